@@ -1,0 +1,183 @@
+"""Proximity operators: the u that minimises alpha f(u) + |u - x|^2 / 2."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._checks import Array, as_array, broadcast, finite, real_array, whole
+from ._threads import thread_budget
+
+
+def prox_gaussian(
+    x: ArrayLike,
+    data: ArrayLike,
+    alpha: float,
+    weight: ArrayLike = 1.0,
+    *,
+    mask: ArrayLike | None = None,
+    block: Sequence[int] | None = None,
+    out: Any = None,
+    threads: int | None = None,
+) -> Array:
+    """The prox of f(u) = weight (|u|^2 - data)^2, where weight = 1 / sigma^2.
+
+    It keeps the phase of x and maps |x| to the largest root rho of
+    4 alpha weight rho^3 + (1 - 4 alpha weight data) rho - |x|.
+
+    Args:
+        x: complex64 or complex128, of any shape and strides.
+        data: The intensities, which may be negative. Like `weight` and `mask`, it broadcasts to
+            the shape of `x` divided by `block`.
+        alpha: The step, 0 or more.
+        weight: The inverse variance. Where it is 0 the result is x.
+        mask: True where measured. Elsewhere the result is x, whatever `data` holds.
+        block: One entry per axis of `x`: so many amplitudes add their intensities on one pixel.
+        out: Where to write: `x` itself, or an array of its shape and dtype that overlaps no input.
+        threads: The most threads to use.
+    """
+    alpha = finite("alpha", alpha)
+    return apply(_core.Noise.gaussian, x, data, alpha, weight, 0.0, mask, block, out, threads)
+
+
+def prox_poisson(
+    x: ArrayLike,
+    data: ArrayLike,
+    alpha: float,
+    background: ArrayLike = 0.0,
+    *,
+    mask: ArrayLike | None = None,
+    block: Sequence[int] | None = None,
+    out: Any = None,
+    threads: int | None = None,
+) -> Array:
+    """The prox of f(u) = |u|^2 - data log(|u|^2 + background), for counts in `data`.
+
+    The other arguments are those of `prox_gaussian`.
+    """
+    alpha = finite("alpha", alpha)
+    return apply(_core.Noise.poisson, x, data, alpha, 1.0, background, mask, block, out, threads)
+
+
+def project(
+    x: ArrayLike,
+    data: ArrayLike,
+    beta: float = 1.0,
+    *,
+    mask: ArrayLike | None = None,
+    block: Sequence[int] | None = None,
+    out: Any = None,
+    threads: int | None = None,
+) -> Array:
+    """The modulus projection, relaxed: |u| = (1 - beta) |x| + beta sqrt(max(data, 0)).
+
+    `beta` runs from 0 to 1. The other arguments are those of `prox_gaussian`.
+    """
+    beta = finite("beta", beta)
+    return apply(_core.Noise.projection, x, data, beta, 1.0, 0.0, mask, block, out, threads)
+
+
+def apply(
+    noise: _core.Noise,
+    x: ArrayLike,
+    data: ArrayLike,
+    alpha: float,
+    weight: ArrayLike,
+    background: ArrayLike,
+    mask: ArrayLike | None,
+    block: Sequence[int] | None,
+    out: Any,
+    threads: int | None,
+) -> Array:
+    field = complex_array("x", x)
+    block = _block(block, field.shape)
+    pixels = tuple(length // size for length, size in zip(field.shape, block, strict=True))
+    real = field.real.dtype
+
+    def per_pixel(name: str, values: ArrayLike, dtype: Any = real) -> Array:
+        return broadcast(name, _aligned(real_array(name, values).astype(dtype, copy=False)), pixels)
+
+    def scalar_or_map(name: str, values: ArrayLike, neutral: float) -> tuple[float, Array | None]:
+        array = real_array(name, values)
+        return (float(array), None) if array.ndim == 0 else (neutral, per_pixel(name, array))
+
+    scalar_weight, weights = scalar_or_map("weight", weight, 1.0)
+    scalar_background, backgrounds = scalar_or_map("background", background, 0.0)
+    intensities = per_pixel("data", data)
+    measured = None if mask is None else per_pixel("mask", mask, bool)
+    if out is None:
+        result = np.empty_like(field)
+    else:
+        inputs = {"data": intensities, "weight": weights, "background": backgrounds}
+        result = _checked_out(out, field, inputs | {"mask": measured})
+    _core.prox(
+        _core.Model(noise, alpha, scalar_weight, scalar_background),
+        _aligned(field),
+        result,
+        intensities,
+        weights,
+        backgrounds,
+        measured,
+        block,
+        thread_budget(threads),
+    )
+    return result
+
+
+def complex_array(name: str, values: ArrayLike) -> Array:
+    array = as_array(name, values)
+    if array.dtype.char not in "FD":
+        raise TypeError(f"{name} has dtype {array.dtype}; expected complex64 or complex128")
+    return array.astype(array.dtype.newbyteorder("="), copy=False)
+
+
+def _aligned(array: Array) -> Array:
+    whole_steps = all(stride % array.itemsize == 0 for stride in array.strides)
+    return array if array.flags.aligned and whole_steps else array.copy()
+
+
+def _block(block: Sequence[int] | None, shape: tuple[int, ...]) -> tuple[int, ...]:
+    if block is None:
+        return (1,) * len(shape)
+    if np.ndim(block) != 1 or len(block) != len(shape):
+        raise ValueError(f"block is {block}; expected one entry for each axis of x, {shape}")
+    sizes = tuple(whole("an entry of block", size, 1) for size in block)
+    if any(length % size for length, size in zip(shape, sizes, strict=True)):
+        raise ValueError(f"block is {sizes}; expected divisors of the shape of x, {shape}")
+    return sizes
+
+
+def _checked_out(out: Any, x: Array, inputs: dict[str, Array | None]) -> Array:
+    result = as_array("out", out)
+    if not isinstance(out, np.ndarray) and result.flags.owndata:
+        raise TypeError(f"out is a {type(out).__name__}; expected an array to write into")
+    if result.dtype != x.dtype:
+        raise TypeError(f"out has dtype {result.dtype}; expected that of x, {x.dtype}")
+    if result.shape != x.shape:
+        raise ValueError(f"out has shape {result.shape}; expected that of x, {x.shape}")
+    if _overlaps_itself(result):
+        raise ValueError("out overlaps itself; expected a separate place for each element")
+    if _placement(result) != _placement(x) and np.shares_memory(result, x):
+        raise ValueError("out overlaps x in part; expected x itself or a separate array")
+    for name, array in inputs.items():
+        if array is not None and np.shares_memory(result, array):
+            raise ValueError(f"out overlaps {name}; expected a separate array")
+    return result
+
+
+def _placement(array: Array) -> tuple[int, list[int]]:
+    steps = [stride for stride, n in zip(array.strides, array.shape, strict=True) if n > 1]
+    return array.__array_interface__["data"][0], steps
+
+
+def _overlaps_itself(array: Array) -> bool:
+    if array.flags.forc:
+        return False
+    extent = array.itemsize
+    for stride, length in sorted(zip(map(abs, array.strides), array.shape, strict=True)):
+        if length > 1 and stride < extent:
+            return True
+        extent += stride * (length - 1)
+    return False

@@ -1,0 +1,164 @@
+"""Propagation on one grid, through the C++ passes."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .. import _core
+from .._checks import Array, Shape, as_array
+from .grid import Grid, band_limit
+from .plans import line_plans
+from .setup import Setup
+from .transfer import Transfer, dispersion
+
+DIRECT = _core.Recursion(_core.Update.direct)
+
+
+@dataclass(frozen=True)
+class Port:
+    """A wave, and how its plane is reached from the object plane."""
+
+    wave: Array
+    transfer: Transfer
+
+
+class Bench:
+    """The plans and tables of one grid. It holds no waves, so threads may share it.
+
+    A *field* is an ordinary complex image of the whole grid. A *wave* is the same in the form that
+    the passes keep: transformed along its rows, or transposed if it lies in the far field.
+    """
+
+    def __init__(
+        self, setup: Setup, grid: Grid, dtype: DTypeLike, threads: int, planning: str = "measure"
+    ) -> None:
+        self.grid = grid
+        self.dtype = np.dtype(dtype)
+        self.real = np.finfo(self.dtype).dtype
+        self.threads = threads
+        self.row_plans = line_plans(grid.shape[1], self.dtype, planning)
+        self._column_plans = line_plans(grid.shape[0], self.dtype, planning)
+        band = band_limit(setup, grid)
+        self.band = None if band is None else band.astype(self.real)
+        self._propagator = setup.propagator
+        self._dispersions: dict[float, Array] = {}
+
+    def new_waves(self, count: int = 1, *, far: bool = False, shape: Shape | None = None) -> Array:
+        """Uninitialised. Rows are an odd number of strips apart, to spread over the cache."""
+        rows, cols = shape or self.grid.shape
+        rows, cols = (cols, rows) if far else (rows, cols)
+        strip = _core.STRIP_BYTES // self.dtype.itemsize
+        pitch = (math.ceil(cols / strip) | 1) * strip
+        size = count * rows * pitch * self.dtype.itemsize
+        raw = np.empty(size + _core.STRIP_BYTES, np.uint8)
+        skip = -raw.ctypes.data % _core.STRIP_BYTES
+        return raw[skip : skip + size].view(self.dtype).reshape(count, rows, pitch)[..., :cols]
+
+    def new_port(self, transfer: Transfer) -> Port:
+        return Port(self.new_waves(far=transfer.far)[0], transfer)
+
+    def write(self, port: Port, field: Array) -> Port:
+        """Set a port's wave from the field in its plane."""
+        if port.transfer.custom is not None:
+            field = self._mapped(port.transfer.custom.adjoint, field)
+        port.wave[...] = field.T if port.transfer.far else field
+        if not port.transfer.far:
+            _, close = _core.whole_term(port.wave, port.wave, self.row_plans)
+            close(DIRECT, self.threads)
+        return port
+
+    def read(self, port: Port) -> Array:
+        """The field in a port's plane."""
+        if port.transfer.far:
+            return port.wave.T.copy()
+        field = np.empty(self.grid.shape, self.dtype)
+        open_, _ = _core.whole_term(port.wave, field, self.row_plans)
+        open_(DIRECT, self.threads)
+        if port.transfer.custom is not None:
+            return self._mapped(port.transfer.custom.forward, field)
+        return field
+
+    def coupling(
+        self,
+        sources: Sequence[Port],
+        targets: Sequence[Port],
+        gains: Array | None = None,
+        weights: Sequence[float] | None = None,
+    ) -> Callable[[], None]:
+        """The pass that takes the sources to the object plane, and their sum to each target.
+
+        `weights` multiply the sources, and the quarter table `gains` the spectrum of the sum.
+        """
+        if len(sources) == len(targets) == 1 and (
+            direct := targets[0].transfer.after_undoing(sources[0].transfer)
+        ):
+            sources, targets = [Port(sources[0].wave, Transfer())], [Port(targets[0].wave, direct)]
+        pairs = zip(sources, weights or [1.0] * len(sources), strict=True)
+        run = _core.coupling(
+            self.grid.shape,
+            self._column_plans,
+            [self._link(port, weight, source=True) for port, weight in pairs],
+            [self._link(port, 1.0, source=False) for port in targets],
+            gains,
+        )
+        return lambda: run(self.threads)
+
+    def carry(
+        self, field: Array, source: Transfer, target: Transfer, gains: Array | None = None
+    ) -> Array:
+        """A field taken from the plane of `source` to the plane of `target`."""
+        start = self.write(self.new_port(source), field)
+        end = replace(start, transfer=target) if source.far == target.far else self.new_port(target)
+        self.coupling([start], [end], gains)()
+        return self.read(end)
+
+    def forward(self, field: Array, transfer: Transfer) -> Array:
+        return self.carry(field, Transfer(), transfer, self.band)
+
+    def backward(self, field: Array, transfer: Transfer) -> Array:
+        return self.carry(field, transfer, Transfer(), self.band)
+
+    def dispersion(self, wavelength: float) -> Array:
+        """The quarter table of `transfer.dispersion`, which all planes of one wavelength share."""
+        if wavelength not in self._dispersions:
+            across, down = self.grid.quarter_frequencies()
+            table = dispersion(self._propagator, wavelength, across**2 + down**2)
+            self._dispersions[wavelength] = table
+        return self._dispersions[wavelength]
+
+    def _link(self, port: Port, weight: float, *, source: bool) -> _core.Link:
+        transfer, (rows, cols) = port.transfer, self.grid.shape
+        gain = weight * transfer.gain
+        if transfer.far:  # centred and unitary
+            transfer = Transfer(shift=(-(rows // 2), -(cols // 2)))
+            gain *= (rows * cols) ** (-0.5 if source else 0.5)
+        tabled = bool(transfer.distance) and self._propagator != "fresnel"
+        separable = replace(transfer, distance=0.0) if tabled else transfer
+        return _core.Link(
+            port.wave,
+            port.transfer.far,
+            gain,
+            self._factor(separable, axis=1),
+            self._factor(separable, axis=0),
+            self.dispersion(transfer.wavelength) if tabled else None,
+            transfer.distance,
+        )
+
+    def _factor(self, transfer: Transfer, axis: int) -> Array | None:
+        """One axis's part of a shift and of Fresnel propagation."""
+        if not transfer.distance and not transfer.shift[axis]:
+            return None
+        per_pixel = np.fft.fftfreq(self.grid.shape[axis])
+        frequency2 = (per_pixel / self.grid.pixel_size) ** 2
+        turns = transfer.distance * dispersion("fresnel", transfer.wavelength, frequency2)
+        return np.exp(2j * np.pi * (turns - transfer.shift[axis] * per_pixel)).astype(self.dtype)
+
+    def _mapped(self, function: Callable[[Array], Any], field: Array) -> Array:
+        result = as_array("a propagator's result", function(field.copy()))
+        if result.shape != field.shape:
+            raise ValueError(f"a propagator returned shape {result.shape}; expected {field.shape}")
+        return result.astype(self.dtype, copy=False)

@@ -1,0 +1,134 @@
+"""The one grid on which everything propagates: the detector's window and an unmeasured border."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .._checks import Array, Shape, is_auto
+from .plans import fast_length
+from .setup import Setup, field_pixel_size, lines, near_field
+
+LONGEST_SIDE = 65536
+
+# Automatic padding stops at this many windows, both sides together. Light that strays further
+# cannot go from the field of view to the detector, so the band limit may remove it.
+_WIDEST_BORDER = 2
+
+
+@dataclass(frozen=True)
+class Grid:
+    shape: Shape
+    view: Shape  # the window, in pixels of the field
+    corner: Shape
+    pixel_size: float
+
+    @classmethod
+    def around(cls, setup: Setup, detector: Shape) -> Self:
+        rows, cols = (length * setup.upsample for length in detector)
+        height, width = (_padded(setup, length) for length in (rows, cols))
+        if max(height, width) > LONGEST_SIDE:
+            raise ValueError(
+                f"the padded grid has {height} x {width} pixels; expected at most {LONGEST_SIDE} "
+                "a side. Lower padding or upsample, or choose a region of interest"
+            )
+        corner = ((height - rows) // 2, (width - cols) // 2)
+        return cls((height, width), (rows, cols), corner, field_pixel_size(setup))
+
+    @property
+    def window(self) -> tuple[slice, slice]:
+        (top, left), (rows, cols) = self.corner, self.view
+        return slice(top, top + rows), slice(left, left + cols)
+
+    def embed(self, image: Array, border: complex) -> Array:
+        """An image of the window on the whole grid."""
+        if self.view == self.shape:
+            return image
+        whole = np.full(self.shape, border, image.dtype)
+        whole[self.window] = image
+        return whole
+
+    def quarter_frequencies(self) -> tuple[Array, Array]:
+        """|fx| and |fy| in cycles per metre, broadcasting to the [kx, ky] tables of the passes."""
+        rows, cols = self.shape
+        across = np.fft.rfftfreq(cols, self.pixel_size)
+        return across[:, None], np.fft.rfftfreq(rows, self.pixel_size)[None, :]
+
+
+def band_limit(setup: Setup, grid: Grid) -> Array | None:
+    """Which frequencies the field may hold, as a quarter table, or None if all of them.
+
+    Evanescent waves are removed. So are, under automatic padding, waves so oblique that they miss
+    the nearest plane and would wrap around the grid onto the farthest.
+    """
+    if not near_field(setup):
+        return None
+    frequencies = grid.quarter_frequencies()
+    longest = max(wavelength for _, wavelength in _paths(setup))
+    evanescent = setup.propagator == "angular-spectrum" and longest > grid.pixel_size * math.sqrt(2)
+    capped = is_auto(setup.padding) and _reach(setup) > _WIDEST_BORDER * min(grid.view)
+    if not evanescent and not capped:
+        return None
+    radial = np.hypot(*frequencies)
+    allowed = (longest * radial < 1) | (not evanescent)
+    for along, length, window in zip(frequencies, grid.shape[::-1], grid.view[::-1], strict=True):
+        if capped:
+            strays = [_stray(setup, path, along, radial) for path in _paths(setup)]
+            allowed &= (np.min(strays, 0) <= window) | (np.max(strays, 0) <= length - window)
+    return None if allowed.all() else allowed
+
+
+def aliasing(setup: Setup, grid: Grid) -> str | None:
+    """A warning if the transfer function is undersampled where the band limit does not help."""
+    if not near_field(setup):
+        return None
+    along = np.linspace(0, 0.5 / grid.pixel_size, 256)
+    strays = np.array([_stray(setup, path, along, along) for path in _paths(setup)])
+    strays = strays[:, np.isfinite(strays).all(0)]
+    if is_auto(setup.padding):
+        strays = strays[:, strays.min(0) <= min(grid.view)]
+    room = min(max(n / 2, n - window) for n, window in zip(grid.shape, grid.view, strict=True))
+    if strays.max() <= room:
+        return None
+    return (
+        f"The transfer function is undersampled: light spreads over {strays.max():.0f} pixels and "
+        f"wraps around the {grid.shape[0]} x {grid.shape[1]} grid. Raise the padding, unless the "
+        "object is periodic or has no fine detail."
+    )
+
+
+def _padded(setup: Setup, length: int) -> int:
+    if not isinstance(setup.padding, str):
+        return length + 2 * setup.padding * setup.upsample
+    if not near_field(setup):
+        return length
+    # The border is unknown, so the two sides can share it: one reach in all keeps light from
+    # leaving the window on one side and entering it on the other.
+    shift = np.abs(setup.offsets or 0).max() * setup.upsample
+    border = min(_reach(setup), _WIDEST_BORDER * length) + 2 * shift
+    return fast_length(length + max(math.ceil(border), 16))
+
+
+def _paths(setup: Setup) -> list[tuple[float, float]]:
+    return [
+        (abs(distance), wavelength)
+        for plane, distance in enumerate(setup.distances)
+        for wavelength, _ in lines(setup, plane)
+    ]
+
+
+def _reach(setup: Setup) -> float:
+    """How far the finest detail strays sideways on its way to any plane, in pixels."""
+    nyquist = np.array(0.5 / field_pixel_size(setup))
+    return max(float(_stray(setup, path, nyquist, nyquist)) for path in _paths(setup))
+
+
+def _stray(setup: Setup, path: tuple[float, float], along: Array, radial: Array) -> Array:
+    """The sideways travel of a plane wave along one axis, in pixels; infinite if evanescent."""
+    distance, wavelength = path
+    paraxial = distance * wavelength * along / field_pixel_size(setup) + 0 * radial
+    if setup.propagator == "fresnel" or distance == 0:
+        return np.asarray(paraxial)
+    cosine2 = 1 - (wavelength * radial) ** 2
+    return np.where(cosine2 > 0, paraxial / np.sqrt(np.maximum(cosine2, 1e-30)), np.inf)

@@ -1,0 +1,61 @@
+"""The ways from the object plane to a detector's plane."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._checks import Array
+from .setup import Propagator, Setup, lines
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """A unitary map times `gain`. The default is the identity."""
+
+    wavelength: float = 0.0  # in the medium
+    distance: float = 0.0
+    shift: tuple[float, float] = (0.0, 0.0)  # down and right, in pixels of the field
+    gain: float = 1.0
+    far: bool = False  # the centred Fourier transform
+    custom: Propagator | None = None
+
+    def after_undoing(self, first: "Transfer") -> "Transfer | None":
+        """The one transfer from the plane of `first` to this one's, if there is one."""
+        if self.far or first.far:
+            return None
+        if self.distance and first.distance and self.wavelength != first.wavelength:
+            return None
+        return replace(
+            self,
+            wavelength=self.wavelength if self.distance else first.wavelength,
+            distance=self.distance - first.distance,
+            shift=(self.shift[0] - first.shift[0], self.shift[1] - first.shift[1]),
+            gain=self.gain * first.gain,
+        )
+
+
+def transfers(setup: Setup, plane: int) -> list[Transfer]:
+    """One transfer for each wavelength that reaches a plane. Their squared gains add up to 1."""
+    distance = setup.distances[plane]
+    if not isinstance(setup.propagator, str):
+        return [Transfer(custom=setup.propagator[plane])]
+    if setup.propagator == "fraunhofer":
+        return [Transfer(far=distance != 0)]
+    down, right = setup.offsets[plane] if setup.offsets else (0.0, 0.0)
+    shift = (down * setup.upsample, right * setup.upsample)
+    return [
+        Transfer(wavelength, distance, shift, share**0.5)
+        for wavelength, share in lines(setup, plane)
+    ]
+
+
+def dispersion(propagator: object, wavelength: float, frequency2: Array) -> Array:
+    """The phase of a plane wave per metre, in turns, without the piston.
+
+    The angular spectrum's sqrt(1 / wavelength^2 - f^2) - 1 / wavelength is rearranged not to cancel.
+    Evanescent waves get a finite phase here; the band limit removes them.
+    """
+    if propagator == "fresnel":
+        return -0.5 * wavelength * frequency2
+    cosine = np.sqrt(np.maximum(1 - wavelength**2 * frequency2, 0))
+    return np.asarray(-wavelength * frequency2 / (1 + cosine))

@@ -1,0 +1,68 @@
+"""FFTW's measured plans, kept per user and machine.
+
+Each transform has its own file, and the first writer wins, so later runs and parallel workers all
+use one plan and get the same bits. Nothing here can fail a run: without a usable cache, plans are
+measured again.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import platform
+import re
+import tempfile
+from pathlib import Path
+
+import platformdirs
+
+
+def folder() -> Path:
+    root = os.environ.get("PHASEPROX_CACHE") or platformdirs.user_cache_dir("phaseprox")
+    return Path(root, f"wisdom-{_machine()}")
+
+
+def load(name: str) -> bytes | None:
+    """The stored wisdom, if it is there and whole. A damaged file is removed."""
+    try:
+        digest, _, wisdom = (folder() / name).read_bytes().partition(b"\n")
+    except OSError:
+        return None
+    if digest == _digest(wisdom):
+        return wisdom
+    discard(name)
+    return None
+
+
+def discard(name: str) -> None:
+    with contextlib.suppress(OSError):
+        (folder() / name).unlink()
+
+
+def store(name: str, wisdom: bytes) -> bytes:
+    """Store wisdom unless another process was faster; return the wisdom to use."""
+    with contextlib.suppress(OSError):
+        folder().mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile(dir=folder()) as draft:
+            draft.write(_digest(wisdom) + b"\n" + wisdom)
+            draft.flush()
+            os.link(draft.name, folder() / name)
+    return load(name) or wisdom
+
+
+def _digest(content: bytes) -> bytes:
+    return hashlib.sha256(content).hexdigest().encode()
+
+
+@functools.cache
+def processor() -> str:
+    with contextlib.suppress(OSError), Path("/proc/cpuinfo").open() as file:
+        fields = dict(re.findall(r"^(model name|model)\s*: (.*)$", file.read(4096), re.MULTILINE))
+        if len(fields) == 2:
+            return f"{fields['model name']} (model {fields['model']})"
+    return platform.processor() or platform.machine()
+
+
+def _machine() -> str:
+    """By kind, not by host name: the nodes of a cluster share a home, and should share plans."""
+    return _digest(f"{platform.machine()} {processor()}".encode())[:12].decode()

@@ -1,0 +1,1 @@
+"""The whole job: automatic choices, the run and its result."""

@@ -1,0 +1,1 @@
+"""Splitting algorithms. They know terms and transfer functions, not noise models or files."""

@@ -1,0 +1,96 @@
+"""A noise model bound to its data, in the one form that the kernels take."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from .. import _core
+from .._checks import Array
+
+Values = float | Array
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """The misfit of an intensity m at each pixel.
+
+    Gaussian: weight (m - data)^2. Poisson: weight times the deviance of m + background from data.
+    Projection: weight (sqrt(m) - sqrt(data))^2, which is only reported.
+
+    A weight of 0 marks a pixel as unmeasured, and a negative one as held out: scored, not fitted.
+    """
+
+    noise: _core.Noise
+    data: Array
+    weight: Values = 1.0
+    background: Values = 0.0
+    beta: float = 1.0
+
+    def over(self, illumination: Values) -> Self:
+        """The same likelihood, of the intensity divided by a positive `illumination`."""
+        power = 2 if self.noise == _core.Noise.gaussian else 1
+        dark = np.ndim(self.background) == 0 and self.background == 0
+        return replace(
+            self,
+            data=self._like_data(self.data / illumination),
+            weight=self._like_data(self.weight * illumination**power),
+            background=0.0 if dark else self._like_data(self.background / illumination),
+        )
+
+    def times(self, factor: Values) -> Self:
+        return replace(self, weight=self._like_data(self.weight * factor))
+
+    def masked(self, measured: Array | None) -> Self:
+        """With weight 0 and harmless values wherever `measured` is false."""
+        if measured is None:
+            return self
+
+        def cleared(values: Values) -> Array:
+            return np.where(measured, values, 0).astype(self.data.dtype, copy=False)
+
+        background = cleared(self.background) if np.ndim(self.background) else self.background
+        return replace(
+            self, data=cleared(self.data), weight=cleared(self.weight), background=background
+        )
+
+    @property
+    def fitted(self) -> Array | None:
+        """Where the data count; None for everywhere."""
+        return self.weight > 0 if isinstance(self.weight, np.ndarray) else None
+
+    @property
+    def count(self) -> int:
+        fitted = self.fitted
+        return self.data.size if fitted is None else int(np.count_nonzero(fitted))
+
+    @property
+    def signal(self) -> Array:
+        """The data without their background."""
+        return self.data - self.background if np.any(self.background) else self.data
+
+    def mean(self, values: Values) -> float:
+        """The mean of a map over the fitted pixels."""
+        if not isinstance(values, np.ndarray):
+            return values
+        fitted = self.fitted
+        rows = values.sum(axis=-1) if fitted is None else (values * fitted).sum(axis=-1)
+        return float(rows.sum(dtype=float)) / max(self.count, 1)
+
+    def filled(self) -> Array:
+        """The signal, with its mean at the pixels that are not fitted."""
+        fitted, signal = self.fitted, self.signal
+        return signal if fitted is None else np.where(fitted, signal, self.mean(signal))
+
+    def model(self, alpha: float) -> _core.Model:
+        return _core.Model(
+            self.noise,
+            self.beta if self.noise == _core.Noise.projection else alpha,
+            1.0 if isinstance(self.weight, np.ndarray) else self.weight,
+            0.0 if isinstance(self.background, np.ndarray) else self.background,
+        )
+
+    def _like_data(self, values: Any) -> Any:
+        if np.ndim(values) == 0:
+            return float(values)
+        return np.broadcast_to(values, self.data.shape).astype(self.data.dtype, copy=False)

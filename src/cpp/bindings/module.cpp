@@ -1,0 +1,11 @@
+#include "bindings/arrays.hpp"
+
+PYBIND11_MODULE(_core, module) {
+  using namespace phaseprox;
+  module.def("simd_level", &simd_level);
+  module.def("has_openmp", &has_openmp);
+  module.def("usable_threads", &usable_threads, pybind11::arg("threads"));
+  bindings::bind_operators(module);
+  bindings::bind_passes(module);
+  bindings::bind_object_prox(module);
+}

@@ -1,0 +1,95 @@
+#include "object_prox.hpp"
+
+#include <pybind11/complex.h>
+
+#include <utility>
+#include <variant>
+
+#include "bindings/arrays.hpp"
+
+namespace phaseprox::bindings {
+namespace {
+
+using namespace py::literals;
+
+// An ObjectProx of either precision.
+class AnyObjectProx {
+ public:
+  AnyObjectProx(std::pair<Index, Index> shape, const py::dtype& dtype, Chart chart)
+      : rows_(shape.first), cols_(shape.second), prox_(with_precision(dtype, [&](auto real) {
+          require(shape.first > 0 && shape.second > 0, "shape", "is empty");
+          return Either(ObjectProx<decltype(real)>(shape.first, shape.second, chart));
+        })) {}
+
+  void reset(const MaybeArray& phase) {
+    visit([&](auto& prox, auto real) {
+      prox.reset(view<const decltype(real)>(phase, "phase", rows_, cols_));
+    });
+  }
+
+  void apply(const ObjectPrior& prior, const py::array& x, const MaybeArray& support,
+             const py::array& out, int threads) {
+    visit([&](auto& prox, auto real) {
+      using C = std::complex<decltype(real)>;
+      const auto from = view<const C>(x, "x", rows_, cols_);
+      const auto inside = view<const std::uint8_t>(support, "support", rows_, cols_);
+      const auto to = view<C>(out, "out", rows_, cols_);
+      const py::gil_scoped_release unlocked;
+      prox.apply(prior, from, inside, to, threads);
+    });
+  }
+
+  MaybeArray phase() {
+    MaybeArray copy;
+    visit([&](auto& prox, auto real) {
+      constexpr auto size = static_cast<Index>(sizeof(real));
+      const auto kept = prox.phase();
+      if (kept.values) copy = py::array({rows_, cols_}, {kept.pitch * size, size}, kept.values);
+    });
+    return copy;
+  }
+
+ private:
+  using Either = std::variant<ObjectProx<float>, ObjectProx<double>>;
+
+  template <class Body>
+  void visit(const Body& body) {
+    if (auto* single = std::get_if<0>(&prox_)) body(*single, float{});
+    if (auto* twice = std::get_if<1>(&prox_)) body(*twice, double{});
+  }
+
+  Index rows_;
+  Index cols_;
+  Either prox_;
+};
+
+}  // namespace
+
+void bind_object_prox(py::module_& module) {
+  py::enum_<Chart>(module, "Chart")
+      .value("cartesian", Chart::cartesian)
+      .value("real", Chart::real)
+      .value("polar", Chart::polar)
+      .value("homogeneous", Chart::homogeneous);
+  py::class_<ObjectPrior>(module, "ObjectPrior")
+      .def(py::init<>())
+      .def_readwrite("chart", &ObjectPrior::chart)
+      .def_readwrite("variation", &ObjectPrior::variation)
+      .def_readwrite("knee", &ObjectPrior::knee)
+      .def_readwrite("steps", &ObjectPrior::steps)
+      .def_readwrite("level", &ObjectPrior::level)
+      .def_readwrite("absorption", &ObjectPrior::absorption)
+      .def_readwrite("min_amplitude", &ObjectPrior::min_amplitude)
+      .def_readwrite("max_amplitude", &ObjectPrior::max_amplitude)
+      .def_readwrite("min_phase", &ObjectPrior::min_phase)
+      .def_readwrite("max_phase", &ObjectPrior::max_phase)
+      .def_readwrite("outside", &ObjectPrior::outside);
+  py::class_<AnyObjectProx>(module, "ObjectProx")
+      .def(py::init<std::pair<Index, Index>, const py::dtype&, Chart>(), "shape"_a, "dtype"_a,
+           "chart"_a)
+      .def("reset", &AnyObjectProx::reset, "phase"_a)
+      .def("apply", &AnyObjectProx::apply, "prior"_a, "x"_a, "support"_a, "out"_a, "threads"_a)
+      .def("phase", &AnyObjectProx::phase);
+}
+
+}  // namespace phaseprox::bindings

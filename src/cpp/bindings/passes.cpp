@@ -1,0 +1,163 @@
+// Each pass is checked once and returned as a function, which keeps its arrays alive.
+#include <pybind11/complex.h>
+
+#include <tuple>
+#include <vector>
+
+#include "bindings/pyfftw_plan.hpp"
+
+namespace phaseprox::bindings {
+namespace {
+
+using namespace py::literals;
+using MaybePlans = std::optional<LinePlans>;
+using Unlocked = py::call_guard<py::gil_scoped_release>;
+
+struct LinkArrays {
+  py::array wave;
+  bool spectral;
+  double gain;
+  MaybeArray across;
+  MaybeArray down;
+  MaybeArray dispersion;
+  double distance;
+};
+
+template <class T>
+void require_wave(const View<std::complex<T>>& wave, Index stride = 0) {
+  constexpr auto size = static_cast<Index>(sizeof(std::complex<T>));
+  require(reinterpret_cast<std::uintptr_t>(wave.values) % strip_bytes == 0 &&
+              wave.pitch >= wave.cols && wave.pitch * size % strip_bytes == 0 &&
+              stride * size % strip_bytes == 0,
+          "wave", "is not aligned to whole strips");
+}
+
+template <class T>
+std::vector<Link<T>> links(const std::vector<LinkArrays>& given, Index rows, Index cols) {
+  using C = std::complex<T>;
+  std::vector<Link<T>> result;
+  for (const LinkArrays& link : given) {
+    const View<C> wave = link.spectral ? view<C>(link.wave, "wave", cols, rows)
+                                       : view<C>(link.wave, "wave", rows, cols);
+    if (!link.spectral) require_wave(wave);
+    const Index quarter = (rows / 2 + 1) * (cols / 2 + 1);
+    result.push_back({wave,
+                      link.spectral,
+                      {link.gain, table<C>(link.across, "across", cols),
+                       table<C>(link.down, "down", rows),
+                       table<double>(link.dispersion, "dispersion", quarter), link.distance}});
+  }
+  return result;
+}
+
+py::cpp_function coupling(std::pair<Index, Index> shape, const LinePlans& fft,
+                          const std::vector<LinkArrays>& sources,
+                          const std::vector<LinkArrays>& targets, const MaybeArray& filter) {
+  require(!sources.empty(), "sources", "is empty");
+  return with_precision(fft.forward->dtype(), [&](auto real) {
+    using T = decltype(real);
+    const auto [rows, cols] = shape;
+    Coupling<T> job{rows, cols, line_fft<T>(fft, rows)};
+    job.filter = table<T>(filter, "filter", (rows / 2 + 1) * (cols / 2 + 1));
+    return py::cpp_function(
+        [job, from = links<T>(sources, rows, cols), to = links<T>(targets, rows, cols),
+         alive = std::make_tuple(fft, sources, targets, filter)](int threads) {
+          Coupling<T> linked = job;
+          linked.sources = from.data();
+          linked.source_count = static_cast<Index>(from.size());
+          linked.targets = to.data();
+          linked.target_count = static_cast<Index>(to.size());
+          couple(linked, threads);
+        },
+        Unlocked());
+  });
+}
+
+py::cpp_function sweeper(const py::array& waves, const MaybeArray& state, const MaybePlans& fft,
+                         std::pair<Index, Index> corner, Index bin, const py::array& data,
+                         const MaybeArray& weight, const MaybeArray& background) {
+  return with_precision(waves.dtype(), [&](auto real) {
+    using T = decltype(real);
+    Detector<T> job{stack<std::complex<T>>(waves, "waves"), stack<std::complex<T>>(state, "state")};
+    const View<std::complex<T>>& grid = job.waves.first;
+    if (fft) require_wave(grid, job.waves.count > 1 ? job.waves.stride : 0);
+    job.fft = line_fft<T>(fft, grid.cols);
+    std::tie(job.top, job.left) = corner;
+    job.bin = bin;
+    job.data = view<const T>(data, "data");
+    job.weight = view<const T>(weight, "weight", job.data.rows, job.data.cols);
+    job.background = view<const T>(background, "background", job.data.rows, job.data.cols);
+    const Index rows = job.data.rows * bin;
+    const Index cols = job.data.cols * bin;
+    require(bin > 0 && job.top >= 0 && job.left >= 0 && job.top + rows <= grid.rows &&
+                job.left + cols <= grid.cols,
+            "data", "does not fit into the grid");
+    const auto state_is = [&](Index height, Index width) {
+      return job.state.count == job.waves.count && job.state.first.rows == height &&
+             job.state.first.cols == width;
+    };
+    require(!state || state_is(rows, cols) || state_is(grid.rows, grid.cols), "state",
+            "has the shape of neither the window nor the grid");
+    return py::cpp_function(
+        [job, alive = std::make_tuple(waves, state, fft, data, weight, background)](
+            const Model& model, const Recursion& recursion, int threads) {
+          require(recursion.update == Update::direct || job.state.count > 0, "state", "is missing");
+          const Misfit misfit = sweep(job, model, recursion, threads);
+          return std::make_pair(misfit.fitted, misfit.held_out);
+        },
+        Unlocked());
+  });
+}
+
+py::tuple whole_term(const py::array& wave, const py::array& state, const MaybePlans& fft) {
+  return with_precision(wave.dtype(), [&](auto real) -> py::tuple {
+    using T = decltype(real);
+    WholeTerm<T> job{view<std::complex<T>>(wave, "wave")};
+    if (fft) require_wave(job.wave);
+    job.state = view<std::complex<T>>(state, "state", job.wave.rows, job.wave.cols);
+    job.fft = line_fft<T>(fft, job.wave.cols);
+    const auto bound = [&](auto pass) {
+      return py::cpp_function(
+          [pass, job, alive = std::make_tuple(wave, state, fft)](
+              const Recursion& recursion, int threads) { pass(job, recursion, threads); },
+          Unlocked());
+    };
+    return py::make_tuple(bound(&open<T>), bound(&close<T>));
+  });
+}
+
+}  // namespace
+
+void bind_passes(py::module_& module) {
+  module.attr("STRIP_BYTES") = strip_bytes;
+  py::class_<Plan, std::shared_ptr<Plan>>(module, "Plan")
+      .def(py::init<py::object, std::optional<int>>(), "fftw"_a, "slot"_a);
+  py::class_<LinePlans>(module, "LinePlans")
+      .def(py::init<std::shared_ptr<Plan>, std::shared_ptr<Plan>, MaybeArray, MaybeArray>(),
+           "forward"_a.none(false), "backward"_a.none(false), "chirp"_a = py::none(),
+           "response"_a = py::none());
+  py::class_<LinkArrays>(module, "Link")
+      .def(py::init<py::array, bool, double, MaybeArray, MaybeArray, MaybeArray, double>(), "wave"_a,
+           "spectral"_a, "gain"_a, "across"_a, "down"_a, "dispersion"_a, "distance"_a);
+  py::enum_<Update>(module, "Update")
+      .value("direct", Update::direct)
+      .value("reflect", Update::reflect)
+      .value("shadow", Update::shadow);
+  py::enum_<Watch>(module, "Watch")
+      .value("nothing", Watch::nothing)
+      .value("incoming", Watch::incoming)
+      .value("outgoing", Watch::outgoing);
+  py::class_<Recursion>(module, "Recursion")
+      .def(py::init<Update, Watch, double, double, double>(), "update"_a,
+           "watch"_a = Watch::nothing, "gain"_a = 1.0, "keep"_a = 1.0, "step"_a = -1.0)
+      .def_readonly("update", &Recursion::update)
+      .def_readonly("watch", &Recursion::watch)
+      .def_readonly("keep", &Recursion::keep)
+      .def_readonly("step", &Recursion::step);
+  module.def("coupling", &coupling, "shape"_a, "fft"_a, "sources"_a, "targets"_a, "filter"_a);
+  module.def("sweeper", &sweeper, "waves"_a, "state"_a, "fft"_a, "corner"_a, "bin"_a, "data"_a,
+             "weight"_a, "background"_a);
+  module.def("whole_term", &whole_term, "wave"_a, "state"_a, "fft"_a);
+}
+
+}  // namespace phaseprox::bindings

@@ -1,0 +1,98 @@
+// The boundary between the drivers, compiled once, and the kernels, compiled per instruction set.
+//
+// Kernels are leaves: they start no threads and use no containers. An out-of-line copy of a standard
+// library function compiled for AVX-512 could be the one that the linker keeps for everybody.
+#pragma once
+
+#include <complex>
+#include <cstdint>
+
+#include "object_prox.hpp"
+#include "passes.hpp"
+
+namespace phaseprox {
+
+// One value per group along a line, contiguous. Only `data` is required.
+template <class T>
+struct Samples {
+  const T* data = nullptr;
+  const T* weight = nullptr;
+  const T* background = nullptr;
+  const std::uint8_t* mask = nullptr;
+};
+
+// Member j of line l of group g is at values[offsets[l] + (g width + j) step].
+template <class T>
+struct Members {
+  T* values = nullptr;
+  const Index* offsets = nullptr;
+  Index step = 1;
+};
+
+template <class T>
+struct Groups {
+  Members<const std::complex<T>> in{};
+  Members<std::complex<T>> out{};
+  Index lines = 1;
+  Index width = 1;
+  Index count = 0;
+};
+
+// Bits that tell which arguments hold a value that is not allowed.
+constexpr unsigned bad_data = 1;
+constexpr unsigned bad_weight = 2;
+constexpr unsigned bad_background = 4;
+
+// A thread's private lines, each aligned like a wave and long enough for any transform of the pass.
+template <class T>
+struct Scratch {
+  std::complex<T>* values = nullptr;
+  Index pitch = 0;
+  const Index* offsets = nullptr;  // multiples of the pitch, one per line
+};
+
+// The first lines of a scratch belong to the transforms.
+constexpr Index transform_lines = 2;
+
+template <class T>
+constexpr Index strip_width = strip_bytes / static_cast<Index>(sizeof(std::complex<T>));
+
+template <class T>
+constexpr Index coupling_lines = transform_lines + 2 * strip_width<T> + 3;
+
+template <class T>
+struct Kernels {
+  unsigned (*inspect)(const Model&, const Samples<T>&, Index count);
+  void (*shrink)(const Model&, const Groups<T>&, const Samples<T>&);
+  void (*couple_strip)(const Coupling<T>&, Index first_col, const Scratch<T>&);
+  Misfit (*sweep_rows)(const Detector<T>&, const Model&, const Recursion&, Index first_row,
+                       Index rows, const Scratch<T>&);
+  void (*open_row)(const WholeTerm<T>&, const Recursion&, Index row, const Scratch<T>&);
+  void (*close_row)(const WholeTerm<T>&, const Recursion&, Index row, const Scratch<T>&);
+  void (*chart_row)(const ObjectPrior&, const ObjectMemory<T>&, Index row, const std::complex<T>*);
+  void (*denoise_band)(const ObjectPrior&, const ObjectMemory<T>&, Index first, Index last,
+                       const Scratch<T>&);
+  void (*unchart_row)(const ObjectPrior&, const ObjectMemory<T>&, Index row, const std::complex<T>*,
+                      const std::uint8_t* support, std::complex<T>* out);
+};
+
+struct KernelSet {
+  Kernels<float> single;
+  Kernels<double> twice;
+};
+
+namespace baseline {
+extern const KernelSet kernel_set;
+}
+namespace avx2 {
+extern const KernelSet kernel_set;
+}
+namespace avx512 {
+extern const KernelSet kernel_set;
+}
+
+// The kernels of the level that simd_level() names.
+template <class T>
+const Kernels<T>& kernels();
+
+}  // namespace phaseprox

@@ -1,0 +1,75 @@
+// From a complex object to the real coordinates of its prior, and back with bounds and support.
+#pragma once
+
+#include "kernels/variation.hpp"
+
+namespace phaseprox::PHASEPROX_ISA {
+
+template <class T>
+void chart_row(const ObjectPrior& whole_prior, const ObjectMemory<T>& memory, Index row,
+               const std::complex<T>* in) {
+  const ObjectPrior prior = whole_prior;
+  T* target = memory.target + row * memory.pitch;
+  for_packs<T>(memory.cols, [&](Index i, auto n) PHASEPROX_LAMBDA {
+    const Complex<T> x = load_complex(in + i, n);
+    if (prior.chart == Chart::cartesian) store(target + memory.stride + i, x.im);
+    if (prior.chart == Chart::cartesian || prior.chart == Chart::real) {
+      store(target + i, x.re);
+      return;
+    }
+    const Pack<T> turns = turns_of(x);
+    const Pack<T> last = load(memory.phase + row * memory.pitch + i) * (0.5 / pi);
+    Pack<T> phase = (turns + nearest(last - turns)) * (2 * pi);
+    if (prior.chart == Chart::homogeneous && prior.absorption != 0) {
+      // The nearest point of the line log(amplitude / level) = absorption phase.
+      const Pack<T> level = prior.level * prior.level;
+      const Pack<T> attenuation = log_ratio(max(norm(x), level * 1e-12), level) * 0.5;
+      phase = (phase + attenuation * prior.absorption) *
+              (1 / (1 + prior.absorption * prior.absorption));
+    }
+    store(target + i, phase);
+  });
+}
+
+template <class T>
+void unchart_row(const ObjectPrior& whole_prior, const ObjectMemory<T>& whole_memory, Index row,
+                 const std::complex<T>* in, const std::uint8_t* support, std::complex<T>* out) {
+  const ObjectPrior prior = whole_prior;
+  const ObjectMemory<T> memory = whole_memory;
+  const bool bounded = prior.min_amplitude > 0 || prior.max_amplitude < huge<double>;
+  const auto amplitude_in_bounds = [&](Pack<T> amplitude) PHASEPROX_LAMBDA {
+    return min(max(amplitude, prior.min_amplitude), prior.max_amplitude);
+  };
+  for_packs<T>(memory.cols, [&](Index i, auto n) PHASEPROX_LAMBDA {
+    const Index at = row * memory.pitch + i;
+    Complex<T> x{denoised(memory, 0, at), 0};
+    if (prior.chart == Chart::cartesian) {
+      x.im = denoised(memory, 1, at);
+      if (bounded) {
+        const Pack<T> amplitude = sqrt(norm(x));
+        const Pack<T> wanted = amplitude_in_bounds(amplitude);
+        x = {select(amplitude > 0, x.re * (wanted / amplitude), wanted),
+             select<T>(amplitude > 0, x.im * (wanted / amplitude), 0)};
+      }
+    } else if (prior.chart == Chart::real) {
+      x.re = amplitude_in_bounds(x.re);
+    } else {
+      const Pack<T> phase = min(max(x.re, prior.min_phase), prior.max_phase);
+      store(memory.phase + at, phase);
+      x = phasor(phase * (0.5 / pi));
+      if (prior.chart == Chart::polar) {
+        x = x * amplitude_in_bounds((load_complex(in + i, n) * conj(x)).re);
+      } else {
+        x = x * amplitude_in_bounds(exp(phase * prior.absorption) * prior.level);
+      }
+    }
+    if (support != nullptr) {
+      const Mask<T> inside = load_mask<T>(support + i, n);
+      const double* outside = reals(&prior.outside);
+      x = {select<T>(inside, x.re, outside[0]), select<T>(inside, x.im, outside[1])};
+    }
+    store_complex(out + i, x, n);
+  });
+}
+
+}  // namespace phaseprox::PHASEPROX_ISA

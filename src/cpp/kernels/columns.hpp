@@ -1,0 +1,205 @@
+// The column pass: to the spectrum, through the transfer functions, and back.
+//
+// A strip of columns is transposed into contiguous lines, which FFTW transforms several times faster
+// than strided ones. Lines that only this file reads keep real and imaginary parts apart, in whole
+// packs, so that products need no shuffles.
+#pragma once
+
+#include "kernels/elementary.hpp"
+#include "kernels/line_fft.hpp"
+
+namespace phaseprox::PHASEPROX_ISA {
+
+template <class T>
+class Strip {
+ public:
+  Strip(const Coupling<T>& coupling, Index first_col, const Scratch<T>& scratch)
+      : coupling_(coupling),
+        scratch_(scratch),
+        rows_(coupling.rows),
+        half_(coupling.rows / 2 + 1),
+        first_col_(first_col),
+        cols_(coupling.cols - first_col < width ? coupling.cols - first_col : width) {}
+
+  void run() const {
+    for (Index k = 0; k < coupling_.source_count; ++k) collect(coupling_.sources[k], k == 0);
+    for (Index col = 0; coupling_.filter != nullptr && col < cols_; ++col) filter(col);
+    for (Index k = 0; k < coupling_.target_count; ++k) deliver(coupling_.targets[k]);
+  }
+
+ private:
+  static constexpr Index width = strip_width<T>;
+  static constexpr Index side = tile_side<T>;
+  using Line = std::complex<T>*;
+
+  struct Split {
+    T* re;
+    T* im;
+    PHASEPROX_INLINE Complex<T> get(Index i) const { return {load(re + i), load(im + i)}; }
+    PHASEPROX_INLINE void set(Index i, Complex<T> x) const {
+      store(re + i, x.re);
+      store(im + i, x.im);
+    }
+  };
+
+  void collect(const Link<T>& link, bool first) const {
+    if (!link.spectral) move_strip<true>(link.wave);
+    for (Index col = 0; col < cols_; ++col) {
+      Line from = frequencies();
+      if (link.spectral) {
+        const Line centred = centred_line(link, col);
+        copy_line(centred + rows_ / 2, from, rows_ - rows_ / 2);
+        copy_line(centred, from + (rows_ - rows_ / 2), rows_ / 2);
+      } else {
+        transform<to_frequency>(coupling_.fft, column(col), from, rows_, scratch_);
+      }
+      const Split total = spectrum(col);
+      // The spectrum is normalised here, so that the unnormalised inverse transforms undo it.
+      const double gain = link.spectral ? 1 : 1 / static_cast<double>(rows_);
+      along(link.transfer, col, gain, [=](Index i, Complex<T> h) PHASEPROX_LAMBDA {
+        const Complex<T> term = conj(h) * load_complex(from + i, Full{});
+        total.set(i, first ? term : total.get(i) + term);
+      });
+    }
+  }
+
+  void filter(Index col) const {
+    T* gains = split(2 * width + 1).re;
+    std::memcpy(gains, coupling_.filter + folded(col) * half_,
+                static_cast<std::size_t>(half_) * sizeof(T));
+    unfold(gains);
+    const Split total = spectrum(col);
+    for (Index i = 0; i < rows_; i += lanes<T>) total.set(i, total.get(i) * load(gains + i));
+  }
+
+  void deliver(const Link<T>& link) const {
+    for (Index col = 0; col < cols_; ++col) {
+      Line to = frequencies();
+      const Split total = spectrum(col);
+      along(link.transfer, col, 1, [=](Index i, Complex<T> h) PHASEPROX_LAMBDA {
+        store_complex(to + i, h * total.get(i), Full{});
+      });
+      if (link.spectral) {
+        const Line centred = centred_line(link, col);
+        copy_line(to, centred + rows_ / 2, rows_ - rows_ / 2);
+        copy_line(to + (rows_ - rows_ / 2), centred, rows_ / 2);
+      } else {
+        transform<to_space>(coupling_.fft, to, column(col), rows_, scratch_);
+      }
+    }
+    if (!link.spectral) move_strip<false>(link.wave);
+  }
+
+  // Calls body(i, H[i:, col]) for whole packs; the scratch lines have room for the overshoot.
+  template <class Body>
+  PHASEPROX_INLINE void along(const Transfer<T>& transfer, Index col, double gain,
+                              const Body& body) const {
+    Complex<T> scalar{gain * transfer.gain, 0};
+    if (transfer.across != nullptr) {
+      const T* across = reals(transfer.across + first_col_ + col);
+      scalar = Complex<T>{across[0], across[1]} * scalar.re;
+    }
+    const std::complex<T>* down = transfer.down;
+    if (transfer.dispersion == nullptr && down == nullptr) {
+      for (Index i = 0, rows = rows_; i < rows; i += lanes<T>) body(i, scalar);
+    } else if (transfer.dispersion == nullptr) {
+      for_packs<T>(rows_, [&](Index i, auto n)
+                              PHASEPROX_LAMBDA { body(i, load_complex(down + i, n) * scalar); });
+    } else {
+      const Split h = dispersed(transfer, col, scalar);
+      for_packs<T>(rows_, [&](Index i, auto n) PHASEPROX_LAMBDA {
+        body(i, down == nullptr ? h.get(i) : h.get(i) * load_complex(down + i, n));
+      });
+    }
+  }
+
+  // Computing half a line costs about as much as fetching it from a table per plane would. Whole
+  // turns are dropped in double, so long distances lose nothing.
+  Split dispersed(const Transfer<T>& transfer, Index col, const Complex<T>& scalar) const {
+    const Split h = split(2 * width + 1);
+    const double* __restrict dispersion = transfer.dispersion + folded(col) * half_;
+    T* __restrict fraction = split(2 * width + 2).re;
+    const double distance = transfer.distance;
+    const Index half = half_;
+    for (Index i = 0; i < half; ++i) {
+      const double turns = distance * dispersion[i];
+      fraction[i] = static_cast<T>(turns - ((turns + rounder<double>)-rounder<double>));
+    }
+    const Complex<T> factor = scalar;
+    for (Index i = 0; i < half; i += lanes<T>) h.set(i, phasor(load(fraction + i)) * factor);
+    unfold(h.re);
+    unfold(h.im);
+    return h;
+  }
+
+  // Completes an even function of frequency from its first half.
+  void unfold(T* line) const {
+    const Index rows = rows_;
+    Index i = half_;
+    for (; i + lanes<T> <= rows; i += lanes<T>) {
+      store(line + i, reversed(load(line + (rows - i - lanes<T> + 1))));
+    }
+    if (i == rows) return;
+    if (i > half_) {  // the last pack overlaps the one before
+      store(line + (rows - lanes<T>), reversed(load(line + 1)));
+    } else {
+      for (; i < rows; ++i) line[i] = line[rows - i];
+    }
+  }
+
+  // Between a wave and the columns. A wave's pitch leaves room for a whole last strip.
+  template <bool Gather>
+  void move_strip(const View<std::complex<T>>& wave) const {
+    constexpr Index ahead = 16;  // rows: the processor does not foresee strides this long
+    const Index pitch = wave.pitch;
+    const Index line_pitch = scratch_.pitch;
+    const Index rows = rows_;
+    const Line strip = wave.values + first_col_;
+    const Line columns = column(0);
+    Index row = 0;
+    for (; row + side <= rows; row += side) {
+      for (Index k = row + ahead; k < row + ahead + side && k < rows; ++k) {
+        __builtin_prefetch(strip + k * pitch, Gather ? 0 : 1);
+        __builtin_prefetch(strip + k * pitch + width / 2, Gather ? 0 : 1);
+      }
+      for (Index col = 0; col < width; col += side) {
+        const Line in_wave = strip + row * pitch + col;
+        const Line in_lines = columns + col * line_pitch + row;
+        if constexpr (Gather) transpose_tile<T>(in_wave, pitch, in_lines, line_pitch);
+        if constexpr (!Gather) transpose_tile<T>(in_lines, line_pitch, in_wave, pitch);
+      }
+    }
+    for (; row < rows; ++row) {
+      for (Index col = 0; col < cols_; ++col) {
+        if constexpr (Gather) copy_line(strip + row * pitch + col, column(col) + row, 1);
+        if constexpr (!Gather) copy_line(column(col) + row, strip + row * pitch + col, 1);
+      }
+    }
+  }
+
+  [[nodiscard]] Index folded(Index col) const {
+    const Index k = first_col_ + col;
+    return 2 * k <= coupling_.cols ? k : coupling_.cols - k;
+  }
+  [[nodiscard]] Line centred_line(const Link<T>& link, Index col) const {
+    return row_of(link.wave, (first_col_ + col + coupling_.cols / 2) % coupling_.cols);
+  }
+  [[nodiscard]] Split split(Index line) const {
+    T* start = reals(line_of(scratch_, line));
+    return {start, start + scratch_.pitch};
+  }
+  [[nodiscard]] Line column(Index col) const { return line_of(scratch_, col); }
+  [[nodiscard]] Split spectrum(Index col) const { return split(width + col); }
+  [[nodiscard]] Line frequencies() const { return line_of(scratch_, 2 * width); }
+
+  const Coupling<T>& coupling_;
+  const Scratch<T>& scratch_;
+  Index rows_, half_, first_col_, cols_;
+};
+
+template <class T>
+void couple_strip(const Coupling<T>& coupling, Index first_col, const Scratch<T>& scratch) {
+  Strip<T>(coupling, first_col, scratch).run();
+}
+
+}  // namespace phaseprox::PHASEPROX_ISA

@@ -1,0 +1,206 @@
+// The row passes: to real space, one term's update, and back.
+#pragma once
+
+#include "kernels/line_fft.hpp"
+#include "kernels/shrink.hpp"
+
+namespace phaseprox::PHASEPROX_ISA {
+
+// What a row is multiplied by before it returns to its half-transformed wave.
+template <class T>
+PHASEPROX_INLINE T normaliser(const LineFft<T>& fft, Index length) {
+  return fft.forward.execute == nullptr ? T(1) : T(1) / static_cast<T>(length);
+}
+
+template <class T>
+void rescale(const std::complex<T>* from, std::complex<T>* to, Index count, T factor) {
+  for_packs<T>(2 * count, [=](Index i, auto n) PHASEPROX_LAMBDA {
+    store(reals(to) + i, load(reals(from) + i, n) * factor, n);
+  });
+}
+
+// to = a first + b second
+template <class T>
+void mix(T a, const std::complex<T>* first, T b, const std::complex<T>* second, std::complex<T>* to,
+         Index count) {
+  for_packs<T>(2 * count, [=](Index i, auto n) PHASEPROX_LAMBDA {
+    store(reals(to) + i, load(reals(first) + i, n) * a + load(reals(second) + i, n) * b, n);
+  });
+}
+
+// state = keep y + step p; sent = factor (2p - y). Either may stand where y does.
+template <class T>
+void reflect(const Recursion& recursion, const std::complex<T>* y, const std::complex<T>* p,
+             std::complex<T>* state, std::complex<T>* sent, Index count, T factor) {
+  const auto keep = static_cast<T>(recursion.keep);
+  const auto step = static_cast<T>(recursion.step);
+  for_packs<T>(2 * count, [=](Index i, auto n) PHASEPROX_LAMBDA {
+    const Pack<T> before = load(reals(y) + i, n);
+    const Pack<T> after = load(reals(p) + i, n);
+    store(reals(state) + i, before * keep + after * step, n);
+    store(reals(sent) + i, (after + after - before) * factor, n);
+  });
+}
+
+// The lines that fall on one row of a detector's pixels, on their way through a sweep.
+template <class T>
+class Band {
+ public:
+  Band(const Detector<T>& detector, const Recursion& recursion, Index first_row, Index rows,
+       const Scratch<T>& scratch)
+      : detector_(detector),
+        recursion_(recursion),
+        scratch_(scratch),
+        first_row_(first_row),
+        rows_(rows),
+        lines_(rows * detector.waves.count),
+        cols_(detector.waves.first.cols),
+        state_top_(detector.state.first.rows == detector.waves.first.rows ? 0 : detector.top),
+        state_left_(detector.state.first.cols == cols_ ? 0 : detector.left),
+        state_cols_(detector.state.first.cols) {}
+
+  Misfit run(const Model& model) const {
+    for (Index line = 0; line < lines_; ++line) {
+      transform<to_space>(detector_.fft, wave(line), incoming(line), cols_, scratch_);
+    }
+    const Misfit misfit = recursion_.update == Update::reflect ? reflected(model) : passed(model);
+    for (Index line = 0; line < lines_; ++line) {
+      transform<to_frequency>(detector_.fft, incoming(line), wave(line), cols_, scratch_);
+    }
+    return misfit;
+  }
+
+ private:
+  using Line = std::complex<T>*;
+
+  Misfit reflected(const Model& model) const {
+    const bool measured = pixel_row() >= 0;
+    const T factor = normaliser(detector_.fft, cols_);
+    const Index left = detector_.left;
+    const Index right = measured ? left + detector_.data.cols * detector_.bin : left;
+    const Index state_right = state_left_ + state_cols_;
+    Misfit misfit = watched(model, Watch::incoming, incoming(0));
+    for (Index line = 0; line < lines_; ++line) {
+      Line y = incoming(line);
+      mix(T(1), state(line), static_cast<T>(recursion_.gain), y + state_left_, y + state_left_,
+          state_cols_);
+      copy_line(y + state_left_, outgoing(line) + state_left_, left - state_left_);
+      copy_line(y + right, outgoing(line) + right, state_right - right);
+    }
+    if (measured) shrink(model, groups(incoming(0), outgoing(0)), samples());
+    if (recursion_.watch == Watch::outgoing) misfit = watched(model, Watch::outgoing, outgoing(0));
+    for (Index line = 0; line < lines_; ++line) {
+      Line y = incoming(line);
+      reflect(recursion_, y + state_left_, outgoing(line) + state_left_, state(line),
+              y + state_left_, state_cols_, factor);
+      rescale(y, y, state_left_, factor);
+      rescale(y + state_right, y + state_right, cols_ - state_right, factor);
+    }
+    return misfit;
+  }
+
+  // Update::direct and Update::shadow. The state after a shadow step is
+  // keep s + step (v + s) / 2 + gain p = (2 keep + step) seen - keep v + gain p.
+  Misfit passed(const Model& model) const {
+    const bool shadowing = recursion_.update == Update::shadow;
+    const Index left = detector_.left;
+    const Index width = detector_.data.cols * detector_.bin;
+    const auto keep = static_cast<T>(recursion_.keep);
+    for (Index line = 0; shadowing && line < lines_; ++line) {
+      Line s = state(line) + (left - state_left_);
+      Line seen = outgoing(line) + left;
+      mix(T(0.5), s, T(0.5), incoming(line) + left, seen, width);
+      mix(keep, s, static_cast<T>(recursion_.step), seen, s, width);
+    }
+    Misfit misfit = watched(model, Watch::incoming, shadowing ? outgoing(0) : incoming(0));
+    shrink(model, groups(incoming(0), incoming(0)), samples());
+    if (recursion_.watch == Watch::outgoing) misfit = watched(model, Watch::outgoing, incoming(0));
+    for (Index line = 0; line < lines_; ++line) {
+      if (shadowing) {
+        Line s = state(line) + (left - state_left_);
+        mix(T(1), s, static_cast<T>(recursion_.gain), incoming(line) + left, s, width);
+      }
+      rescale(incoming(line), incoming(line), cols_, normaliser(detector_.fft, cols_));
+    }
+    return misfit;
+  }
+
+  Misfit watched(const Model& model, Watch where, Line first) const {
+    if (recursion_.watch != where || pixel_row() < 0) return {};
+    return score(model, groups(first, first), samples());
+  }
+
+  // Negative in the border.
+  [[nodiscard]] Index pixel_row() const {
+    const Index inside = first_row_ - detector_.top;
+    return inside < 0 || inside >= detector_.data.rows * detector_.bin ? -1 : inside / detector_.bin;
+  }
+
+  [[nodiscard]] Samples<T> samples() const {
+    const auto row = [&](const View<const T>& map) {
+      return map.values == nullptr ? nullptr : row_of(map, pixel_row());
+    };
+    return {row(detector_.data), row(detector_.weight), row(detector_.background), nullptr};
+  }
+
+  Groups<T> groups(Line from, Line to) const {
+    return {{from + detector_.left, scratch_.offsets, 1},
+            {to + detector_.left, scratch_.offsets, 1},
+            lines_,
+            detector_.bin,
+            detector_.data.cols};
+  }
+
+  Line member(const Stack<std::complex<T>>& stack, Index line, Index top) const {
+    return row_of(stack.first, first_row_ + line % rows_ - top) + line / rows_ * stack.stride;
+  }
+  [[nodiscard]] Line wave(Index line) const { return member(detector_.waves, line, 0); }
+  [[nodiscard]] Line state(Index line) const { return member(detector_.state, line, state_top_); }
+  [[nodiscard]] Line incoming(Index line) const { return line_of(scratch_, line); }
+  [[nodiscard]] Line outgoing(Index line) const { return line_of(scratch_, lines_ + line); }
+
+  const Detector<T>& detector_;
+  const Recursion& recursion_;
+  const Scratch<T>& scratch_;
+  Index first_row_, rows_, lines_, cols_;
+  Index state_top_, state_left_, state_cols_;
+};
+
+template <class T>
+Misfit sweep_rows(const Detector<T>& detector, const Model& model, const Recursion& recursion,
+                  Index first_row, Index rows, const Scratch<T>& scratch) {
+  return Band<T>(detector, recursion, first_row, rows, scratch).run(model);
+}
+
+template <class T>
+void open_row(const WholeTerm<T>& term, const Recursion& recursion, Index row,
+              const Scratch<T>& scratch) {
+  const Index cols = term.wave.cols;
+  std::complex<T>* v = line_of(scratch, 0);
+  std::complex<T>* state = row_of(term.state, row);
+  std::complex<T>* spare = line_of(scratch, 1);  // the wave outlives the transform
+  copy_line(row_of(term.wave, row), spare, cols);
+  transform<to_space>(term.fft, spare, v, cols, scratch);
+  if (recursion.update == Update::reflect) {
+    mix(T(1), state, static_cast<T>(recursion.gain), v, state, cols);
+  } else {
+    copy_line(v, state, cols);
+  }
+}
+
+template <class T>
+void close_row(const WholeTerm<T>& term, const Recursion& recursion, Index row,
+               const Scratch<T>& scratch) {
+  const Index cols = term.wave.cols;
+  std::complex<T>* sent = line_of(scratch, 0);
+  std::complex<T>* p = row_of(term.wave, row);
+  if (recursion.update == Update::reflect) {
+    std::complex<T>* state = row_of(term.state, row);
+    reflect(recursion, state, p, state, sent, cols, normaliser(term.fft, cols));
+  } else {
+    rescale(p, sent, cols, normaliser(term.fft, cols));
+  }
+  transform<to_frequency>(term.fft, sent, p, cols, scratch);
+}
+
+}  // namespace phaseprox::PHASEPROX_ISA

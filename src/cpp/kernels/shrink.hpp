@@ -1,0 +1,139 @@
+// The one loop that applies every model, in either precision, to groups of any shape.
+#pragma once
+
+#include "kernels/groups.hpp"
+
+namespace phaseprox::PHASEPROX_ISA {
+
+// The inverse of sums_of_squares: multiplies each `Width` neighbouring reals by one factor.
+// A factor of 1 copies, so that an unmeasured pixel keeps its bits.
+template <int Width, int Span = Width, int Part = 0, class T, class Count>
+PHASEPROX_INLINE void scale_reals(const T* from, T* to, Pack<T> factor, Count count) {
+  if constexpr (Width == 1) {
+    const auto left = remainder<T>(count, Span, Part);
+    const Pack<T> x = load(from + Part * lanes<T>, left);
+    store(to + Part * lanes<T>, select(factor == 1, x, x * factor), left);
+  } else {
+    scale_reals<Width / 2, Span, 2 * Part>(from, to, zip<0>(factor, factor), count);
+    scale_reals<Width / 2, Span, 2 * Part + 1>(from, to, zip<1>(factor, factor), count);
+  }
+}
+
+template <int Width, class T, class Count>
+PHASEPROX_INLINE void scale_groups(const Groups<T>& groups, Index i, Pack<T> factor, Count count) {
+  if constexpr (Width == 0) {
+    const T* in = reals(groups.in.values);
+    T* out = reals(groups.out.values);
+    T each[lanes<T>];
+    store(+each, factor);
+    for (Index k = 0; k < count_of<T>(count); ++k) {
+      for_members(groups, i + k, [&](Index from, Index to) PHASEPROX_LAMBDA {
+        out[to] = each[k] == 1 ? in[from] : in[from] * each[k];
+        out[to + 1] = each[k] == 1 ? in[from + 1] : in[from + 1] * each[k];
+      });
+    }
+  } else {
+    for (Index line = 0; line < groups.lines; ++line) {
+      scale_reals<2 * Width>(reals(groups.in.values + groups.in.offsets[line] + i * Width),
+                             reals(groups.out.values + groups.out.offsets[line] + i * Width), factor,
+                             count);
+    }
+  }
+}
+
+// The rare pack that holds a zero, or numbers whose squares leave the range of T: done in double,
+// and with the amplitudes brought near 1 where double needs it too.
+template <class Family, class T>
+[[gnu::noinline]] void shrink_carefully(const Model& model, const Groups<T>& groups,
+                                        const Samples<T>& samples, Index first, Index count) {
+  constexpr Index n = lanes<T>;
+  const Pixels<T> at = load_pixels(samples, T(0), first, count);
+  T narrow[3][n];
+  store(+narrow[0], at.data);
+  store(+narrow[1], at.weight);
+  store(+narrow[2], at.background);
+  double data[n];
+  double weight[n];
+  double background[n];
+  double zoom[n];
+  double length[n] = {};  // of the zoomed group
+  double rho[n];
+  for (Index k = 0; k < n; ++k) {
+    data[k] = static_cast<double>(narrow[0][k]);
+    weight[k] = static_cast<double>(narrow[1][k]);
+    background[k] = samples.background ? static_cast<double>(narrow[2][k]) : model.background;
+    zoom[k] = 1;
+  }
+  for (Index k = 0; k < count; ++k) {
+    length[k] = intensity_of(groups, first + k, 1);
+    if (!is_single<T> && (length[k] < 1e-280 || length[k] > 1e280)) {
+      zoom[k] = length[k] < 1 ? 0x1p600 : 0x1p-600;
+      length[k] = intensity_of(groups, first + k, zoom[k]);
+    }
+  }
+  const typename Family::template For<double> root(model, samples.weight != nullptr);
+  for (Index k = 0; k < n; k += lanes<double>) {
+    store(length + k, sqrt(load(length + k)));
+    const Pixels<double> wide{load(data + k), load(weight + k), load(background + k)};
+    store(rho + k, root(load(length + k) / load(zoom + k), wide));
+  }
+
+  const T* in = reals(groups.in.values);
+  T* out = reals(groups.out.values);
+  const double even_share = 1 / __builtin_sqrt(static_cast<double>(groups.lines * groups.width));
+  for (Index k = 0; k < count; ++k) {
+    const double factor = rho[k] / length[k];
+    for_members(groups, first + k, [&](Index from, Index to) PHASEPROX_LAMBDA {
+      if (!(weight[k] > 0)) {
+        out[to] = in[from];
+        out[to + 1] = in[from + 1];
+      } else if (length[k] == 0) {
+        out[to] = static_cast<T>(rho[k] * even_share);
+        out[to + 1] = 0;
+      } else {
+        out[to] = static_cast<T>(static_cast<double>(in[from]) * zoom[k] * factor);
+        out[to + 1] = static_cast<T>(static_cast<double>(in[from + 1]) * zoom[k] * factor);
+      }
+    });
+  }
+}
+
+template <class Family, int Width, class T>
+void shrink_line(const Model& model, const Groups<T>& all_groups, const Samples<T>& all_samples) {
+  // Local copies: the stores below might otherwise change them, for all that the compiler knows.
+  const Groups<T> groups = all_groups;
+  const Samples<T> samples = all_samples;
+  const typename Family::template For<T> root(model, samples.weight != nullptr);
+  const auto background = static_cast<T>(model.background);
+  constexpr double smallest = is_single<T> ? 1e-30 : 1e-280;
+  // If the model's own constant is too small for T, every pack needs care.
+  const T faint = model.alpha * model.weight > smallest ? static_cast<T>(smallest) : huge<T>;
+  for_packs<T>(groups.count, [&](Index i, auto n) PHASEPROX_LAMBDA {
+    const Pixels<T> at = load_pixels(samples, background, i, n);
+    const Pack<T> intensity = intensities<Width>(groups, i, n);
+    const Pack<T> inverse = rsqrt(intensity);
+    const Pack<T> raw = root(intensity * inverse, at) * inverse;
+    const Pack<T> factor = select<T>(at.weight > 0, select<T>(intensity > faint, raw, -1), 1);
+    if (any(~(factor >= 0) | (factor > huge<T>))) {
+      shrink_carefully<Family>(model, all_groups, all_samples, i, count_of<T>(n));
+    } else {
+      scale_groups<Width>(groups, i, factor, n);
+    }
+  });
+}
+
+template <class T>
+void shrink(const Model& model, const Groups<T>& groups, const Samples<T>& samples) {
+  with_width(groups, [&](auto width) {
+    constexpr int fixed = decltype(width)::value;
+    if (model.alpha == 0 || model.weight == 0) {
+      for_packs<T>(groups.count, [&](Index i, auto n) { scale_groups<fixed, T>(groups, i, 1, n); });
+      return;
+    }
+    with_roots(model, samples.background != nullptr, [&](auto family) {
+      shrink_line<decltype(family), fixed>(model, groups, samples);
+    });
+  });
+}
+
+}  // namespace phaseprox::PHASEPROX_ISA

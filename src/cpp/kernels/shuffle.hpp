@@ -1,0 +1,131 @@
+// Moving lanes about: interleaving, complex numbers and transposition.
+#pragma once
+
+#include <complex>
+#include <cstddef>
+#include <utility>
+
+#include "kernels/pack.hpp"
+
+namespace phaseprox::PHASEPROX_ISA {
+
+// Lane i of the result is lane Pick::from(i, lanes per register) of a and b laid end to end.
+template <class Pick, class T, std::size_t... I>
+PHASEPROX_INLINE Register<T> shuffle(Register<T> a, Register<T> b,
+                                     std::index_sequence<I...> /*lanes*/) {
+#if defined(__clang__) || __GNUC__ >= 12
+  return __builtin_shufflevector(a, b, Pick::from(I, sizeof...(I))...);
+#else
+  return __builtin_shuffle(a, b, Register<Signed<T>>{Pick::from(I, sizeof...(I))...});
+#endif
+}
+
+template <class Pick, class T>
+PHASEPROX_INLINE Register<T> shuffle(Register<T> a, Register<T> b) {
+  return shuffle<Pick, T>(a, b, std::make_index_sequence<lanes<T> / 2>{});
+}
+
+template <int Parity>
+struct Unzip {
+  static constexpr int from(int i, int /*n*/) { return 2 * i + Parity; }
+};
+
+// Alternates items of `Size` lanes from the lower or the upper halves of two registers.
+template <int Half, int Size = 1>
+struct Zip {
+  static constexpr int from(int i, int n) {
+    const int item = i / Size;
+    return (item % 2) * n + Half * n / 2 + (item / 2) * Size + i % Size;
+  }
+};
+
+struct Reverse {
+  static constexpr int from(int i, int n) { return n - 1 - i; }
+};
+
+// The even (0) or odd (1) lanes of a and b laid end to end.
+template <int Parity, class T>
+PHASEPROX_INLINE Pack<T> unzip(Pack<T> a, Pack<T> b) {
+  return {shuffle<Unzip<Parity>, T>(a.low, a.high), shuffle<Unzip<Parity>, T>(b.low, b.high)};
+}
+
+// The first (0) or second (1) half of a0 b0 a1 b1 ...
+template <int Half, class T>
+PHASEPROX_INLINE Pack<T> zip(Pack<T> a, Pack<T> b) {
+  const Register<T> left = Half == 0 ? a.low : a.high;
+  const Register<T> right = Half == 0 ? b.low : b.high;
+  return {shuffle<Zip<0>, T>(left, right), shuffle<Zip<1>, T>(left, right)};
+}
+
+template <class T>
+PHASEPROX_INLINE Pack<T> reversed(Pack<T> x) {
+  return {shuffle<Reverse, T>(x.high, x.high), shuffle<Reverse, T>(x.low, x.low)};
+}
+
+template <class T>
+PHASEPROX_INLINE const T* reals(const std::complex<T>* values) {
+  return reinterpret_cast<const T*>(values);
+}
+template <class T>
+PHASEPROX_INLINE T* reals(std::complex<T>* values) {
+  return reinterpret_cast<T*>(values);
+}
+
+template <class T>
+struct Complex {
+  Pack<T> re, im;
+
+  PHASEPROX_INLINE friend Complex operator+(Complex a, Complex b) {
+    return {a.re + b.re, a.im + b.im};
+  }
+  PHASEPROX_INLINE friend Complex operator*(Complex a, Complex b) {
+    return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+  }
+  PHASEPROX_INLINE friend Complex operator*(Complex a, Pack<T> b) { return {a.re * b, a.im * b}; }
+  PHASEPROX_INLINE friend Complex conj(Complex a) { return {a.re, -a.im}; }
+  PHASEPROX_INLINE friend Pack<T> norm(Complex a) { return a.re * a.re + a.im * a.im; }
+};
+
+template <class T, class Count>
+PHASEPROX_INLINE Complex<T> load_complex(const std::complex<T>* from, Count count) {
+  const Pack<T> first = load(reals(from), remainder<T>(count, 2, 0));
+  const Pack<T> second = load(reals(from) + lanes<T>, remainder<T>(count, 2, 1));
+  return {unzip<0>(first, second), unzip<1>(first, second)};
+}
+
+template <class T, class Count>
+PHASEPROX_INLINE void store_complex(std::complex<T>* to, Complex<T> x, Count count) {
+  store(reals(to), zip<0>(x.re, x.im), remainder<T>(count, 2, 0));
+  store(reals(to) + lanes<T>, zip<1>(x.re, x.im), remainder<T>(count, 2, 1));
+}
+
+// The side of the square of complex numbers that `transpose_tile` moves.
+template <class T>
+constexpr int tile_side = register_bytes / static_cast<int>(sizeof(std::complex<T>));
+
+template <class T>
+PHASEPROX_INLINE void transpose_tile(const std::complex<T>* from, Index from_pitch,
+                                     std::complex<T>* to, Index to_pitch) {
+  constexpr int side = tile_side<T>;
+  constexpr int size = sizeof(std::complex<T>) / sizeof(double);
+  Register<double> rows[side];
+#pragma GCC unroll 8
+  for (int k = 0; k < side; ++k) std::memcpy(&rows[k], reals(from + k * from_pitch), register_bytes);
+  if constexpr (side > 1) {
+#pragma GCC unroll 3
+    for (int round = 1; round < side; round *= 2) {
+      Register<double> next[side];
+#pragma GCC unroll 4
+      for (int k = 0; k < side; k += 2) {
+        next[k] = shuffle<Zip<0, size>, double>(rows[k / 2], rows[(k + side) / 2]);
+        next[k + 1] = shuffle<Zip<1, size>, double>(rows[k / 2], rows[(k + side) / 2]);
+      }
+#pragma GCC unroll 8
+      for (int k = 0; k < side; ++k) rows[k] = next[k];
+    }
+  }
+#pragma GCC unroll 8
+  for (int k = 0; k < side; ++k) std::memcpy(reals(to + k * to_pitch), &rows[k], register_bytes);
+}
+
+}  // namespace phaseprox::PHASEPROX_ISA

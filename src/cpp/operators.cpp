@@ -1,0 +1,139 @@
+#include "phaseprox/operators.hpp"
+
+#include <algorithm>
+#include <array>
+#include <atomic>
+#include <cmath>
+#include <sstream>
+#include <stdexcept>
+
+#include "layout.hpp"
+#include "parallel.hpp"
+
+namespace phaseprox {
+namespace {
+
+constexpr Index piece = 2048;  // groups per task
+
+void require(bool holds, const char* name, double value, const char* expected) {
+  if (holds) return;
+  std::ostringstream message;
+  message << name << " is " << value << "; expected " << expected;
+  throw std::invalid_argument(message.str());
+}
+
+void check(const Model& model) {
+  const auto require_non_negative = [](const char* name, double value) {
+    require(value >= 0 && std::isfinite(value), name, value, "a finite number, 0 or more");
+  };
+  if (model.noise == Noise::projection) {
+    require(model.alpha >= 0 && model.alpha <= 1, "beta", model.alpha, "a number from 0 to 1");
+  }
+  require_non_negative("alpha", model.alpha);
+  require_non_negative("weight", model.weight);
+  require_non_negative("background", model.background);
+}
+
+void report(unsigned faults, const Model& model) {
+  const auto fail = [](const std::string& what) {
+    throw std::invalid_argument(what + " at a measured pixel; correct it, or mask that pixel");
+  };
+  if ((faults & bad_weight) != 0) fail("weight is negative or not finite");
+  if ((faults & bad_background) != 0) fail("background is negative or not finite");
+  if ((faults & bad_data) != 0) {
+    fail(model.noise == Noise::poisson ? "data holds a count that is negative or not finite"
+                                       : "data is not finite");
+  }
+}
+
+// Hands out pieces of an array as contiguous lines, through a buffer if they are not.
+template <class T>
+class Reader {
+ public:
+  Reader(const T* values, Index stride) : values_(values), stride_(stride) {}
+
+  const T* operator()(Index start, Index count) {
+    if (values_ == nullptr) return nullptr;
+    if (stride_ == 1) return values_ + start;
+    for (Index k = 0; k < count; ++k) buffer_[k] = values_[start + k * stride_];
+    return buffer_;
+  }
+
+ private:
+  const T* values_;
+  Index stride_;
+  T buffer_[piece];
+};
+
+// Calls body(start, samples, count) for each piece of each line.
+template <class T, class Body>
+void for_pieces(const Layout& layout, const Measurement<T>& measured, int threads,
+                const Body& body) {
+  const Index per_line = (layout.inner.groups + piece - 1) / piece;
+  const Offsets& strides = layout.inner.strides;
+  parallel_for(layout.lines * per_line, layout.amplitudes, threads, [&] {
+    return [&, data = Reader<T>(measured.data.values, strides[of_data]),
+            weight = Reader<T>(measured.weight.values, strides[of_weight]),
+            background = Reader<T>(measured.background.values, strides[of_background]),
+            mask = Reader<std::uint8_t>(measured.mask.values, strides[of_mask])](Index task) mutable {
+      const Index first = task % per_line * piece;
+      const Index count = std::min(piece, layout.inner.groups - first);
+      const Offsets at = layout.start(task / per_line, first);
+      body(at,
+           Samples<T>{data(at[of_data], count), weight(at[of_weight], count),
+                      background(at[of_background], count), mask(at[of_mask], count)},
+           count);
+    };
+  });
+}
+
+}  // namespace
+
+template <class T>
+void prox(const Model& model, const Strided<const std::complex<T>>& x,
+          const Measurement<T>& measurement, const Strided<std::complex<T>>& out,
+          const std::vector<Index>& shape, const std::vector<Index>& block, int threads) {
+  check(model);
+  // An absent array must not keep axes from merging.
+  const std::vector<Index> still(shape.size(), 0);
+  const auto strides = [&](const auto& array) { return array.values ? &array.strides : &still; };
+  const Layout layout(shape, block,
+                      {strides(x), strides(out), strides(measurement.data),
+                       strides(measurement.weight), strides(measurement.background),
+                       strides(measurement.mask)});
+  if (layout.amplitudes == 0) return;
+  if (x.values == nullptr || out.values == nullptr || measurement.data.values == nullptr) {
+    throw std::invalid_argument("x, data or out is null; expected an array for each");
+  }
+  const Kernels<T>& kernel = kernels<T>();
+
+  if (model.alpha > 0 && model.weight > 0) {
+    std::atomic<unsigned> faults{0};
+    for_pieces(layout, measurement, threads,
+               [&](const Offsets& /*at*/, const Samples<T>& samples, Index count) {
+                 if (const unsigned found = kernel.inspect(model, samples, count)) faults |= found;
+               });
+    report(faults, model);
+  }
+
+  const Axis& inner = layout.inner;
+  for_pieces(layout, measurement, threads,
+             [&](const Offsets& at, const Samples<T>& samples, Index count) {
+               const Groups<T> groups{
+                   {x.values + at[of_x], layout.x_offsets.data(), inner.strides[of_x]},
+                   {out.values + at[of_out], layout.out_offsets.data(), inner.strides[of_out]},
+                   static_cast<Index>(layout.x_offsets.size()),
+                   inner.block,
+                   count};
+               kernel.shrink(model, groups, samples);
+             });
+}
+
+template void prox(const Model&, const Strided<const std::complex<float>>&,
+                   const Measurement<float>&, const Strided<std::complex<float>>&,
+                   const std::vector<Index>&, const std::vector<Index>&, int);
+template void prox(const Model&, const Strided<const std::complex<double>>&,
+                   const Measurement<double>&, const Strided<std::complex<double>>&,
+                   const std::vector<Index>&, const std::vector<Index>&, int);
+
+}  // namespace phaseprox

@@ -1,0 +1,94 @@
+#include "passes.hpp"
+
+#include <algorithm>
+#include <vector>
+
+#include "parallel.hpp"
+
+namespace phaseprox {
+namespace {
+
+// Calls body(task, scratch) for each task, with room for `lines` lines that `fft` can transform.
+template <class T, class Body>
+void for_lines(Index tasks, Index pixels, const LineFft<T>& fft, Index lines, Index length,
+               int threads, const Body& body) {
+  parallel_for(tasks, pixels, threads, [&] {
+    return [&, scratch = thread_scratch<T>(lines, std::max(length, fft.padded))](Index task) {
+      body(task, scratch);
+    };
+  });
+}
+
+template <class T, class Kernel>
+void for_rows(Kernel kernel, const WholeTerm<T>& term, const Recursion& recursion, int threads) {
+  for_lines(term.wave.rows, term.wave.rows * term.wave.cols, term.fft, transform_lines + 2,
+            term.wave.cols, threads,
+            [&](Index row, const Scratch<T>& scratch) { kernel(term, recursion, row, scratch); });
+}
+
+}  // namespace
+
+template <class T>
+void couple(const Coupling<T>& coupling, int threads) {
+  const auto kernel = kernels<T>().couple_strip;
+  const Index strips = (coupling.cols + strip_width<T> - 1) / strip_width<T>;
+  for_lines(strips, coupling.rows * coupling.cols, coupling.fft, coupling_lines<T>, coupling.rows,
+            threads, [&](Index strip, const Scratch<T>& scratch) {
+              kernel(coupling, strip * strip_width<T>, scratch);
+            });
+}
+
+template <class T>
+Misfit sweep(const Detector<T>& detector, const Model& model, const Recursion& recursion,
+             int threads) {
+  const auto kernel = kernels<T>().sweep_rows;
+  const View<std::complex<T>>& grid = detector.waves.first;
+  const Index measured = detector.data.rows;
+  const Index window = measured * detector.bin;
+  const bool remembers_border =
+      recursion.update == Update::reflect && detector.state.first.rows == grid.rows;
+  const Index border = remembers_border ? grid.rows - window : 0;
+
+  // One sum per row, added in order, so that rounding does not depend on who did which row.
+  thread_local std::vector<Misfit> kept;
+  kept.resize(static_cast<std::size_t>(measured));
+  Misfit* const sums = kept.data();
+  const Index lines = transform_lines + 2 * detector.bin * detector.waves.count;
+  for_lines(measured + border, (window + border) * grid.cols, detector.fft, lines, grid.cols,
+            threads, [&](Index task, const Scratch<T>& scratch) {
+              if (task < measured) {
+                const Index row = detector.top + task * detector.bin;
+                sums[task] = kernel(detector, model, recursion, row, detector.bin, scratch);
+              } else {
+                const Index k = task - measured;
+                kernel(detector, model, recursion, k < detector.top ? k : k + window, 1, scratch);
+              }
+            });
+  Misfit total;
+  for (const Misfit& row : kept) {
+    total.fitted += row.fitted;
+    total.held_out += row.held_out;
+  }
+  return total;
+}
+
+template <class T>
+void open(const WholeTerm<T>& term, const Recursion& recursion, int threads) {
+  for_rows(kernels<T>().open_row, term, recursion, threads);
+}
+
+template <class T>
+void close(const WholeTerm<T>& term, const Recursion& recursion, int threads) {
+  for_rows(kernels<T>().close_row, term, recursion, threads);
+}
+
+template void couple(const Coupling<float>&, int);
+template void couple(const Coupling<double>&, int);
+template Misfit sweep(const Detector<float>&, const Model&, const Recursion&, int);
+template Misfit sweep(const Detector<double>&, const Model&, const Recursion&, int);
+template void open(const WholeTerm<float>&, const Recursion&, int);
+template void open(const WholeTerm<double>&, const Recursion&, int);
+template void close(const WholeTerm<float>&, const Recursion&, int);
+template void close(const WholeTerm<double>&, const Recursion&, int);
+
+}  // namespace phaseprox

@@ -1,0 +1,71 @@
+#include <catch2/catch.hpp>
+
+#include "object_prox.hpp"
+#include "reference.hpp"
+
+using namespace phaseprox;
+
+namespace {
+
+template <class T>
+std::vector<std::complex<T>> applied(ObjectProx<T>& prox, const ObjectPrior& prior,
+                                     const std::vector<std::complex<T>>& x, Index cols,
+                                     int calls = 1) {
+  const Index rows = Index(x.size()) / cols;
+  std::vector<std::complex<T>> out(x.size());
+  for (int call = 0; call < calls; ++call) {
+    prox.apply(prior, {x.data(), rows, cols, cols}, {}, {out.data(), rows, cols, cols}, 2);
+  }
+  return out;
+}
+
+}  // namespace
+
+TEMPLATE_TEST_CASE("total variation moves each side of a step by its weight over its width", "",
+                   float, double) {
+  using C = std::complex<TestType>;
+  const bool vertical = GENERATE(false, true);
+  const Index rows = vertical ? 3 : 20;
+  const Index cols = vertical ? 20 : 3;
+  const auto first_side = [&](Index k) { return (vertical ? k % cols : k / cols) < 5; };
+  const C direction(0.6, 0.8);
+  std::vector<C> x;
+  for (Index k = 0; k < 60; ++k) x.push_back(first_side(k) ? direction : C(0));
+  ObjectPrior prior;
+  prior.variation = 0.5;
+  ObjectProx<TestType> prox(rows, cols, Chart::cartesian);
+  const auto out = applied(prox, prior, x, cols, 600);
+  for (Index k = 0; k < 60; ++k) {
+    const TestType height = first_side(k) ? 1 - 0.5 / 5 : 0.5 / 15;
+    REQUIRE(std::abs(out[k] - direction * height) < 1e-4);
+  }
+}
+
+TEMPLATE_TEST_CASE("a homogeneous object is the nearest point in the logarithm", "", float,
+                   double) {
+  const auto x = reference::Random().field<TestType>(210);
+  ObjectPrior prior;
+  prior.chart = Chart::homogeneous;
+  prior.absorption = GENERATE(0.0, 0.4);
+  prior.level = 2;
+  ObjectProx<TestType> prox(3, 70, prior.chart);
+  const auto out = applied(prox, prior, x, 70);
+  const std::complex<double> line(prior.absorption, 1);
+  for (std::size_t k = 0; k < x.size(); ++k) {
+    const double phase = (std::log(std::complex<double>(x[k]) / 2.0) / line).real();
+    const std::complex<double> truth = 2.0 * std::exp(phase * line);
+    REQUIRE(std::abs(std::complex<double>(out[k]) / truth - 1.0) < reference::tolerance<TestType>);
+  }
+}
+
+TEMPLATE_TEST_CASE("the phase is followed past pi, and bounded there", "", float, double) {
+  ObjectPrior prior;
+  prior.chart = Chart::polar;
+  prior.min_phase = -9;
+  ObjectProx<TestType> prox(1, 1, prior.chart);
+  for (int step = 1; step <= 10; ++step) {
+    const auto out = applied<TestType>(prox, prior, {std::polar<TestType>(3, -step)}, 1);
+    CHECK(*prox.phase().values == Approx(-std::min(step, 9)).epsilon(1e-5));
+    CHECK(std::abs(out[0]) == Approx(step < 10 ? 3 : 3 * std::cos(1)).epsilon(1e-5));
+  }
+}
