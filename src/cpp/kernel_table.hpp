@@ -29,6 +29,21 @@ struct Members {
   Index step = 1;
 };
 
+// Memory that the caller will need next, to be fetched while a kernel computes.
+struct Upcoming {
+  static constexpr int most = 8;
+  const char* start[most]{};
+  Index bytes[most]{};
+  int count = 0;
+
+  template <class T>
+  [[gnu::always_inline]] void add(const T* values, Index length) {
+    if (values == nullptr || count == most) return;
+    start[count] = reinterpret_cast<const char*>(values);
+    bytes[count++] = length * static_cast<Index>(sizeof(T));
+  }
+};
+
 template <class T>
 struct Groups {
   Members<const std::complex<T>> in{};
@@ -36,6 +51,7 @@ struct Groups {
   Index lines = 1;
   Index width = 1;
   Index count = 0;
+  const Upcoming* upcoming = nullptr;
 };
 
 // Bits that tell which arguments hold a value that is not allowed.

@@ -13,7 +13,7 @@
 namespace phaseprox {
 namespace {
 
-constexpr Index piece = 2048;  // groups per task
+constexpr Index piece_length = 2048;  // groups per task
 
 void require(bool holds, const char* name, double value, const char* expected) {
   if (holds) return;
@@ -62,29 +62,52 @@ class Reader {
  private:
   const T* values_;
   Index stride_;
-  T buffer_[piece];
+  T buffer_[piece_length];
 };
 
-// Calls body(start, samples, count) for each piece of each line.
+struct Piece {
+  Offsets start;
+  Index count;
+  Offsets next;  // the start of the following piece
+};
+
+// Calls body(piece, samples) for each piece of each line.
 template <class T, class Body>
 void for_pieces(const Layout& layout, const Measurement<T>& measured, int threads,
                 const Body& body) {
-  const Index per_line = (layout.inner.groups + piece - 1) / piece;
+  const Index per_line = (layout.inner.groups + piece_length - 1) / piece_length;
+  const Index tasks = layout.lines * per_line;
+  const auto start = [&](Index task) {
+    return layout.start(task / per_line, task % per_line * piece_length);
+  };
   const Offsets& strides = layout.inner.strides;
-  parallel_for(layout.lines * per_line, layout.amplitudes, threads, [&] {
+  parallel_for(tasks, layout.amplitudes, threads, [&] {
     return [&, data = Reader<T>(measured.data.values, strides[of_data]),
             weight = Reader<T>(measured.weight.values, strides[of_weight]),
             background = Reader<T>(measured.background.values, strides[of_background]),
             mask = Reader<std::uint8_t>(measured.mask.values, strides[of_mask])](Index task) mutable {
-      const Index first = task % per_line * piece;
-      const Index count = std::min(piece, layout.inner.groups - first);
-      const Offsets at = layout.start(task / per_line, first);
-      body(at,
+      const Offsets at = start(task);
+      const Index count = std::min(piece_length, layout.inner.groups - task % per_line * piece_length);
+      body(Piece{at, count, start(std::min(task + 1, tasks - 1))},
            Samples<T>{data(at[of_data], count), weight(at[of_weight], count),
-                      background(at[of_background], count), mask(at[of_mask], count)},
-           count);
+                      background(at[of_background], count), mask(at[of_mask], count)});
     };
   });
+}
+
+template <class T>
+Upcoming after(const Piece& piece, const Layout& layout, const std::complex<T>* x,
+               const std::complex<T>* out, const T* data) {
+  const Axis& inner = layout.inner;
+  Upcoming upcoming;
+  if (inner.strides[of_data] == 1) upcoming.add(data + piece.next[of_data], piece.count);
+  if (inner.strides[of_x] != 1 || inner.strides[of_out] != 1) return upcoming;
+  const Index length = piece.count * inner.block;
+  for (std::size_t k = 0; k < std::min<std::size_t>(layout.x_offsets.size(), Upcoming::most); ++k) {
+    upcoming.add(x + piece.next[of_x] + layout.x_offsets[k], length);
+    if (out != x) upcoming.add(out + piece.next[of_out] + layout.out_offsets[k], length);
+  }
+  return upcoming;
 }
 
 }  // namespace
@@ -107,26 +130,29 @@ void prox(const Model& model, const Strided<const std::complex<T>>& x,
   }
   const Kernels<T>& kernel = kernels<T>();
 
-  if (model.alpha > 0 && model.weight > 0) {
-    std::atomic<unsigned> faults{0};
-    for_pieces(layout, measurement, threads,
-               [&](const Offsets& /*at*/, const Samples<T>& samples, Index count) {
-                 if (const unsigned found = kernel.inspect(model, samples, count)) faults |= found;
-               });
-    report(faults, model);
-  }
+  std::atomic<unsigned> faults{0};
+  const auto inspect = [&](const Piece& piece, const Samples<T>& samples) {
+    if (model.alpha == 0 || model.weight == 0) return;
+    if (const unsigned found = kernel.inspect(model, samples, piece.count)) faults |= found;
+  };
+  // In place, an error found half way would have cost the caller half of x.
+  const bool in_place = out.values == x.values;
+  if (in_place) for_pieces(layout, measurement, threads, inspect);
+  report(faults, model);
 
-  const Axis& inner = layout.inner;
-  for_pieces(layout, measurement, threads,
-             [&](const Offsets& at, const Samples<T>& samples, Index count) {
-               const Groups<T> groups{
-                   {x.values + at[of_x], layout.x_offsets.data(), inner.strides[of_x]},
-                   {out.values + at[of_out], layout.out_offsets.data(), inner.strides[of_out]},
-                   static_cast<Index>(layout.x_offsets.size()),
-                   inner.block,
-                   count};
-               kernel.shrink(model, groups, samples);
-             });
+  for_pieces(layout, measurement, threads, [&](const Piece& piece, const Samples<T>& samples) {
+    const Offsets& steps = layout.inner.strides;
+    const Upcoming upcoming = after<T>(piece, layout, x.values, out.values, measurement.data.values);
+    const Groups<T> groups{{x.values + piece.start[of_x], layout.x_offsets.data(), steps[of_x]},
+                           {out.values + piece.start[of_out], layout.out_offsets.data(), steps[of_out]},
+                           static_cast<Index>(layout.x_offsets.size()),
+                           layout.inner.block,
+                           piece.count,
+                           &upcoming};
+    kernel.shrink(model, groups, samples);
+    if (!in_place) inspect(piece, samples);
+  });
+  report(faults, model);
 }
 
 template void prox(const Model&, const Strided<const std::complex<float>>&,

@@ -8,7 +8,9 @@ import contextlib
 import functools
 import os
 import re
+import statistics
 import threading
+import timeit
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -126,11 +128,24 @@ def _plan(length: int, dtype: np.dtype[Any], planning: str) -> list[Any]:
             _in_use[name] = known
             return plans
         wisdom.discard(name)  # from another build of FFTW
-    with _only_wisdom(b"", dtype):
-        both("FFTW_MEASURE")
-        _in_use[name] = wisdom.store(name, pyfftw.export_wisdom()[_precision(dtype)])
+    # The planner's timings are so short that a busy machine misleads it, and its choice is kept
+    # for good. So it gets two tries, which then race.
+    tries = {}
+    for _ in range(2):
+        with _only_wisdom(b"", dtype):
+            plans = both("FFTW_MEASURE")
+            tries[pyfftw.export_wisdom()[_precision(dtype)]] = plans
+    _in_use[name] = wisdom.store(name, _fastest(tries))
     with _only_wisdom(_in_use[name], dtype):
         return both("FFTW_MEASURE")
+
+
+def _fastest(tries: dict[bytes, list[Any]]) -> bytes:
+    laps: dict[bytes, list[float]] = {text: [] for text in tries}
+    for _ in range(25):
+        for text, plans in tries.items():
+            laps[text].append(sum(timeit.timeit(plan.execute, number=20) for plan in plans))
+    return min(laps, key=lambda text: statistics.median(laps[text]))
 
 
 def _precision(dtype: np.dtype[Any]) -> int:

@@ -53,7 +53,7 @@ std::vector<Link<T>> links(const std::vector<LinkArrays>& given, Index rows, Ind
 py::cpp_function coupling(std::pair<Index, Index> shape, const LinePlans& fft,
                           const std::vector<LinkArrays>& sources,
                           const std::vector<LinkArrays>& targets, const MaybeArray& filter) {
-  require(!sources.empty(), "sources", "is empty");
+  require(!sources.empty() && !targets.empty(), "a coupling", "needs sources and targets");
   return with_precision(fft.forward->dtype(), [&](auto real) {
     using T = decltype(real);
     const auto [rows, cols] = shape;

@@ -7,6 +7,7 @@
 
 #include "kernels/elementary.hpp"
 #include "kernels/line_fft.hpp"
+#include "kernels/prefetch.hpp"
 
 namespace phaseprox::PHASEPROX_ISA {
 
@@ -21,10 +22,26 @@ class Strip {
         first_col_(first_col),
         cols_(coupling.cols - first_col < width ? coupling.cols - first_col : width) {}
 
+  // The last source, the filter and the first target meet column by column, in the first-level cache.
   void run() const {
-    for (Index k = 0; k < coupling_.source_count; ++k) collect(coupling_.sources[k], k == 0);
-    for (Index col = 0; coupling_.filter != nullptr && col < cols_; ++col) filter(col);
-    for (Index k = 0; k < coupling_.target_count; ++k) deliver(coupling_.targets[k]);
+    const Link<T>* sources = coupling_.sources;
+    const Link<T>* targets = coupling_.targets;
+    const Index last = coupling_.source_count - 1;
+    for (Index k = 0; k <= last; ++k) {
+      move_strip<true>(sources[k]);
+      const Ahead next = k < last ? ahead(sources[k + 1], 0) : ahead(sources[0], 1);
+      for (Index col = 0; col < cols_; ++col) {
+        collect(sources[k], col, k == 0, next);
+        if (k < last) continue;
+        if (coupling_.filter != nullptr) filter(col);
+        deliver(targets[0], col);
+      }
+    }
+    move_strip<false>(targets[0]);
+    for (Index k = 1; k < coupling_.target_count; ++k) {
+      for (Index col = 0; col < cols_; ++col) deliver(targets[k], col);
+      move_strip<false>(targets[k]);
+    }
   }
 
  private:
@@ -42,25 +59,46 @@ class Strip {
     }
   };
 
-  void collect(const Link<T>& link, bool first) const {
-    if (!link.spectral) move_strip<true>(link.wave);
-    for (Index col = 0; col < cols_; ++col) {
-      Line from = frequencies();
-      if (link.spectral) {
-        const Line centred = centred_line(link, col);
-        copy_line(centred + rows_ / 2, from, rows_ - rows_ / 2);
-        copy_line(centred, from + (rows_ - rows_ / 2), rows_ / 2);
-      } else {
-        transform<to_frequency>(coupling_.fft, column(col), from, rows_, scratch_);
+  // The strip of a wave that the next move will touch. The processor does not foresee strides this
+  // long, so each pack of each column's product fetches its share of the rows.
+  struct Ahead {
+    const std::complex<T>* strip;
+    Index pitch;
+
+    PHASEPROX_INLINE void fetch(Index col, Index i, Index rows) const {
+      constexpr Index share = (lanes<T> + width - 1) / width;
+      if (strip == nullptr) return;
+      for (Index row = i + col * share; row < i + (col + 1) * share && row < rows; ++row) {
+        if (row >= i + lanes<T>) break;
+        prefetch(strip + row * pitch);
+        prefetch(strip + row * pitch + width / 2);
       }
-      const Split total = spectrum(col);
-      // The spectrum is normalised here, so that the unnormalised inverse transforms undo it.
-      const double gain = link.spectral ? 1 : 1 / static_cast<double>(rows_);
-      along(link.transfer, col, gain, [=](Index i, Complex<T> h) PHASEPROX_LAMBDA {
-        const Complex<T> term = conj(h) * load_complex(from + i, Full{});
-        total.set(i, first ? term : total.get(i) + term);
-      });
     }
+  };
+
+  [[nodiscard]] Ahead ahead(const Link<T>& link, Index strips) const {
+    const Index col = first_col_ + strips * width;
+    return {link.spectral || col >= coupling_.cols ? nullptr : link.wave.values + col, link.wave.pitch};
+  }
+
+  void collect(const Link<T>& link, Index col, bool first, const Ahead next) const {
+    const Index rows = rows_;
+    Line from = frequencies();
+    if (link.spectral) {
+      const Line centred = centred_line(link, col);
+      copy_line(centred + rows / 2, from, rows - rows / 2);
+      copy_line(centred, from + (rows - rows / 2), rows / 2);
+    } else {
+      transform<to_frequency>(coupling_.fft, column(col), from, rows, scratch_);
+    }
+    const Split total = spectrum(col);
+    // The spectrum is normalised here, so that the unnormalised inverse transforms undo it.
+    const double gain = link.spectral ? 1 : 1 / static_cast<double>(rows);
+    along(link.transfer, col, gain, [=](Index i, Complex<T> h) PHASEPROX_LAMBDA {
+      next.fetch(col, i, rows);
+      const Complex<T> term = conj(h) * load_complex(from + i, Full{});
+      total.set(i, first ? term : total.get(i) + term);
+    });
   }
 
   void filter(Index col) const {
@@ -72,22 +110,22 @@ class Strip {
     for (Index i = 0; i < rows_; i += lanes<T>) total.set(i, total.get(i) * load(gains + i));
   }
 
-  void deliver(const Link<T>& link) const {
-    for (Index col = 0; col < cols_; ++col) {
-      Line to = frequencies();
-      const Split total = spectrum(col);
-      along(link.transfer, col, 1, [=](Index i, Complex<T> h) PHASEPROX_LAMBDA {
-        store_complex(to + i, h * total.get(i), Full{});
-      });
-      if (link.spectral) {
-        const Line centred = centred_line(link, col);
-        copy_line(to, centred + rows_ / 2, rows_ - rows_ / 2);
-        copy_line(to + (rows_ - rows_ / 2), centred, rows_ / 2);
-      } else {
-        transform<to_space>(coupling_.fft, to, column(col), rows_, scratch_);
-      }
+  void deliver(const Link<T>& link, Index col) const {
+    const Index rows = rows_;
+    const Ahead next = ahead(link, 0);
+    const Split total = spectrum(col);
+    Line to = frequencies();
+    along(link.transfer, col, 1, [=](Index i, Complex<T> h) PHASEPROX_LAMBDA {
+      next.fetch(col, i, rows);
+      store_complex(to + i, h * total.get(i), Full{});
+    });
+    if (link.spectral) {
+      const Line centred = centred_line(link, col);
+      copy_line(to, centred + rows / 2, rows - rows / 2);
+      copy_line(to + (rows - rows / 2), centred, rows / 2);
+    } else {
+      transform<to_space>(coupling_.fft, to, column(col), rows, scratch_);
     }
-    if (!link.spectral) move_strip<false>(link.wave);
   }
 
   // Calls body(i, H[i:, col]) for whole packs; the scratch lines have room for the overshoot.
@@ -126,7 +164,11 @@ class Strip {
       fraction[i] = static_cast<T>(turns - ((turns + rounder<double>)-rounder<double>));
     }
     const Complex<T> factor = scalar;
-    for (Index i = 0; i < half; i += lanes<T>) h.set(i, phasor(load(fraction + i)) * factor);
+    const double* next = transfer.dispersion + folded(col + 1 < cols_ ? col + 1 : col) * half;
+    for (Index i = 0; i < half; i += lanes<T>) {
+      for (Index k = i; k < i + lanes<T>; k += cache_line / Index{sizeof(double)}) prefetch(next + k);
+      h.set(i, phasor(load(fraction + i)) * factor);
+    }
     unfold(h.re);
     unfold(h.im);
     return h;
@@ -149,8 +191,9 @@ class Strip {
 
   // Between a wave and the columns. A wave's pitch leaves room for a whole last strip.
   template <bool Gather>
-  void move_strip(const View<std::complex<T>>& wave) const {
-    constexpr Index ahead = 16;  // rows: the processor does not foresee strides this long
+  void move_strip(const Link<T>& link) const {
+    if (link.spectral) return;
+    const View<std::complex<T>>& wave = link.wave;
     const Index pitch = wave.pitch;
     const Index line_pitch = scratch_.pitch;
     const Index rows = rows_;
@@ -158,10 +201,6 @@ class Strip {
     const Line columns = column(0);
     Index row = 0;
     for (; row + side <= rows; row += side) {
-      for (Index k = row + ahead; k < row + ahead + side && k < rows; ++k) {
-        __builtin_prefetch(strip + k * pitch, Gather ? 0 : 1);
-        __builtin_prefetch(strip + k * pitch + width / 2, Gather ? 0 : 1);
-      }
       for (Index col = 0; col < width; col += side) {
         const Line in_wave = strip + row * pitch + col;
         const Line in_lines = columns + col * line_pitch + row;
@@ -189,7 +228,10 @@ class Strip {
     return {start, start + scratch_.pitch};
   }
   [[nodiscard]] Line column(Index col) const { return line_of(scratch_, col); }
-  [[nodiscard]] Split spectrum(Index col) const { return split(width + col); }
+  [[nodiscard]] Split spectrum(Index col) const {
+    const bool outlives_column = coupling_.source_count + coupling_.target_count > 2;
+    return split(width + (outlives_column ? col : 0));
+  }
   [[nodiscard]] Line frequencies() const { return line_of(scratch_, 2 * width); }
 
   const Coupling<T>& coupling_;

@@ -86,8 +86,27 @@ PHASEPROX_INLINE auto with_width(const Groups<T>& groups, const Body& body) {
   return body(std::integral_constant<int, 0>{});
 }
 
+// Whether all values are finite and, if `Sign` is set, none has its sign bit: a quick test, which
+// -0 fails too.
+template <bool Sign, class T>
+PHASEPROX_INLINE bool all_ordinary(const T* values, Index count) {
+  const Unsigned<T> kept = ~Unsigned<T>{0} >> (Sign ? 0 : 1);
+  const Pack<Unsigned<T>> to_infinity = Unsigned<T>{1} << mantissa_bits<T>;
+  Pack<Unsigned<T>> seen = 0;
+  for_packs<T>(values == nullptr ? 0 : count, [&](Index i, auto n) PHASEPROX_LAMBDA {
+    const Pack<Unsigned<T>> pattern = bits(load(values + i, n)) & kept;
+    seen = seen | pattern | (pattern + to_infinity);  // a full exponent carries into the sign
+  });
+  return !any(reinterpret<Signed<T>>(seen) < 0);
+}
+
 template <class T>
 unsigned inspect(const Model& model, const Samples<T>& samples, Index count) {
+  if ((model.noise == Noise::poisson ? all_ordinary<true>(samples.data, count)
+                                     : all_ordinary<false>(samples.data, count)) &&
+      all_ordinary<true>(samples.weight, count) && all_ordinary<true>(samples.background, count)) {
+    return 0;
+  }
   const T lowest = model.noise == Noise::poisson ? 0 : -huge<T>;
   const auto outside = [](Pack<T> x, T low) PHASEPROX_LAMBDA {
     return ~((x >= low) & (x <= huge<T>));

@@ -5,7 +5,7 @@
 
 namespace phaseprox::PHASEPROX_ISA {
 
-// Applies an intrinsic, named without its width and type, to both halves of its arguments.
+// An intrinsic of the widest registers.
 #if defined(__AVX512F__)
 #define PHASEPROX_X86(name) _mm512_##name
 #elif defined(__AVX2__)
@@ -14,9 +14,40 @@ namespace phaseprox::PHASEPROX_ISA {
 #define PHASEPROX_X86(name) _mm_##name
 #endif
 
+// The second argument, if either is NaN.
+template <bool Larger, class T>
+PHASEPROX_INLINE Register<T> extreme_of(Register<T> a, Register<T> b) {
+#if defined(__AVX512F__)  // the zero-masking forms: GCC 12 warns of the plain ones' headers
+  if constexpr (is_single<T>) {
+    return Larger ? _mm512_maskz_max_ps(0xFFFF, a, b) : _mm512_maskz_min_ps(0xFFFF, a, b);
+  } else {
+    return Larger ? _mm512_maskz_max_pd(0xFF, a, b) : _mm512_maskz_min_pd(0xFF, a, b);
+  }
+#elif defined(PHASEPROX_X86)
+  if constexpr (is_single<T>) {
+    return Larger ? PHASEPROX_X86(max_ps)(a, b) : PHASEPROX_X86(min_ps)(a, b);
+  } else {
+    return Larger ? PHASEPROX_X86(max_pd)(a, b) : PHASEPROX_X86(min_pd)(a, b);
+  }
+#else
+  return (Larger ? a > b : a < b) ? a : b;
+#endif
+}
+
+// `b` is a pack or a number.
+template <class T>
+PHASEPROX_INLINE Pack<T> max(Pack<T> a, std::common_type_t<Pack<T>> b) {
+  return {extreme_of<true, T>(a.low, b.low), extreme_of<true, T>(a.high, b.high)};
+}
+
+template <class T>
+PHASEPROX_INLINE Pack<T> min(Pack<T> a, std::common_type_t<Pack<T>> b) {
+  return {extreme_of<false, T>(a.low, b.low), extreme_of<false, T>(a.high, b.high)};
+}
+
 template <class T>
 PHASEPROX_INLINE Register<T> sqrt_of(Register<T> x) {
-#if defined(__AVX512F__)  // the zero-masking forms: GCC 12 warns of the plain ones' headers
+#if defined(__AVX512F__)
   if constexpr (is_single<T>) return _mm512_maskz_sqrt_ps(0xFFFF, x);
   if constexpr (!is_single<T>) return _mm512_maskz_sqrt_pd(0xFF, x);
 #elif defined(PHASEPROX_X86)

@@ -1,7 +1,7 @@
 // Arithmetic on short vectors, in the vector extensions of GCC and Clang.
 //
-// A Pack is two registers wide. The root finders are long chains of dependent operations, and two
-// interleaved chains keep the processor busy where one would leave it waiting.
+// A Pack is two registers wide: that gives the processor two independent chains of operations, and
+// a pack of complex numbers splits evenly into real and imaginary parts.
 #pragma once
 
 #include <cstdint>
@@ -77,13 +77,6 @@ struct Pack {
   PHASEPROX_INLINE friend Pack operator~(Pack x) { return {~x.low, ~x.high}; }
   PHASEPROX_INLINE friend Pack operator>>(Pack x, int n) { return {x.low >> n, x.high >> n}; }
   PHASEPROX_INLINE friend Pack operator<<(Pack x, int n) { return {x.low << n, x.high << n}; }
-
-  PHASEPROX_INLINE friend Pack max(Pack a, Pack b) {
-    return {a.low > b.low ? a.low : b.low, a.high > b.high ? a.high : b.high};
-  }
-  PHASEPROX_INLINE friend Pack min(Pack a, Pack b) {
-    return {a.low < b.low ? a.low : b.low, a.high < b.high ? a.high : b.high};
-  }
 };
 
 template <class T>
@@ -123,6 +116,20 @@ PHASEPROX_INLINE bool any(Pack<I> mask) {
 #else
   const auto words = Register<std::int64_t>(both);
   return (words[0] | words[1]) != 0;
+#endif
+}
+
+// For lanes that are not negative.
+template <class T>
+PHASEPROX_INLINE bool all_finite(Pack<T> x) {
+  const Register<T> both = x.low + x.high;
+#if defined(__AVX512F__)
+  constexpr int nan_or_infinite = 0x99;
+  if constexpr (is_single<T>) return _mm512_fpclass_ps_mask(both, nan_or_infinite) == 0;
+  if constexpr (!is_single<T>) return _mm512_fpclass_pd_mask(both, nan_or_infinite) == 0;
+#else
+  constexpr T largest = std::numeric_limits<T>::max();
+  return !any(~(Pack<T>(both, both) <= largest));
 #endif
 }
 

@@ -2,8 +2,14 @@
 // scores an intensity against the data.
 //
 // Cardano's formula cancels and needs cube roots and cosines. Here each cubic starts from a closed
-// form good to about 10 % and takes a fixed number of Halley steps. A root that has not settled by
+// form good to about 10 % and takes a fixed number of third-order steps. A root that has not settled by
 // then, which takes an overflow, comes back as NaN, and the caller redoes it in double.
+//
+// A model has `start`, which returns a Search with a first `rho`; the number of `steps` to take from
+// there; and, if there are any, the `correction` of one step.
+//
+// Both moduli are measured in a unit whose square is `unit2`. The fast path takes |x| itself: then
+// r = 1, rho is the factor to apply, and no square root is needed.
 #pragma once
 
 #include "kernels/elementary.hpp"
@@ -40,12 +46,9 @@ struct Extended {
 // (a r^2)^(1/3) to 6 %: the bits of a float are nearly its logarithm.
 template <class T>
 PHASEPROX_INLINE Pack<T> rough_cube_root(Pack<T> a, Pack<T> r) {
-  const Pack<Unsigned<T>> half_log = (bits(a) >> 1) + bits(r);
-  Pack<Unsigned<T>> two_thirds = (half_log >> 1) + (half_log >> 3);
-  two_thirds = two_thirds + (two_thirds >> 4);
-  two_thirds = two_thirds + (two_thirds >> 8);
-  if constexpr (!is_single<T>) two_thirds = two_thirds + (two_thirds >> 16);
-  return reinterpret<T>(two_thirds);
+  constexpr int half_word = 4 * sizeof(T);
+  constexpr Unsigned<T> two_thirds = (Unsigned<T>{2} << half_word) / 3 + 1;
+  return reinterpret<T>((((bits(a) >> 1) + bits(r)) >> half_word) * two_thirds);
 }
 
 // The largest root of a rho^3 + c rho - r, roughly: it joins the limits in which one term is absent.
@@ -57,31 +60,41 @@ PHASEPROX_INLINE Pack<T> rough_root(Pack<T> a, Pack<T> c, Pack<T> r) {
   return select(c < 0, well, r * rough_reciprocal(slope));
 }
 
-// Halley's correction from a function's value, its slope and half its curvature.
+// Chebyshev's correction from a function's value, its slope and half its curvature. It converges as
+// fast as Halley's, with one reciprocal instead of two.
 template <class T>
-PHASEPROX_INLINE Pack<T> halley(Pack<T> value, Pack<T> slope, Pack<T> bend) {
-  const Pack<T> inverse = rough_reciprocal(max(slope, tiny<T>));
+PHASEPROX_INLINE Pack<T> chebyshev(Pack<T> value, Pack<T> slope, Pack<T> bend) {
+  const Pack<T> inverse = rough_reciprocal(slope);
   const Pack<T> newton = value * inverse;
-  return newton * rough_reciprocal(1 - newton * (bend * inverse));
+  return newton * (1 + newton * (bend * inverse));
 }
 
-template <int Steps, class T, class Correction>
-PHASEPROX_INLINE Pack<T> polish(Pack<T> rho, const Correction& correction) {
-#pragma GCC unroll 4
-  for (int k = 1; k < Steps; ++k) rho = rho - correction(rho);
-  const Pack<T> last = correction(rho);
-  const Mask<T> settled = abs(last) <= rho * (is_single<T> ? 1e-2 : 2e-5);
-  return select<T>(settled, rho - last, not_a_number<T>);
+// Takes the last step.
+template <class Root, class T = typename Root::Real>
+PHASEPROX_INLINE Pack<T> finish(const typename Root::Search& search) {
+  if constexpr (Root::steps == 0) {
+    return search.rho;
+  } else {
+    const Pack<T> last = Root::correction(search);
+    const Mask<T> settled = abs(last) <= search.rho * (is_single<T> ? 1e-2 : 3e-5);
+    return select<T>(settled, search.rho - last, not_a_number<T>);
+  }
 }
 
 // 4 alpha w rho^3 + (1 - 4 alpha w d) rho - r = 0
 template <class T>
 class GaussianRoot {
  public:
+  using Real = T;
+  static constexpr int steps = is_single<T> ? 2 : 3;
+  struct Search {
+    Pack<T> rho, a, c, r;
+  };
+
   GaussianRoot(const Model& model, bool weighted)
       : scale_(Extended<T>::product(4 * model.alpha, model.weight)), weighted_(weighted) {}
 
-  PHASEPROX_INLINE Pack<T> operator()(Pack<T> r, const Pixels<T>& at) const {
+  PHASEPROX_INLINE Search start(Pack<T> r, Pack<T> unit2, const Pixels<T>& at) const {
     Pack<T> a = scale_.high;
     Pack<T> a_low = scale_.low;
     if (weighted_) {
@@ -89,12 +102,13 @@ class GaussianRoot {
       a_low = fused<T>(at.weight, scale_.high, -a) + at.weight * scale_.low;
     }
     const Pack<T> c = fused<T>(-a, at.data, 1) - a_low * at.data;
-    constexpr int steps = is_single<T> ? 2 : 3;
-    return polish<steps>(rough_root(a, c, r), [&](Pack<T> rho) PHASEPROX_LAMBDA {
-      const Pack<T> a_rho = a * rho;
-      const Pack<T> bend = a_rho * 3;
-      return halley((a_rho * rho + c) * rho - r, bend * rho + c, bend);
-    });
+    return {rough_root(a * unit2, c, r), a * unit2, c, r};
+  }
+
+  PHASEPROX_INLINE static Pack<T> correction(const Search& x) {
+    const Pack<T> a_rho = x.a * x.rho;
+    const Pack<T> bend = a_rho * 3;
+    return chebyshev((a_rho * x.rho + x.c) * x.rho - x.r, bend * x.rho + x.c, bend);
   }
 
   PHASEPROX_INLINE static Pack<T> misfit(Pack<T> intensity, const Pixels<T>& at) {
@@ -111,13 +125,19 @@ class GaussianRoot {
 template <class T, bool Background>
 class PoissonRoot {
  public:
+  using Real = T;
+  static constexpr int steps = Background ? (is_single<T> ? 3 : 4) : 0;
+  struct Search {
+    Pack<T> rho, a, s, c, q;  // a (rho - s) rho^2 + c rho - q = 0
+  };
+
   PoissonRoot(const Model& model, bool weighted)
       : pull_(static_cast<T>(2 * model.alpha * model.weight)),
         damping_(static_cast<T>(1 / (1 + 2 * model.alpha * model.weight))),
         share_(Extended<T>::saturation(2 * model.alpha * model.weight)),
         weighted_(weighted) {}
 
-  PHASEPROX_INLINE Pack<T> operator()(Pack<T> r, const Pixels<T>& at) const {
+  PHASEPROX_INLINE Search start(Pack<T> r, Pack<T> unit2, const Pixels<T>& at) const {
     Pack<T> damping = damping_;
     Pack<T> share = share_.high;
     Pack<T> share_low = share_.low;
@@ -127,12 +147,25 @@ class PoissonRoot {
       share_low = 0;
     }
     const Pack<T> s = r * damping;
-    const Pack<T> half = s * 0.5;
     if constexpr (Background) {
       const Pack<T> c = fused(-share, at.data, at.background) - share_low * at.data;
-      return select(at.data > 0, cubic(s, c, at.background * s), s);
+      const Pack<T> q = at.background * s;
+      const Pack<T> rest = rough_root(unit2, c, q);
+      Pack<T> rho = select(at.data > 0, max(s, rest) + min(s, rest) * 0.35, s);
+      // The cube of so small a float underflows, and the iteration would stand still.
+      if (is_single<T>) rho = select<T>(unit2 * rho * rho * rho + q > 1e-28, rho, not_a_number<T>);
+      return {rho, unit2, s, c, q};
+    } else {
+      const Pack<T> half = s * 0.5;  // the root is never under s, even if its square underflows
+      return {max(s, half + sqrt(half * half + share * at.data / unit2)), 0, 0, 0, 0};
     }
-    return max(s, half + sqrt(half * half + share * at.data));  // s, if its square underflows
+  }
+
+  PHASEPROX_INLINE static Pack<T> correction(const Search& x) {
+    const Pack<T> excess = x.a * (x.rho - x.s);
+    const Pack<T> bend = x.a * (x.rho + x.rho) + excess;
+    const Pack<T> slope = (x.a * x.rho + (excess + excess)) * x.rho + x.c;
+    return chebyshev((excess * x.rho + x.c) * x.rho - x.q, slope, bend);
   }
 
   // The deviance. A count where none is expected costs much, but not infinitely much.
@@ -143,20 +176,6 @@ class PoissonRoot {
   }
 
  private:
-  // rho^3 - s rho^2 + c rho - q = 0
-  PHASEPROX_INLINE static Pack<T> cubic(Pack<T> s, Pack<T> c, Pack<T> q) {
-    const Pack<T> rest = rough_root<T>(1, c, q);
-    const Pack<T> start = max(s, rest) + min(s, rest) * 0.35;
-    constexpr int steps = is_single<T> ? 3 : 4;
-    const Pack<T> root = polish<steps>(start, [&](Pack<T> rho) PHASEPROX_LAMBDA {
-      const Pack<T> bend = rho * 3 - s;
-      return halley(((rho - s) * rho + c) * rho - q, (bend - s) * rho + c, bend);
-    });
-    // The cube of so small a float underflows, and the iteration would stand still.
-    if constexpr (is_single<T>) return select<T>(q + root * root * root > 1e-28, root, not_a_number<T>);
-    return root;
-  }
-
   T pull_;
   T damping_;
   Extended<T> share_;
@@ -172,11 +191,17 @@ using PoissonCubic = PoissonRoot<T, true>;
 template <class T>
 class ProjectionRoot {
  public:
+  using Real = T;
+  static constexpr int steps = 0;
+  struct Search {
+    Pack<T> rho;
+  };
+
   ProjectionRoot(const Model& model, bool /*weighted*/)
       : beta_(static_cast<T>(model.alpha)), rest_(static_cast<T>(1 - model.alpha)) {}
 
-  PHASEPROX_INLINE Pack<T> operator()(Pack<T> r, const Pixels<T>& at) const {
-    return r * rest_ + sqrt(max(at.data, 0)) * beta_;
+  PHASEPROX_INLINE Search start(Pack<T> r, Pack<T> unit2, const Pixels<T>& at) const {
+    return {r * rest_ + sqrt(max(at.data, 0)) * rsqrt(unit2) * beta_};
   }
 
   PHASEPROX_INLINE static Pack<T> misfit(Pack<T> intensity, const Pixels<T>& at) {

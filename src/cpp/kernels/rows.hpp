@@ -87,7 +87,7 @@ class Band {
       copy_line(y + state_left_, outgoing(line) + state_left_, left - state_left_);
       copy_line(y + right, outgoing(line) + right, state_right - right);
     }
-    if (measured) shrink(model, groups(incoming(0), outgoing(0)), samples());
+    if (measured) fit(model, outgoing(0));
     if (recursion_.watch == Watch::outgoing) misfit = watched(model, Watch::outgoing, outgoing(0));
     for (Index line = 0; line < lines_; ++line) {
       Line y = incoming(line);
@@ -113,7 +113,7 @@ class Band {
       mix(keep, s, static_cast<T>(recursion_.step), seen, s, width);
     }
     Misfit misfit = watched(model, Watch::incoming, shadowing ? outgoing(0) : incoming(0));
-    shrink(model, groups(incoming(0), incoming(0)), samples());
+    fit(model, incoming(0));
     if (recursion_.watch == Watch::outgoing) misfit = watched(model, Watch::outgoing, incoming(0));
     for (Index line = 0; line < lines_; ++line) {
       if (shadowing) {
@@ -123,6 +123,23 @@ class Band {
       rescale(incoming(line), incoming(line), cols_, normaliser(detector_.fft, cols_));
     }
     return misfit;
+  }
+
+  void fit(const Model& model, Line out) const {
+    Upcoming next;
+    if (pixel_row() + 1 < detector_.data.rows) {
+      for (Index line = 0; line < lines_; ++line) {
+        next.add(wave(line) + rows_ * detector_.waves.first.pitch, cols_);
+        if (recursion_.update == Update::direct) continue;
+        next.add(state(line) + rows_ * detector_.state.first.pitch, state_cols_);
+      }
+      for (const View<const T>* map : {&detector_.data, &detector_.weight, &detector_.background}) {
+        if (map->values != nullptr) next.add(row_of(*map, pixel_row() + 1), map->cols);
+      }
+    }
+    Groups<T> line = groups(incoming(0), out);
+    line.upcoming = &next;
+    shrink(model, line, samples());
   }
 
   Misfit watched(const Model& model, Watch where, Line first) const {

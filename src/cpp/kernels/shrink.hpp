@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernels/groups.hpp"
+#include "kernels/prefetch.hpp"
 
 namespace phaseprox::PHASEPROX_ISA {
 
@@ -71,11 +72,17 @@ template <class Family, class T>
       length[k] = intensity_of(groups, first + k, zoom[k]);
     }
   }
-  const typename Family::template For<double> root(model, samples.weight != nullptr);
+  using Root = typename Family::template For<double>;
+  const Root root(model, samples.weight != nullptr);
   for (Index k = 0; k < n; k += lanes<double>) {
     store(length + k, sqrt(load(length + k)));
     const Pixels<double> wide{load(data + k), load(weight + k), load(background + k)};
-    store(rho + k, root(load(length + k) / load(zoom + k), wide));
+    typename Root::Search search = root.start(load(length + k) / load(zoom + k), 1, wide);
+    const Mask<double> at_zero = search.rho == 0;  // exact, and perhaps a triple root
+    if constexpr (Root::steps > 1) {
+      for (int step = 1; step < Root::steps; ++step) search.rho = search.rho - Root::correction(search);
+    }
+    store(rho + k, select<double>(at_zero, 0, finish<Root>(search)));
   }
 
   const T* in = reals(groups.in.values);
@@ -98,28 +105,57 @@ template <class Family, class T>
   }
 }
 
+// A root is a chain of some 200 cycles, more than the processor can overlap with the next one's. So
+// a batch of packs goes through each short stage before any goes through the next.
 template <class Family, int Width, class T>
 void shrink_line(const Model& model, const Groups<T>& all_groups, const Samples<T>& all_samples) {
+  using Root = typename Family::template For<T>;
+  constexpr Index batch = 8;
+  constexpr double smallest = is_single<T> ? 1e-30 : 1e-280;
   // Local copies: the stores below might otherwise change them, for all that the compiler knows.
   const Groups<T> groups = all_groups;
   const Samples<T> samples = all_samples;
-  const typename Family::template For<T> root(model, samples.weight != nullptr);
+  const Root root(model, samples.weight != nullptr);
   const auto background = static_cast<T>(model.background);
-  constexpr double smallest = is_single<T> ? 1e-30 : 1e-280;
   // If the model's own constant is too small for T, every pack needs care.
   const T faint = model.alpha * model.weight > smallest ? static_cast<T>(smallest) : huge<T>;
-  for_packs<T>(groups.count, [&](Index i, auto n) PHASEPROX_LAMBDA {
-    const Pixels<T> at = load_pixels(samples, background, i, n);
-    const Pack<T> intensity = intensities<Width>(groups, i, n);
-    const Pack<T> inverse = rsqrt(intensity);
-    const Pack<T> raw = root(intensity * inverse, at) * inverse;
-    const Pack<T> factor = select<T>(at.weight > 0, select<T>(intensity > faint, raw, -1), 1);
-    if (any(~(factor >= 0) | (factor > huge<T>))) {
-      shrink_carefully<Family>(model, all_groups, all_samples, i, count_of<T>(n));
-    } else {
-      scale_groups<Width>(groups, i, factor, n);
+  const bool all_measured = samples.weight == nullptr && samples.mask == nullptr;
+  Prefetcher upcoming(groups.upcoming, (Root::steps + 1) * (groups.count / lanes<T>));
+
+  for (Index first = 0; first < groups.count; first += batch * lanes<T>) {
+    const Index left = groups.count - first;
+    const auto stage = [&](const auto& body) PHASEPROX_LAMBDA {
+      for_packs<T>(left < batch * lanes<T> ? left : batch * lanes<T>,
+                   [&](Index i, auto n) PHASEPROX_LAMBDA {
+                     upcoming.step();
+                     body(i / lanes<T>, first + i, n);
+                   });
+    };
+    typename Root::Search search[batch];
+    stage([&](Index k, Index i, auto n) PHASEPROX_LAMBDA {
+      const Pack<T> intensity = intensities<Width>(groups, i, n);
+      const Pack<T> unit2 = select<T>((intensity > faint) & (intensity < 1 / smallest), intensity, not_a_number<T>);
+      search[k] = root.start(1, unit2, load_pixels(samples, background, i, n));
+    });
+    if constexpr (Root::steps > 1) {
+      for (int step = 1; step < Root::steps; ++step) {
+        stage([&](Index k, Index /*i*/, auto /*n*/) PHASEPROX_LAMBDA {
+          search[k].rho = search[k].rho - Root::correction(search[k]);
+        });
+      }
     }
-  });
+    stage([&](Index k, Index i, auto n) PHASEPROX_LAMBDA {
+      Pack<T> factor = finish<Root>(search[k]);
+      if (!all_measured || !std::is_same_v<decltype(n), Full>) {
+        factor = select<T>(load_pixels(samples, background, i, n).weight > 0, factor, 1);
+      }
+      if (!all_finite(factor)) {
+        shrink_carefully<Family>(model, all_groups, all_samples, i, count_of<T>(n));
+      } else {
+        scale_groups<Width>(groups, i, factor, n);
+      }
+    });
+  }
 }
 
 template <class T>

@@ -43,8 +43,8 @@ struct Measurement {
 //
 // `block` is empty or has one entry per axis: the amplitudes of a block fall on one pixel and their
 // intensities add. The measurement has the shape `shape / block`. `out` is `x` itself or does not
-// overlap it. Subnormal numbers count as zero. Bad arguments throw std::invalid_argument before
-// anything is written.
+// overlap it. Subnormal numbers count as zero. Bad arguments throw std::invalid_argument and
+// leave `x` as it was.
 template <class T>
 void prox(const Model& model, const Strided<const std::complex<T>>& x,
           const Measurement<T>& measurement, const Strided<std::complex<T>>& out,
