@@ -39,13 +39,17 @@ class Bench:
         self.grid = grid
         self.dtype = np.dtype(dtype)
         self.real = np.finfo(self.dtype).dtype
-        self.threads = threads
+        self._threads = threads
         self.row_plans = line_plans(grid.shape[1], self.dtype, planning)
         self._column_plans = line_plans(grid.shape[0], self.dtype, planning)
         band = band_limit(setup, grid)
         self.band = None if band is None else band.astype(self.real)
         self._propagator = setup.propagator
         self._dispersions: dict[float, Array] = {}
+
+    @property
+    def threads(self) -> int:
+        return _core.usable_threads(self._threads)  # fewer after a fork
 
     def new_waves(self, count: int = 1, *, far: bool = False, shape: Shape | None = None) -> Array:
         """Uninitialised. Rows are an odd number of strips apart, to spread over the cache."""

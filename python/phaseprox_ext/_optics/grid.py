@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
@@ -12,9 +12,12 @@ from .setup import Setup, field_pixel_size, lines, near_field
 
 LONGEST_SIDE = 65536
 
-# Automatic padding stops at this many windows, both sides together. Light that strays further
-# cannot go from the field of view to the detector, so the band limit may remove it.
-_WIDEST_BORDER = 2
+# A border as wide as the reach keeps light from leaving the window on one side and entering it on
+# the other; it is unknown, so the two sides can share it. Where that would more than double the
+# grid, the finest part of the band may wrap around, since little of it meets the window again.
+_CHEAP_BORDER = 0.9  # windows, both sides together
+_SAFE_BAND = 0.7
+_WIDEST_BORDER = 2.0
 
 
 @dataclass(frozen=True)
@@ -33,8 +36,12 @@ class Grid:
                 f"the padded grid has {height} x {width} pixels; expected at most {LONGEST_SIDE} "
                 "a side. Lower padding or upsample, or choose a region of interest"
             )
-        corner = ((height - rows) // 2, (width - cols) // 2)
-        return cls((height, width), (rows, cols), corner, field_pixel_size(setup))
+        return cls.centred((height, width), (rows, cols), field_pixel_size(setup))
+
+    @classmethod
+    def centred(cls, shape: tuple[int, ...], view: Shape, pixel_size: float) -> Self:
+        corner = ((shape[0] - view[0]) // 2, (shape[1] - view[1]) // 2)
+        return cls((shape[0], shape[1]), view, corner, pixel_size)
 
     @property
     def window(self) -> tuple[slice, slice]:
@@ -48,6 +55,11 @@ class Grid:
         whole = np.full(self.shape, border, image.dtype)
         whole[self.window] = image
         return whole
+
+    def extend(self, image: Array, mode: Literal["edge", "symmetric"]) -> Array:
+        """An image of the window, continued over the border."""
+        after = np.subtract(self.shape, self.view) - self.corner
+        return np.pad(image, np.transpose([self.corner, after]), mode)
 
     def quarter_frequencies(self) -> tuple[Array, Array]:
         """|fx| and |fy| in cycles per metre, broadcasting to the [kx, ky] tables of the passes."""
@@ -67,7 +79,7 @@ def band_limit(setup: Setup, grid: Grid) -> Array | None:
     frequencies = grid.quarter_frequencies()
     longest = max(wavelength for _, wavelength in _paths(setup))
     evanescent = setup.propagator == "angular-spectrum" and longest > grid.pixel_size * math.sqrt(2)
-    capped = is_auto(setup.padding) and _reach(setup) > _WIDEST_BORDER * min(grid.view)
+    capped = is_auto(setup.padding) and reach(setup) > min(grid.view)
     if not evanescent and not capped:
         return None
     radial = np.hypot(*frequencies)
@@ -89,7 +101,7 @@ def aliasing(setup: Setup, grid: Grid) -> str | None:
     if is_auto(setup.padding):
         strays = strays[:, strays.min(0) <= min(grid.view)]
     room = min(max(n / 2, n - window) for n, window in zip(grid.shape, grid.view, strict=True))
-    if strays.max() <= room:
+    if strays.max() * (_SAFE_BAND if is_auto(setup.padding) else 1) <= room:
         return None
     return (
         f"The transfer function is undersampled: light spreads over {strays.max():.0f} pixels and "
@@ -103,10 +115,11 @@ def _padded(setup: Setup, length: int) -> int:
         return length + 2 * setup.padding * setup.upsample
     if not near_field(setup):
         return length
-    # The border is unknown, so the two sides can share it: one reach in all keeps light from
-    # leaving the window on one side and entering it on the other.
-    shift = np.abs(setup.offsets or 0).max() * setup.upsample
-    border = min(_reach(setup), _WIDEST_BORDER * length) + 2 * shift
+    # Light that strays by more than the window before the nearest plane is never recorded.
+    paths = [distance * wavelength for distance, wavelength in _paths(setup)]
+    needed = min(reach(setup), length * max(paths) / min(paths) if min(paths) else math.inf)
+    border = min(needed, max(_CHEAP_BORDER * length, _SAFE_BAND * needed), _WIDEST_BORDER * length)
+    border += 2 * np.abs(setup.offsets or 0).max() * setup.upsample
     return fast_length(length + max(math.ceil(border), 16))
 
 
@@ -118,7 +131,7 @@ def _paths(setup: Setup) -> list[tuple[float, float]]:
     ]
 
 
-def _reach(setup: Setup) -> float:
+def reach(setup: Setup) -> float:
     """How far the finest detail strays sideways on its way to any plane, in pixels."""
     nyquist = np.array(0.5 / field_pixel_size(setup))
     return max(float(_stray(setup, path, nyquist, nyquist)) for path in _paths(setup))

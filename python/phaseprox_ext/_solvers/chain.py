@@ -74,7 +74,7 @@ def two_terms(problem: Problem, start: Port, reflection: Reflection) -> Chain:
     first.reset(Update.reflect, remember_border=reflection.gain != 1)
     watch = problem.watching(Watch.incoming if problem.priors else Watch.outgoing)
     reflecting = Stage(first, reflection.recursion(watch), reflection.recursion(watch, first=True))
-    shadowing = problem.watch and second.measures
+    shadowing = problem.watch and second.can_shadow
     second.reset(Update.shadow if shadowing else Update.direct)
     if problem.priors:
         return Chain(problem, [Stage(second, DIRECT), reflecting], start, entry=1)

@@ -31,12 +31,11 @@ class Consensus:
             node.update(reflection.recursion(_core.Watch.nothing, first=True))
 
     def retune(self, problem: Problem) -> None:
-        """Go on with the same nodes, after a change to their weights or to the curvature."""
+        """Go on with the same nodes, after a change to their planes or to the curvature."""
         self._problem = problem
-        together = sum(node.weight for node in self._nodes)
-        weights = [node.weight / together for node in self._nodes for _ in node.ports]
+        weights = [1 / len(self._nodes)] * len(self._ports())
         targets = self._ports() + ([self._spectrum] if self._spectrum else [])
-        gains = problem.gains(together)
+        gains = problem.gains(len(self._nodes))
         self._average = problem.bench.coupling(self._ports(), targets, gains, weights)
 
     def step(self) -> Misfit:

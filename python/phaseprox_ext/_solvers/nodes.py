@@ -20,8 +20,7 @@ class Misfit(NamedTuple):
 class Node(ABC):
     """A term, in the plane that `transfers` lead to."""
 
-    measures = False  # whether the node reports a misfit
-    weight = 1.0  # its say in an average of nodes
+    can_shadow = False
 
     def __init__(self, bench: Bench, transfers: Sequence[Transfer]) -> None:
         self.bench = bench
@@ -37,6 +36,10 @@ class Node(ABC):
         self._state: Array | None = None
         self._state_window: tuple[slice, slice] = (slice(None), slice(None))
         self._last = _core.Recursion(_core.Update.direct)
+
+    def redirect(self, transfers: Sequence[Transfer]) -> None:
+        """Move the node's plane a little. Couplings made before this keep the old one."""
+        self.ports = [Port(port.wave, new) for port, new in zip(self.ports, transfers, strict=True)]
 
     @abstractmethod
     def reset(self, update: _core.Update, *, remember_border: bool = False) -> None:
@@ -82,7 +85,7 @@ class Node(ABC):
 class DetectorNode(Node):
     """A built-in operator on the window, fused with the transforms."""
 
-    measures = True
+    can_shadow = True
 
     def __init__(
         self,
@@ -105,12 +108,7 @@ class DetectorNode(Node):
             self._state = self.bench.new_waves(len(self.ports), far=self._far, shape=shape)
             self._state.fill(0)
             self._state_window = (slice(None), slice(None)) if remember_border else grid.window
-        self.replace_maps(self._maps)
-
-    def replace_maps(self, maps: tuple[Array, Array | None, Array | None]) -> None:
-        """Go on with other data."""
-        self._maps = maps
-        data, weight, background = (None if m is None else self._oriented(m) for m in maps)
+        data, weight, background = (None if m is None else self._oriented(m) for m in self._maps)
         assert data is not None
         corner = self.bench.grid.corner
         self._sweep = _core.sweeper(
@@ -125,10 +123,13 @@ class DetectorNode(Node):
 
 
 class WholeNode(Node):
-    """A prox that needs the whole image: `prox(y, out)` writes its value at y into `out`."""
+    """A prox that needs the whole image.
+
+    `prox(y, out)` writes its value at y into `out`, and returns the misfit there.
+    """
 
     def __init__(
-        self, bench: Bench, transfer: Transfer, prox: Callable[[Array, Array], None]
+        self, bench: Bench, transfer: Transfer, prox: Callable[[Array, Array], float]
     ) -> None:
         super().__init__(bench, [transfer])
         self._prox = prox
@@ -140,6 +141,6 @@ class WholeNode(Node):
 
     def _update(self, recursion: _core.Recursion) -> Misfit:
         self._open(recursion, self.bench.threads)
-        self._prox(self._state_of(0), self._waves[0].T if self._far else self._waves[0])
+        misfit = self._prox(self._state_of(0), self._waves[0].T if self._far else self._waves[0])
         self._close(recursion, self.bench.threads)
-        return Misfit()
+        return Misfit(misfit)

@@ -21,11 +21,11 @@ class Problem:
     curvature: Array | None = None
     watch: bool = True  # whether to report the misfit
 
-    def gains(self, total_weight: float = 1.0) -> Array | None:
-        """The prox of the band limit and the quadratic, shared among nodes of this total weight."""
+    def gains(self, terms: int = 1) -> Array | None:
+        """The prox of the band limit and the quadratic, in an average of so many terms."""
         if self.curvature is None:
             return self.bench.band
-        gains = (total_weight / (total_weight + self.curvature)).astype(self.bench.real)
+        gains = (terms / (terms + self.curvature)).astype(self.bench.real)
         return gains if self.bench.band is None else gains * self.bench.band
 
     def watching(self, where: _core.Watch) -> _core.Watch:

@@ -82,7 +82,44 @@ class Likelihood:
         fitted, signal = self.fitted, self.signal
         return signal if fitted is None else np.where(fitted, signal, self.mean(signal))
 
+    def misfit(self, intensity: Array) -> Array:
+        """The misfit at each pixel, for use outside the iterations."""
+        data = self.data
+        if self.noise == _core.Noise.gaussian:
+            each = (intensity - data) ** 2
+        elif self.noise == _core.Noise.projection:
+            each = (np.sqrt(intensity) - np.sqrt(np.maximum(data, 0))) ** 2
+        else:
+            mean = intensity + self.background
+            with np.errstate(divide="ignore", invalid="ignore"):
+                each = 2 * (mean - data - np.where(data > 0, data * np.log(mean / data), 0))
+        return np.asarray(each * np.abs(self.weight))
+
+    def stiffness(self, intensity: float) -> float:
+        """The mean second derivative of f by the modulus, near a fit of this intensity."""
+        weight = self.mean(self.weight)
+        if self.noise == _core.Noise.gaussian:
+            return 8 * weight * intensity
+        if self.noise == _core.Noise.projection:
+            return 2 * weight
+        return 4 * weight * intensity / (intensity + self.mean(self.background))
+
+    @property
+    def share(self) -> float:
+        """The f of a prox over the misfit: the Poisson f is half the deviance."""
+        return 0.5 if self.noise == _core.Noise.poisson else 1.0
+
+    @property
+    def maps(self) -> tuple[Array, Array | None, Array | None]:
+        """The data, and the weight and the background if they are maps."""
+        weight, background = (
+            values if isinstance(values, np.ndarray) else None
+            for values in (self.weight, self.background)
+        )
+        return self.data, weight, background
+
     def model(self, alpha: float) -> _core.Model:
+        """The scalars for the kernels, which take a step `alpha` on the noise model's f."""
         return _core.Model(
             self.noise,
             self.beta if self.noise == _core.Noise.projection else alpha,

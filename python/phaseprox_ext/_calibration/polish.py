@@ -1,0 +1,70 @@
+"""Shifts and distances, fitted to an estimate of the object."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._checks import Array
+from .._optics.bench import Bench
+from .._optics.propagate import intensity_at
+from .._optics.setup import Setup
+from .._optics.transfer import Transfer, transfers
+from .._terms.likelihood import Likelihood
+
+
+def polished(
+    bench: Bench,
+    setup: Setup,
+    likelihoods: Sequence[Likelihood],
+    field: Array,
+    *,
+    shifts: bool,
+    distances: bool,
+) -> Setup:
+    """One Gauss-Newton step on every plane's geometry, with the object held.
+
+    The object has absorbed a part of each error, so the step is lengthened, and is to be repeated
+    as the object follows.
+    """
+    stretch = 1.5
+    offsets = np.array(setup.offsets or np.zeros((len(likelihoods), 2)))
+    moved = np.array(setup.distances)
+    for plane, likelihood in enumerate(likelihoods):
+        paths = transfers(setup, plane)
+        # A step in distance that turns the finest fringes by a tenth of a radian.
+        depth = 0.1 / (2 * np.pi * np.abs(bench.dispersion(paths[0].wavelength)[-1, 0]) + 1e-30)
+        nudges = [(0.05, 0.0, 0.0), (0.0, 0.05, 0.0)] if shifts else []
+        nudges += [(0.0, 0.0, depth)] if distances else []
+        model = intensity_at(bench, field, paths, setup.upsample)
+        changes = [
+            intensity_at(bench, field, [_nudged(p, n) for p in paths], setup.upsample) - model
+            for n in nudges
+        ]
+        # The model itself is a column too, so that an error in flux is not taken for one of these.
+        columns = np.stack([*changes, model]).reshape(len(changes) + 1, -1)
+        measured = np.broadcast_to(likelihood.weight != 0, model.shape).ravel()
+        columns *= measured
+        normal = np.einsum("ik,jk->ij", columns, columns, dtype=float)
+        pull = np.einsum("ik,k->i", columns, (likelihood.signal - model).ravel(), dtype=float)
+        amounts = np.clip(stretch * np.linalg.lstsq(normal, pull)[0][:-1], -20, 20)
+        down, right, further = amounts @ np.array(nudges)
+        offsets[plane] += np.array([down, right]) / setup.upsample
+        moved[plane] += further
+    return replace(setup, distances=moved.tolist(), offsets=offsets.tolist() if shifts else setup.offsets)
+
+
+def anchored(setup: Setup, original: Setup) -> Setup:
+    """The same relative geometry, with the first plane where it was."""
+    distances = np.array(setup.distances) + (original.distances[0] - setup.distances[0])
+    distances[0] = original.distances[0]
+    if setup.offsets is None:
+        return replace(setup, distances=distances.tolist())
+    first = original.offsets[0] if original.offsets else (0.0, 0.0)
+    offsets = np.array(setup.offsets) - setup.offsets[0] + first
+    return replace(setup, distances=distances.tolist(), offsets=offsets.tolist())
+
+
+def _nudged(path: Transfer, nudge: tuple[float, float, float]) -> Transfer:
+    shift = (path.shift[0] + nudge[0], path.shift[1] + nudge[1])
+    return replace(path, shift=shift, distance=path.distance + nudge[2])

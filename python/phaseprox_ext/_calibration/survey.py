@@ -1,0 +1,165 @@
+"""Shifts and distances, measured from the holograms' spectra before any reconstruction.
+
+To first order in the object, the cross spectrum of planes p and q is
+
+    A cos(chi_p - chi_q) + B cos(chi_p + chi_q + angle),
+
+times the phase ramp of their shift, where chi is the transfer function's phase. A is the object's
+power, so the first term gives the shift and the spacing whatever the object is. The second term
+oscillates faster, and leaves a small bias that `polish` removes.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from .._checks import Array
+from .._optics.setup import Setup
+from .spectra import band_power, busiest_crop, chi_per_metre, tapered_contrast
+
+_SEARCH = 0.1  # of a distance, to either side
+_CLEAR = 6.0  # a peak counts if it is so many times the scatter around it
+
+
+@dataclass(frozen=True)
+class Survey:
+    offsets: list[tuple[float, float]]
+    distances: list[float]
+    unsure: list[int]  # planes that matched no other, and were left as they were
+
+
+class Spectra:
+    """The planes' spectra, each divided by the root of its ring's power."""
+
+    def __init__(self, images: Sequence[Array], setup: Setup, threads: int) -> None:
+        self.shape = rows, cols = images[0].shape
+        self.threads = threads
+        self.down, self.across = fft.fftfreq(rows)[:, None], fft.rfftfreq(cols)
+        per_pixel2 = self.down**2 + self.across**2
+        self.frequency = np.sqrt(per_pixel2)
+        self._setup = setup
+        # Rings of equal area, narrow enough to follow the fringes of anything in the window.
+        self._ring = np.round(per_pixel2 * 8 * max(rows, cols)).astype(np.intp).ravel()
+        self._sizes = np.maximum(np.bincount(self._ring), 1)
+        self.ring_frequency = np.sqrt(self.rings(per_pixel2) / self._sizes)
+
+        raw = [fft.rfft2(tapered_contrast(image), workers=threads) for image in images]
+        power, floor = band_power(raw, self.frequency)
+        # Bands of pure noise count least. The lowest hold the illumination's own unevenness.
+        gain = np.sqrt(np.maximum(1 - floor / power, 0.02))
+        gain *= np.minimum(1, self.frequency * min(rows, cols) / 8) ** 2
+        # Spikes, such as a sensor's own pattern, count no more than an ordinary frequency.
+        self.planes = [each * (gain / np.maximum(np.abs(each), np.sqrt(power))) for each in raw]
+
+    def rings(self, values: Array) -> Array:
+        return np.bincount(self._ring, values.ravel())
+
+    def spread(self, per_ring: Array) -> Array:
+        return per_ring[self._ring].reshape(self.frequency.shape).astype(np.float32)
+
+    def slope(self, plane: int) -> Array:
+        """The chi of each ring per metre of distance."""
+        return chi_per_metre(self._setup, plane, self.ring_frequency)
+
+    def within_window(self, chi: Array) -> Array:
+        """1 for the rings whose fringes, of this phase, stay inside the window; else 0."""
+        stray = np.abs(chi) / (np.pi * np.maximum(self.ring_frequency, 1e-9))
+        return (stray < min(self.shape)) * 1.0
+
+    def moved_back(self, plane: int, offset: Sequence[float]) -> Array:
+        down = np.exp(2j * np.pi * self.down * offset[0]).astype(np.complex64)
+        across = np.exp(2j * np.pi * self.across * offset[1]).astype(np.complex64)
+        return np.asarray(self.planes[plane] * down * across)
+
+
+def survey(
+    images: Sequence[Array], setup: Setup, threads: int, *, shifts: bool, distances: bool
+) -> Survey:
+    """Measure what is asked for, and take the rest from `setup`. The first plane stays put."""
+    spectra = Spectra(busiest_crop(images, 768), setup, threads)
+    offsets = list(setup.offsets or [(0.0, 0.0)] * len(images))
+    given = np.array(setup.distances)
+    found = list(setup.distances)
+    placed = {0: spectra.moved_back(0, offsets[0])}
+    unsure = []
+    for plane in sorted(range(1, len(images)), key=lambda k: abs(given[k] - given[0])):
+        nearest = sorted(placed, key=lambda k: abs(given[k] - given[plane]))[:2]
+        others = [(placed[k], spectra.slope(k) * found[k]) for k in nearest]
+        doubt = _SEARCH * np.abs(given[[plane, nearest[0]]]).max() if distances else 0.0
+        guess = given[plane] + found[nearest[0]] - given[nearest[0]]
+        match = _match(spectra, plane, others, None if shifts else offsets[plane], guess, doubt)
+        if match is None:
+            unsure.append(plane)
+        else:
+            offsets[plane], found[plane] = match
+            placed[plane] = spectra.moved_back(plane, offsets[plane])
+    return Survey(offsets, [float(distance) for distance in found], unsure)
+
+
+def _match(
+    spectra: Spectra,
+    plane: int,
+    others: Sequence[tuple[Array, Array]],
+    offset: tuple[float, float] | None,
+    distance: float,
+    doubt: float,
+) -> tuple[tuple[float, float], float] | None:
+    """The offset (unless given) and the distance at which a plane agrees best with the others."""
+    slope, free = spectra.slope(plane), offset is None
+
+    def register(at: float, blur: float) -> tuple[tuple[float, float], float]:
+        passed = np.exp(-0.5 * (slope * blur) ** 2)
+        expected = [
+            spectra.spread(np.cos(slope * at - chi) * passed * spectra.within_window(slope * at - chi))
+            * other.conj()
+            for other, chi in others
+        ]
+        return _correlation_peak(spectra, spectra.planes[plane] * sum(expected[1:], expected[0]))
+
+    def space(at: tuple[float, float]) -> float:
+        moved = spectra.moved_back(plane, at)
+        cross = [(spectra.rings((moved * other.conj()).real), chi) for other, chi in others]
+        cross = [(rings * spectra.within_window(slope * distance - chi), chi) for rings, chi in cross]
+
+        def agreement(z: Array) -> Array:
+            each = [np.cos(z[:, None] * slope - chi) @ rings for rings, chi in cross]
+            return np.asarray(np.sum(each, axis=0))
+
+        return _scan(agreement, distance, doubt, slope.max())
+
+    # With the distance in doubt, only coarse fringes can be trusted at first.
+    if offset is None:
+        tries = np.linspace(-doubt, doubt, 7) if doubt else [0.0]
+        peaks = [register(distance + error, doubt / 8) for error in tries]
+        offset, _ = max(peaks, key=lambda peak: peak[1])
+    peak, clarity = register(space(offset) if doubt else distance, 0.0)
+    offset = peak if free else offset
+    return (offset, space(offset) if doubt else distance) if clarity > _CLEAR else None
+
+
+def _correlation_peak(spectra: Spectra, cross: Array) -> tuple[tuple[float, float], float]:
+    """The shift at which a cross spectrum's correlation peaks, and how clearly it does."""
+    correlation = fft.irfft2(cross, spectra.shape, workers=spectra.threads)
+    size = np.array(spectra.shape)
+    peak = np.array(np.unravel_index(correlation.argmax(), spectra.shape), float)
+    peak = (peak + size // 2) % size - size // 2
+    cross = cross * np.where(spectra.across > 0, 2, 1).astype(np.float32)
+    for step in (0.2, 0.04, 0.008):  # zoom in by small matrix Fourier transforms
+        rows, cols = peak[:, None] + step * np.arange(-4, 5)
+        down = np.exp(2j * np.pi * np.outer(rows, spectra.down)).astype(np.complex64)
+        across = np.exp(2j * np.pi * np.outer(spectra.across, cols)).astype(np.complex64)
+        row, col = divmod(int((down @ cross @ across).real.argmax()), 9)
+        peak = np.array([rows[row], cols[col]])
+    clarity = correlation.max() / max(correlation.std(), np.finfo(np.float32).tiny)
+    return (round(float(peak[0]), 3), round(float(peak[1]), 3)), float(clarity)
+
+
+def _scan(score: Callable[[Array], Array], centre: float, doubt: float, steepest: float) -> float:
+    """Where `score` peaks within `doubt` of `centre`; its phases grow by at most `steepest`."""
+    count = int(np.clip(doubt * steepest, 20, 400))
+    for reach, half in ((doubt, count), (doubt / count, 10), (doubt / count / 10, 10)):
+        points = np.linspace(centre - reach, centre + reach, 2 * half + 1)
+        centre = float(points[score(points).argmax()])
+    return centre

@@ -1,0 +1,43 @@
+"""Finds an unknown distance."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._calibration.focus import Focus, Sharpness, scan
+from .._checks import finite
+from .._optics.setup import Setup
+from .geometry import images_of, refined
+from .reconstructor import Reconstructor, as_stack
+
+
+def focus(
+    intensities: ArrayLike, setup: Setup, search: tuple[float, float] | None = None, **options: Any
+) -> Focus:
+    """The distance from the object to the first plane, at which the object is sharpest.
+
+    Only the differences between `setup.distances` count; for one plane, pass any number.
+
+    Args:
+        search: The least and the greatest distance to try. By default, all that the image can show:
+            positive ones, or both signs if the planes lie on both sides of 0.
+        options: As for `Reconstructor`: flat, dark, mask, register, threads.
+    """
+    frames = as_stack(intensities)
+    solve = Reconstructor(setup, frames.shape[1:], **options)
+    job = solve._job(frames, solve._options)
+    if not job.holographic:
+        raise ValueError("focus needs near-field holograms whose light fills the detector")
+    if solve._options.register:
+        setup, _ = refined(job, solve._options)
+    sharpness = Sharpness(images_of(job), setup, job.bench.threads)
+    if search is None:
+        low, high = 2 * sharpness.depth, max(sharpness.farthest, 4 * sharpness.depth)
+        if min(setup.distances) < 0:
+            low, high = -np.ptp(setup.distances) - high, high
+    else:
+        low, high = (finite("an end of search", end) for end in search)
+        if low >= high:
+            raise ValueError(f"search is {search}; expected the lesser distance first")
+    return scan(sharpness, low, high)

@@ -1,0 +1,101 @@
+"""Measures the geometry from the data: to correct it on request, and otherwise to warn of it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._calibration.spectra import chi_per_metre
+from .._calibration.survey import survey
+from .._checks import Array
+from .._optics.setup import Setup
+from .job import Job
+from .options import Options
+from .search import Trial
+
+_UNEXPLAINED = 0.45  # of the holograms' contrast, in unseen pixels and beyond their noise
+
+
+def refined(job: Job, options: Options) -> tuple[Setup, list[str]]:
+    """The setup with the shifts and distances that the options ask for, and notes on it."""
+    setup = job.setup
+    if not job.holographic:
+        raise ValueError(
+            "register and refine_distances need near-field holograms whose light fills the detector"
+        )
+    found = survey(
+        images_of(job),
+        setup,
+        job.bench.threads,
+        shifts=options.register,
+        distances=options.refine_distances,
+    )
+    offsets = found.offsets if options.register else setup.offsets
+    setup = replace(setup, distances=found.distances, offsets=offsets)
+    if options.refine_distances:
+        error = _focus_error(job, setup)
+        setup = replace(setup, distances=[distance + error for distance in setup.distances])
+    notes = [
+        f"Plane {plane + 1} shows no clear match with the others, so its place is uncertain."
+        for plane in found.unsure
+    ]
+    return setup, notes
+
+
+def complaints(job: Job, options: Options, trial: Trial) -> list[str]:
+    """What to tell the user if the model does not explain the data."""
+    if not job.holographic:
+        return []
+    noise = job.relative_noise**2
+    contrast = float(np.mean([image.var() for image in images_of(job)])) / job.setup.upsample**4
+    unexplained = np.sqrt(max(trial.held_out - 1, 0) * noise / max(contrast - noise, noise))
+    causes = _misplaced_planes(job, options) if trial.excess > 1.1 or unexplained > 0.2 else []
+    if not causes and unexplained < _UNEXPLAINED:
+        return []
+    causes = causes or [
+        "a wrong distance (see `phaseprox focus`), wavelength or pixel size, planes in the wrong "
+        "order, a missing flat, or the wrong kind of object"
+    ]
+    return [
+        f"The model leaves {unexplained:.0%} of the holograms' contrast unexplained. "
+        f"Likely cause: {'; '.join(causes)}."
+    ]
+
+
+def images_of(job: Job) -> list[Array]:
+    return [plane.filled() for plane in job.planes.likelihoods]
+
+
+def _misplaced_planes(job: Job, options: Options) -> list[str]:
+    setup = job.setup
+    if len(setup.distances) < 2 or (options.register and options.refine_distances):
+        return []
+    found = survey(images_of(job), setup, job.bench.threads, shifts=True, distances=True)
+    causes = []
+    shifts = np.hypot(*np.subtract(found.offsets, setup.offsets or 0).T)
+    if shifts.max() > 1 and not options.register:
+        causes.append(
+            f"plane {shifts.argmax() + 1} seems shifted by {shifts.max():.1f} pixels (try --register)"
+        )
+    errors = np.abs(np.subtract(found.distances, setup.distances))
+    worst = int(errors.argmax())
+    turned = errors[worst] * chi_per_metre(setup, worst, np.array(0.2))  # radians, in mid band
+    if turned > 1.5 and not options.refine_distances:
+        causes.append(
+            f"plane {worst + 1} seems to lie at {found.distances[worst]:.4g} m, not "
+            f"{setup.distances[worst]:.4g} m (try --refine-distances)"
+        )
+    return causes
+
+
+def _focus_error(job: Job, setup: Setup) -> float:
+    """How far all distances are off together; 0 unless a clearly sharper focus lies within 10 %."""
+    from .._calibration.focus import Sharpness, scan  # scipy.ndimage takes a while to load
+
+    sharpness = Sharpness(images_of(job), setup, job.bench.threads)
+    given = setup.distances[0]
+    doubt = 0.12 * min(np.abs(setup.distances))
+    if doubt < sharpness.depth / 2:
+        return 0.0
+    focus = scan(sharpness, given - doubt, given + doubt)
+    sharper = sharpness(focus.distance) > 1.005 * sharpness(given)
+    return focus.distance - given if sharper else 0.0

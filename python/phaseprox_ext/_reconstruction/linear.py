@@ -1,0 +1,160 @@
+"""The linear estimate of a weak object: a Wiener filter on the contrast transfer functions.
+
+The iterations move a low frequency of the phase by about its contrast at each step, which is next
+to nothing. This estimate puts those frequencies in place at once.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from .._checks import Array, non_negative, positive
+from .._optics.bench import Bench
+from .._optics.setup import Setup
+from .._optics.transfer import transfers
+from .._terms.likelihood import Likelihood
+from .._terms.object_terms import Material
+
+_SAMPLES = 4000
+_STEEPEST = 4.0
+
+
+@dataclass(frozen=True)
+class LinearStart:
+    """A start from the linear model, for an object with a given spectrum.
+
+    With shape(f) = (1 + (f / corner)^2)^-order and f in cycles per pixel of the field, the phase
+    has the power `phase` shape(f) and the amplitude `amplitude` shape(f). Each plane departs from
+    the model by `floor` times its noise, and by a power of `mismatch` shape(f).
+    """
+
+    phase: float
+    amplitude: float
+    corner: float
+    order: float
+    floor: float = 1.0
+    mismatch: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            check = positive if name in ("corner", "floor") else non_negative
+            object.__setattr__(self, name, check(name, value))
+
+
+class Sums(NamedTuple):
+    """Weighted sums over the planes of the products of the phase's response s, the amplitude's
+    response c and the data d, at each frequency."""
+
+    frequency2: Array
+    ss: Array
+    sc: Array
+    cc: Array
+    sd: Array
+    cd: Array
+    dd: Array
+
+
+class LinearModel:
+    def __init__(
+        self, bench: Bench, setup: Setup, likelihoods: Sequence[Likelihood], material: Material
+    ) -> None:
+        self._bench, self._material, self._planes = bench, material, len(likelihoods)
+        grid, factor = bench.grid, setup.upsample
+        down, across = fft.fftfreq(grid.shape[0])[:, None], fft.rfftfreq(grid.shape[1])
+        folded = np.abs(np.round(down[:, 0] * grid.shape[0])).astype(int)
+        self._root_size = float(np.sqrt(grid.view[0] * grid.view[1]))
+        frequency2 = (down**2 + across**2).astype(np.float32)
+        sums = [np.zeros(frequency2.shape, kind) for kind in "fffFFf"]
+        self._weight = 0.0
+        for plane, likelihood in enumerate(likelihoods):
+            paths = transfers(setup, plane)
+            response = np.zeros((2, grid.shape[1] // 2 + 1, grid.shape[0] // 2 + 1), np.float32)
+            for path in paths:
+                chi = (-2 * np.pi * path.distance * bench.dispersion(path.wavelength)).astype("f")
+                response += np.float32(2 * path.gain**2) * np.stack([np.sin(chi), np.cos(chi)])
+            response[0] += material.absorption * response[1]
+            s, c = (np.ascontiguousarray(quarter.T)[folded] for quarter in response)
+            d = fft.rfft2(self._contrast(likelihood, factor), workers=bench.threads)
+            d /= self._root_size
+            for shift, frequency in zip(paths[0].shift, (down, across), strict=True):
+                if shift:
+                    d *= np.exp(2j * np.pi * shift * frequency).astype(np.complex64)
+            weight = likelihood.stiffness(factor**2) / (8 * likelihood.share)
+            self._weight += weight / self._planes
+            products = (s * s, s * c, c * c, s * d, c * d, d.real**2 + d.imag**2)
+            for total, product in zip(sums, products, strict=True):
+                total += weight * product
+        self._sums = Sums(frequency2, *sums)
+
+    def fit(self) -> LinearStart:
+        """The spectrum under which the data are most likely."""
+        from scipy.optimize import minimize  # a tenth of a second that batches need not spend
+
+        frequency2 = self._sums.frequency2.ravel()
+        # About as many samples from each octave, with a part of their due weight given back.
+        chance = np.where(frequency2 > 0, 1 / np.maximum(frequency2, 1e-12), 0)
+        chance = np.minimum(1, chance * (_SAMPLES / np.minimum(chance, 1e4).sum()))
+        taken = np.flatnonzero(np.random.default_rng(0).random(chance.size, np.float32) < chance)
+        sample = Sums(*(a.ravel()[taken].astype(np.result_type(a, float)) for a in self._sums))
+        weights = chance[taken] ** -0.5 / max(np.sum(chance[taken] ** -0.5), 1)
+        has_phase = self._material.kind != "amplitude"
+        has_amplitude = not self._material.is_phase
+
+        def spectrum(logs: Array) -> LinearStart:
+            phase, amplitude, corner, order, floor, mismatch = np.exp(logs)
+            return LinearStart(
+                phase * has_phase, amplitude * has_amplitude, corner, order, floor, mismatch
+            )
+
+        def surprise(logs: Array) -> float:
+            noise, determinant, phase, amplitude = self._posterior(spectrum(logs), sample)
+            explained = (phase * sample.sd.conj() + amplitude * sample.cd.conj()).real
+            each = self._planes * np.log(noise) + np.log(determinant)
+            return float(np.sum(weights * (each + (sample.dd - explained) / noise)))
+
+        lowest = 0.5 / max(self._bench.grid.view)
+        bounds = np.log([(1e-8, 1e8)] * 2 + [(lowest, 1), (0.5, _STEEPEST), (0.01, 100), (1e-8, 1e6)])
+        guess = np.clip(np.log([10, 3, 0.02, 1.8, 0.6, 0.1]), *bounds.T)
+        best = minimize(surprise, guess, method="L-BFGS-B", bounds=bounds, options={"maxiter": 40})
+        # Rounded, so that the last bits of the data do not change the choice.
+        return LinearStart(*(float(f"{value:.3g}") for value in vars(spectrum(best.x)).values()))
+
+    def estimate(self, spectrum: LinearStart) -> tuple[Array, Array]:
+        """The amplitude and the unwrapped phase on the whole grid."""
+        _, _, *parts = self._posterior(spectrum, self._sums)
+        shape, threads = self._bench.grid.shape, self._bench.threads
+        phase, change = (fft.irfft2(part, shape, workers=threads) * self._root_size for part in parts)
+        if absorption := self._material.absorption:
+            # Paganin's step: the filtered image is an intensity, and the phase its logarithm.
+            phase = np.log1p(np.maximum(2 * absorption * phase, -0.99)) / (2 * absorption)
+            return np.exp(absorption * phase), phase
+        return np.maximum(1 + change, 0), phase
+
+    def _contrast(self, likelihood: Likelihood, factor: int) -> Array:
+        image = likelihood.filled().astype(np.float32)
+        if factor > 1:
+            image = image.repeat(factor, 0).repeat(factor, 1) / factor**2
+        grid = self._bench.grid
+        if self._material.absorption:  # a step at the window's edge would be taken for matter
+            return grid.extend(image - 1, "symmetric")
+        return grid.embed(image - image.mean(), 0)
+
+    def _posterior(self, spectrum: LinearStart, sums: Sums) -> tuple[Array, Array, Array, Array]:
+        """The noise's power, the determinant of the evidence, and the two estimated spectra."""
+        shape = (1 + sums.frequency2 / spectrum.corner**2) ** -spectrum.order
+        noise = spectrum.floor + (self._weight * spectrum.mismatch) * shape
+        ratio = shape / noise
+        p, a = spectrum.phase * ratio, spectrum.amplitude * ratio
+        crossed = np.maximum(sums.ss * sums.cc - sums.sc**2, 0)
+        if self._planes == 1:
+            crossed[...] = 0  # exactly, which rounding would miss
+        determinant = 1 + p * sums.ss + a * sums.cc + p * a * crossed
+        phase, amplitude = p / determinant * sums.sd, a / determinant * sums.cd
+        if self._planes > 1 and spectrum.phase and spectrum.amplitude:
+            both = p * a / determinant
+            phase += both * (sums.cc * sums.sd - sums.sc * sums.cd)
+            amplitude += both * (sums.ss * sums.cd - sums.sc * sums.sd)
+        return noise, determinant, phase, amplitude
