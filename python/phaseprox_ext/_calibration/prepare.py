@@ -14,6 +14,7 @@ from .._terms.noise import Gaussian, NoiseModel, Poisson, Projection
 from .._terms.priors import Term
 from .detector import Detector, outliers, saturated
 from .noise_level import estimate_sigma, looks_like_counts
+from .spectra import tiles
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,10 @@ class Planes:
     def bright_field(self) -> bool:
         """Whether the light fills the detector, unlike a beam in a dark surround."""
         image = self.likelihoods[0].filled()
-        rows, cols = (max(1, n // 16) for n in image.shape)
-        tiles = image[: len(image) // rows * rows, : image.shape[1] // cols * cols]
-        means = tiles.reshape(-1, rows, tiles.shape[1] // cols, cols).mean(axis=(1, 3))
-        return bool(np.median(means) > 0.4 * means.mean())
+        means = tiles(image, min(image.shape) // 16).mean(axis=-1)
+        edges = [image[:2], image[-2:], image[:, :2], image[:, -2:]]
+        rim = max(edge.mean() for edge in edges)
+        return bool(min(np.median(means), rim) > 0.4 * means.mean())
 
 
 def prepare(

@@ -1,4 +1,4 @@
-"""What the analyses of holograms' spectra share."""
+"""What the analyses of holograms share."""
 
 from collections.abc import Sequence
 
@@ -9,14 +9,21 @@ from .._optics.setup import Setup, field_pixel_size, lines
 from .._optics.transfer import dispersion
 
 
+def tiles(image: Array, side: int) -> Array:
+    """The pixels of each whole square of the image, along a third axis."""
+    side = max(1, min(side, *image.shape))
+    rows, cols = (n // side for n in image.shape)
+    squares = image[: rows * side, : cols * side].reshape(rows, side, cols, side)
+    return squares.swapaxes(1, 2).reshape(rows, cols, -1)
+
+
 def busiest_crop(images: Sequence[Array], side: int) -> list[Array]:
     """The same window of each image, at most `side` square, around the first one's contrast."""
     first = images[0]
     if max(first.shape) <= side:
         return list(images)
-    tile = max(1, min(16, *first.shape))
-    rows, cols = (n // tile for n in first.shape)
-    energy = first[: rows * tile, : cols * tile].reshape(rows, tile, cols, tile).var(axis=(1, 3))
+    tile = min(16, *first.shape)
+    energy = tiles(first, tile).var(axis=-1)
     energy = np.maximum(energy - np.median(energy), 0)
     window = []
     for axis, length in enumerate(first.shape):

@@ -18,6 +18,7 @@ LONGEST_SIDE = 65536
 _CHEAP_BORDER = 0.9  # windows, both sides together
 _SAFE_BAND = 0.7
 _WIDEST_BORDER = 2.0
+_STEEPEST = 1.0  # tangent: steeper light is too faint to pad for, however fine the pixels are
 
 
 @dataclass(frozen=True)
@@ -96,8 +97,7 @@ def aliasing(setup: Setup, grid: Grid) -> str | None:
     if not near_field(setup):
         return None
     along = np.linspace(0, 0.5 / grid.pixel_size, 256)
-    strays = np.array([_stray(setup, path, along, along) for path in _paths(setup)])
-    strays = strays[:, np.isfinite(strays).all(0)]
+    strays = np.array([_padded_stray(setup, path, along) for path in _paths(setup)])
     if is_auto(setup.padding):
         strays = strays[:, strays.min(0) <= min(grid.view)]
     room = min(max(n / 2, n - window) for n, window in zip(grid.shape, grid.view, strict=True))
@@ -134,7 +134,12 @@ def _paths(setup: Setup) -> list[tuple[float, float]]:
 def reach(setup: Setup) -> float:
     """How far the finest detail strays sideways on its way to any plane, in pixels."""
     nyquist = np.array(0.5 / field_pixel_size(setup))
-    return max(float(_stray(setup, path, nyquist, nyquist)) for path in _paths(setup))
+    return max(float(_padded_stray(setup, path, nyquist)) for path in _paths(setup))
+
+
+def _padded_stray(setup: Setup, path: tuple[float, float], frequency: Array) -> Array:
+    steepest = _STEEPEST * path[0] / field_pixel_size(setup)
+    return np.asarray(np.minimum(_stray(setup, path, frequency, frequency), steepest))
 
 
 def _stray(setup: Setup, path: tuple[float, float], along: Array, radial: Array) -> Array:

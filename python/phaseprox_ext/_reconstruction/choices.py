@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._checks import is_auto
+from .._calibration.spectra import tiles
+from .._checks import Array, is_auto
 from .._optics.setup import Setup, near_field
 from .._terms.object_terms import of_type
 from .._terms.priors import PhaseBounds, Prior, Smoothness, Support, TotalVariation
@@ -12,9 +13,11 @@ from .job import Job, Start
 from .linear import LinearStart
 from .options import Options
 from .run import Run
-from .search import Trial, has_open_weights, search
+from .search import Candidate, Trial, has_open_weights, search
 from .start import linear_model, make_start
 from .steps import RELAXATION_WITH_PRIORS, step_of, step_with_priors, step_without_weights
+
+_USUAL_SPECTRUM = LinearStart(phase=1, amplitude=1, corner=0.02, order=1.5)
 
 
 @dataclass(frozen=True)
@@ -25,31 +28,55 @@ class Choices:
     trial: Trial | None
 
 
-def is_weighted(options: Options) -> bool:
+def _is_weighted(options: Options) -> bool:
     return any(isinstance(prior, TotalVariation | Smoothness) for prior in options.priors)
 
 
+def kind_of_object(job: Job) -> str:
+    """Most samples hardly absorb hard X-rays; the holograms' spectrum tells if this is one."""
+    if job.x_rays and job.holographic:
+        spectrum = linear_model(job).fits()[0]
+        if spectrum.amplitude < 0.05 * spectrum.phase:
+            return "phase"
+    return "complex"
+
+
 def choose(job: Job, options: Options) -> Choices:
-    wishes = [options.priors] if isinstance(options.priors, str) else options.priors
-    automatic = any(is_auto(wish) for wish in wishes) and near_field(job.setup)
-    priors = [wish for wish in wishes if not isinstance(wish, str)]
+    automatic = options.automatic and near_field(job.setup)
+    priors = [prior for prior in options.priors if not isinstance(prior, str)]
     if automatic:
         priors += [kind() for kind in (TotalVariation, Smoothness) if not of_type(priors, kind)]
     options = replace(options, priors=priors, start=_kind_of_start(job, options))
 
-    spectrum, start = _spectrum_and_start(job, options)
-    if isinstance(options.start, str) and options.start == "linear":
-        options = replace(options, start=spectrum)
-    priors = [_completed(job, prior, spectrum) for prior in priors]
-    if automatic and job.material.kind == "phase" and not of_type(priors, PhaseBounds):
-        priors += _one_sided(job, start)
-    options = replace(options, priors=priors)
+    def completed(spectrum: LinearStart, kind: str | LinearStart | Array) -> Candidate:
+        start = make_start(job, kind, model)
+        known = [_completed(job, prior, spectrum) for prior in priors]
+        if automatic and job.material.kind == "phase" and not of_type(priors, PhaseBounds):
+            known += _one_sided(job, start)
+        return Candidate(replace(options, priors=known, start=kind), start, spectrum)
+
+    # The object's spectrum is fitted only if the start or a smoothness prior needs it.
+    linear = isinstance(options.start, str) and options.start == "linear"
+    open_smoothness = any(
+        is_auto(value) for prior in of_type(priors, Smoothness) for value in vars(prior).values()
+    )
+    model = None
+    if isinstance(options.start, LinearStart):
+        spectra = [options.start]
+    elif linear or (open_smoothness and near_field(job.setup)):
+        model = linear_model(job)
+        spectra = model.fits()[: 2 if linear and has_open_weights(options) else 1]
+    else:
+        spectra = [_USUAL_SPECTRUM]
+    candidates = [completed(each, each if linear else options.start) for each in spectra]
+    model = None
+    options, start = candidates[0].options, candidates[0].start
 
     trial = None
     refining = (options.register or options.refine_distances) and job.holographic
-    if has_open_weights(options) or (refining and is_weighted(options)):
-        trial = search(job, options, start, spectrum)
-        options = trial.options
+    if has_open_weights(options) or (refining and _is_weighted(options)):
+        trial = search(job, candidates)
+        options, start = trial.options, trial.start
     options = _with_algorithm(job, options)
     if isinstance(options.alpha, str):
         options = replace(options, alpha=_alpha(job, options, start, trial))
@@ -57,28 +84,12 @@ def choose(job: Job, options: Options) -> Choices:
     return Choices(options, setup, start if setup == job.setup else None, trial)
 
 
-def _kind_of_start(job: Job, options: Options) -> object:
+def _kind_of_start(job: Job, options: Options) -> str | LinearStart | Array:
     if not is_auto(options.start):
         return options.start
     if job.setup.propagator == "fraunhofer" and 0 not in job.setup.distances:
         return "random"  # a real spectrum is a symmetric object, and the iterations would keep it so
     return "linear" if job.holographic and not options.plain else "measured"
-
-
-def _spectrum_and_start(job: Job, options: Options) -> tuple[LinearStart, Start]:
-    """The object's spectrum is fitted only if the start or a smoothness prior needs it."""
-    kind = options.start
-    if isinstance(kind, LinearStart):
-        return kind, make_start(job, kind)
-    linear = isinstance(kind, str) and kind == "linear"
-    open_smoothness = any(
-        any(map(is_auto, vars(prior).values())) for prior in of_type(options.priors, Smoothness)
-    )
-    if not linear and not (open_smoothness and near_field(job.setup)):
-        return LinearStart(phase=1, amplitude=1, corner=0.02, order=1.5), make_start(job, kind)
-    model = linear_model(job)
-    spectrum = model.fit()
-    return spectrum, make_start(job, spectrum if linear else kind, model)
 
 
 def _completed(job: Job, prior: Prior, spectrum: LinearStart) -> Prior:
@@ -89,23 +100,23 @@ def _completed(job: Job, prior: Prior, spectrum: LinearStart) -> Prior:
         if not job.holographic:
             return replace(prior, outside=0.0)
         # Fringes swing both ways about the illumination, and the object's shadow is a minority.
-        first = job.planes.likelihoods[0]
-        side = max(1, min(8, *first.data.shape))
-        rows, cols = (n // side for n in first.data.shape)
-        tiles = first.filled()[: rows * side, : cols * side].reshape(rows, side, cols, side)
-        clear = np.median(tiles.mean(axis=(1, 3))) / job.setup.upsample**2
+        means = tiles(job.planes.likelihoods[0].filled(), 8).mean(axis=-1)
+        clear = np.median(means) / job.setup.upsample**2
         return replace(prior, outside=job.planes.unit * float(np.sqrt(clear)))
     return prior
 
 
 def _one_sided(job: Job, start: Start) -> list[Prior]:
     """Matter in an empty field shifts the phase one way only, and knowing so fixes the lowest
-    frequencies, which the holograms barely show. The start's skewness tells the way."""
+    frequencies, which the holograms barely show. The start's skewness tells the way; X-rays are
+    known to advance, so for them it is enough that the field is mostly empty."""
     if start.phase is None:
         return []
     phase = start.phase[job.bench.grid.window]
-    deviation = phase - phase.mean()
-    skewness = np.mean(deviation**3) / max(float(deviation.std()) ** 3, 1e-30)
+    deviation = (phase[::2, ::2] - phase.mean()) / max(float(phase.std()), 1e-30)
+    skewness, kurtosis = np.mean(deviation**3), np.mean(deviation**4)
+    if job.x_rays and kurtosis > 4 and skewness < 1:
+        return [PhaseBounds(high=0.0)]
     if abs(skewness) < 0.5:
         return []
     return [PhaseBounds(high=0.0) if skewness < 0 else PhaseBounds(low=0.0)]
@@ -115,7 +126,7 @@ def _with_algorithm(job: Job, options: Options) -> Options:
     algorithm = options.algorithm
     if is_auto(algorithm):
         beta_fits = isinstance(options.relaxation, str) or options.relaxation <= 1
-        if is_weighted(options) or (job.holographic and not options.plain):
+        if _is_weighted(options) or (job.holographic and not options.plain):
             algorithm = "ppxa"
         elif not job.holographic and beta_fits:
             algorithm = "raar"  # it leaves shallow minima, yet settles when the terms disagree
@@ -123,7 +134,7 @@ def _with_algorithm(job: Job, options: Options) -> Options:
             algorithm = "dr" if len(job.setup.distances) <= 2 else "ppxa"
     relaxation = options.relaxation
     if is_auto(relaxation):
-        relaxation = RELAXATION_WITH_PRIORS if algorithm == "ppxa" and is_weighted(options) else 1.0
+        relaxation = RELAXATION_WITH_PRIORS if algorithm == "ppxa" and _is_weighted(options) else 1.0
         relaxation = 0.9 if algorithm == "raar" else relaxation
     return replace(options, algorithm=algorithm, relaxation=relaxation)
 
@@ -131,7 +142,7 @@ def _with_algorithm(job: Job, options: Options) -> Options:
 def _alpha(job: Job, options: Options, start: Start, trial: Trial | None) -> float:
     if options.alpha == "morozov":
         return _morozov_alpha(job, options, start)
-    if is_weighted(options) or (job.holographic and not options.plain):
+    if _is_weighted(options) or (job.holographic and not options.plain):
         return step_with_priors(job, 1.0 if trial is None else trial.excess)
     return step_without_weights(job)
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._calibration.spectra import chi_per_metre
+from .._calibration.spectra import chi_per_metre, tiles
 from .._calibration.survey import survey
 from .._checks import Array
 from .._optics.setup import Setup
@@ -12,7 +12,9 @@ from .job import Job
 from .options import Options
 from .search import Trial
 
-_UNEXPLAINED = 0.45  # of the holograms' contrast, in unseen pixels and beyond their noise
+# Parts of the holograms' contrast, in unseen pixels and beyond their noise.
+_SUSPECT = 0.2  # enough to look for a cause
+_UNEXPLAINED = 0.45  # enough to warn without one
 
 
 def refined(job: Job, options: Options) -> tuple[Setup, list[str]]:
@@ -47,8 +49,11 @@ def complaints(job: Job, options: Options, trial: Trial) -> list[str]:
         return []
     noise = job.relative_noise**2
     contrast = float(np.mean([image.var() for image in images_of(job)])) / job.setup.upsample**4
-    unexplained = np.sqrt(max(trial.held_out - 1, 0) * noise / max(contrast - noise, noise))
-    causes = _misplaced_planes(job, options) if trial.excess > 1.1 or unexplained > 0.2 else []
+    # Noise that neighbours share escapes the estimate, but shows in the quietest part of the image.
+    quiet = float(np.quantile(tiles(images_of(job)[0], 16).var(axis=-1), 0.25))
+    floor = np.clip(quiet / job.setup.upsample**4, noise, 4 * noise)
+    unexplained = np.sqrt(max(trial.held_out * noise - floor, 0) / max(contrast - floor, floor))
+    causes = _misplaced_planes(job, options) if unexplained > _SUSPECT else []
     if not causes and unexplained < _UNEXPLAINED:
         return []
     causes = causes or [

@@ -11,7 +11,7 @@ from .._calibration.noise_level import expected_misfit
 from .._calibration.prepare import Planes
 from .._checks import Array
 from .._optics.bench import Bench
-from .._optics.setup import Setup, near_field
+from .._optics.setup import Setup, lines, near_field
 from .._optics.transfer import Transfer
 from .._terms.object_terms import Material
 
@@ -21,6 +21,7 @@ class Start:
     field: Array
     plane: Transfer  # where `field` lies
     phase: Array | None = None  # unwrapped, in the object plane
+    illuminations: list[Array] | None = None  # what the flat left over, in each plane
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,11 @@ class Job:
     def holographic(self) -> bool:
         """Whether the object only disturbs a wave that fills the detector."""
         return near_field(self.setup) and self.planes.bright_field()
+
+    @property
+    def x_rays(self) -> bool:
+        """Shorter waves than these are electrons', which matter delays as it does light."""
+        return 5e-12 < lines(self.setup, 0)[0][0] < 1e-9
 
     @cached_property
     def intensity(self) -> float:

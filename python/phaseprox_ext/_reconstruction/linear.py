@@ -20,6 +20,7 @@ from .._terms.object_terms import Material
 
 _SAMPLES = 4000
 _STEEPEST = 4.0
+_UNEVENNESS = 0.02  # rms, at most: more would hide a strong object's low frequencies
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,8 @@ class LinearStart:
 
     With shape(f) = (1 + (f / corner)^2)^-order and f in cycles per pixel of the field, the phase
     has the power `phase` shape(f) and the amplitude `amplitude` shape(f). Each plane departs from
-    the model by `floor` times its noise, and by a power of `mismatch` shape(f).
+    the model by `floor` times its noise, by the power `drift` shape(f), and by an uneven
+    illumination with the power `uneven` at the lowest frequencies.
     """
 
     phase: float
@@ -36,12 +38,17 @@ class LinearStart:
     corner: float
     order: float
     floor: float = 1.0
-    mismatch: float = 0.0
+    drift: float = 0.0
+    uneven: float = 0.0
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             check = positive if name in ("corner", "floor") else non_negative
             object.__setattr__(self, name, check(name, value))
+
+
+def _shape(spectrum: LinearStart, frequency2: Array) -> Array:
+    return np.asarray((1 + frequency2 / spectrum.corner**2) ** -spectrum.order)
 
 
 class Sums(NamedTuple):
@@ -66,6 +73,7 @@ class LinearModel:
         down, across = fft.fftfreq(grid.shape[0])[:, None], fft.rfftfreq(grid.shape[1])
         folded = np.abs(np.round(down[:, 0] * grid.shape[0])).astype(int)
         self._root_size = float(np.sqrt(grid.view[0] * grid.view[1]))
+        self._most_uneven = (_UNEVENNESS * self._root_size) ** 2
         frequency2 = (down**2 + across**2).astype(np.float32)
         sums = [np.zeros(frequency2.shape, kind) for kind in "fffFFf"]
         self._weight = 0.0
@@ -89,8 +97,23 @@ class LinearModel:
                 total += weight * product
         self._sums = Sums(frequency2, *sums)
 
-    def fit(self) -> LinearStart:
-        """The spectrum under which the data are most likely."""
+    def fits(self) -> list[LinearStart]:
+        """The spectrum under which the data are most likely, and perhaps a rival.
+
+        What the linear model misses is either a changing illumination, which must not be
+        amplified, or a strong object, whose low frequencies are still right. The model cannot tell
+        which, so where it matters there is a second fit that blames nothing on the illumination.
+        """
+        unknowns = 2 if self._material.kind == "complex" else 1
+        # Two planes of a complex object have nothing to spare that would show the illumination.
+        uneven = not self._planes == unknowns == 2
+        cautious = self._fit(drift=self._planes > unknowns, uneven=uneven)
+        drifting = self._weight * cautious.drift > 10 * cautious.floor
+        if drifting or cautious.uneven > 0.9 * self._most_uneven:
+            return [cautious, self._fit(drift=False, uneven=False)]
+        return [cautious]
+
+    def _fit(self, *, drift: bool, uneven: bool) -> LinearStart:
         from scipy.optimize import minimize  # a tenth of a second that batches need not spend
 
         frequency2 = self._sums.frequency2.ravel()
@@ -104,10 +127,7 @@ class LinearModel:
         has_amplitude = not self._material.is_phase
 
         def spectrum(logs: Array) -> LinearStart:
-            phase, amplitude, corner, order, floor, mismatch = np.exp(logs)
-            return LinearStart(
-                phase * has_phase, amplitude * has_amplitude, corner, order, floor, mismatch
-            )
+            return LinearStart(*np.exp(logs) * [has_phase, has_amplitude, 1, 1, 1, drift, uneven])
 
         def surprise(logs: Array) -> float:
             noise, determinant, phase, amplitude = self._posterior(spectrum(logs), sample)
@@ -115,9 +135,9 @@ class LinearModel:
             each = self._planes * np.log(noise) + np.log(determinant)
             return float(np.sum(weights * (each + (sample.dd - explained) / noise)))
 
-        lowest = 0.5 / max(self._bench.grid.view)
-        bounds = np.log([(1e-8, 1e8)] * 2 + [(lowest, 1), (0.5, _STEEPEST), (0.01, 100), (1e-8, 1e6)])
-        guess = np.clip(np.log([10, 3, 0.02, 1.8, 0.6, 0.1]), *bounds.T)
+        lowest = min(1.5 / max(self._bench.grid.view), 0.5)
+        bounds = np.log([(1e-8, 1e8)] * 2 + [(lowest, 1), (0.5, _STEEPEST), (0.01, 1.2), (1e-8, 1e6), (1e-8, self._most_uneven)])
+        guess = np.clip(np.log([10, 3, 0.02, 1.8, 0.6, 0.1, 0.1]), *bounds.T)
         best = minimize(surprise, guess, method="L-BFGS-B", bounds=bounds, options={"maxiter": 40})
         # Rounded, so that the last bits of the data do not change the choice.
         return LinearStart(*(float(f"{value:.3g}") for value in vars(spectrum(best.x)).values()))
@@ -133,6 +153,17 @@ class LinearModel:
             return np.exp(absorption * phase), phase
         return np.maximum(1 + change, 0), phase
 
+    def unevenness(self, spectrum: LinearStart) -> float:
+        """The frequency under which the holograms show the illumination, not a phase object."""
+        frequency2, response = self._sums.frequency2[0, 1:], self._sums.ss[0, 1:] / self._planes
+        rest = spectrum.floor + response * spectrum.phase * _shape(spectrum, frequency2)
+        dominant = np.cumprod(self._weight * self._uneven(spectrum, frequency2) > rest).sum()
+        return float(np.sqrt(frequency2[dominant - 1])) if dominant else 0.0
+
+    def _uneven(self, spectrum: LinearStart, frequency2: Array) -> Array:
+        broad = 1 / (1 + frequency2 * max(self._bench.grid.view) ** 2)
+        return np.asarray(spectrum.uneven * broad * broad * broad)
+
     def _contrast(self, likelihood: Likelihood, factor: int) -> Array:
         image = likelihood.filled().astype(np.float32)
         if factor > 1:
@@ -144,8 +175,9 @@ class LinearModel:
 
     def _posterior(self, spectrum: LinearStart, sums: Sums) -> tuple[Array, Array, Array, Array]:
         """The noise's power, the determinant of the evidence, and the two estimated spectra."""
-        shape = (1 + sums.frequency2 / spectrum.corner**2) ** -spectrum.order
-        noise = spectrum.floor + (self._weight * spectrum.mismatch) * shape
+        shape = _shape(spectrum, sums.frequency2)
+        stray = spectrum.drift * shape + self._uneven(spectrum, sums.frequency2)
+        noise = spectrum.floor + self._weight * stray
         ratio = shape / noise
         p, a = spectrum.phase * ratio, spectrum.amplitude * ratio
         crossed = np.maximum(sums.ss * sums.cc - sums.sc**2, 0)

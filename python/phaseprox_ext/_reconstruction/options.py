@@ -26,7 +26,7 @@ class Options:
     iterations: int | str = "auto"
     relaxation: float | str = "auto"
     start: str | LinearStart | Array = "auto"
-    object: str = "complex"
+    object: str = "auto"
     delta_beta: float | None = None
     flux: Sequence[float] | str = "auto"
     saturation: float | str | None = "auto"
@@ -38,7 +38,7 @@ class Options:
 
     def __post_init__(self) -> None:
         one_of("algorithm", self.algorithm, ("auto", *ALGORITHMS))
-        one_of("object", self.object, OBJECTS)
+        one_of("object", self.object, ("auto", *OBJECTS))
         self._check("alpha", ("auto", "morozov"), positive)
         self._check("iterations", ("auto", "morozov"), lambda name, n: whole(name, n, 1))
         self._check("relaxation", ("auto",), self._relaxation)
@@ -47,16 +47,21 @@ class Options:
         self._check("saturation", ("auto",), lambda name, x: x if x is None else finite(name, x))
         self._check("hot_pixels", ("auto",), lambda _, flag: bool(flag))
         self._check("noise", ("auto",), _noise)
-        self._check("priors", ("auto",), _priors)
+        object.__setattr__(self, "priors", _priors("priors", self.priors))
         if np.dtype(self.dtype).name not in ("complex64", "complex128"):
             raise ValueError(f"dtype is {self.dtype}; expected complex64 or complex128")
         object.__setattr__(self, "dtype", np.dtype(self.dtype).name)
         self._check_object()
 
     @property
+    def automatic(self) -> bool:
+        """Whether the choice of priors is left to us."""
+        return any(map(is_auto, self.priors))
+
+    @property
     def plain(self) -> bool:
         """Whether this is the paper's method: nothing but the planes."""
-        return self.priors == () and self.object == "complex"
+        return self.priors == () and self.object in ("auto", "complex")
 
     def _check(self, name: str, words: tuple[str, ...], check: Any) -> None:
         value = getattr(self, name)
@@ -109,7 +114,9 @@ def _noise(name: str, value: Any) -> NoiseModel | tuple[NoiseModel | Term, ...]:
 
 
 def _priors(name: str, value: Any) -> tuple[Prior | str, ...]:
-    if not isinstance(value, Sequence):
+    if is_auto(value):
+        return ("auto",)
+    if isinstance(value, str) or not isinstance(value, Sequence):
         raise TypeError(f'{name} is {value!r}; expected "auto" or a list')
     for prior in value:
         if not is_auto(prior) and (isinstance(prior, type) or not isinstance(prior, Prior)):

@@ -21,7 +21,7 @@ from .._optics.transfer import transfers
 from .._terms.noise import NoiseModel
 from .._terms.object_terms import Material
 from .._threads import thread_budget
-from .choices import choose, is_weighted
+from .choices import choose, kind_of_object
 from .geometry import complaints, refined
 from .job import Job
 from .options import Options
@@ -63,7 +63,8 @@ class Reconstructor:
         iterations: How many; "auto"; or "morozov", to stop once chi-squared is under 1.
         relaxation: The lambda of "dr" and "ppxa", or the beta of "raar".
         start: "auto", "linear", "measured" (the paper's), "flat", "random", or an object field.
-        object: "complex", "amplitude", "phase", or "homogeneous" with a `delta_beta`.
+        object: "complex", "amplitude", "phase", or "homogeneous" with a `delta_beta`. "auto" means
+            "complex", or "phase" for X-ray holograms that show next to no absorption.
         flat, dark: Frames without the object and without light. Several are averaged; with four
             axes, (planes, frames, rows, columns), each plane has its own.
         mask: True where a pixel is measured.
@@ -120,6 +121,9 @@ class Reconstructor:
             setup, remarks = refined(job, options)
             job = replace(job, setup=setup, bench=self._bench_for(setup))
             notes += remarks
+        if is_auto(options.object):
+            options = replace(options, object=kind_of_object(job) if options.automatic else "complex")
+            job = replace(job, material=Material(options.object))
         choices = choose(job, options)
         for complaint in complaints(job, options, choices.trial) if choices.trial else ():
             warnings.warn(complaint, ReconstructionWarning, stacklevel=2)
@@ -179,7 +183,8 @@ class Reconstructor:
 
     def _job(self, intensities: ArrayLike, options: Options) -> Job:
         planes = self._planes(intensities, options)
-        material = Material(options.object, 1 / options.delta_beta if options.delta_beta else 0.0)
+        kind = "complex" if is_auto(options.object) else options.object
+        material = Material(kind, 1 / options.delta_beta if options.delta_beta else 0.0)
         if material.absorption and self._detector.illumination is not None:
             material = replace(material, level=1 / planes.unit)  # phase 0 is the flat's own light
         return Job(self._bench, self.setup, planes, material, self._tick)
@@ -188,7 +193,7 @@ class Reconstructor:
         def watched_field() -> Array:
             return run.field()[job.bench.grid.window] * job.planes.unit
 
-        most, rule = stopping_rule(job, options, weighted=is_weighted(options))
+        most, rule = stopping_rule(job, options)
         costs: list[float] = []
         for iteration in range(1, most + 1):
             costs.append(run.step().fitted)

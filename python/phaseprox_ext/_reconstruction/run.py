@@ -37,6 +37,9 @@ class Run:
         bench = job.bench
         self._job = job
         self._likelihoods = likelihoods or job.planes.likelihoods
+        if start.illuminations is not None:
+            pairs = zip(self._likelihoods, start.illuminations, strict=True)
+            self._likelihoods = [likelihood.over(light) for likelihood, light in pairs]
         self._terms: list[_core.ObjectPrior] = []
         priors = self._tune(options)
         self._planes = [self._plane_node(k) for k in range(len(self._likelihoods))]

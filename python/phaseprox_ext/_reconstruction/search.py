@@ -30,8 +30,16 @@ _FIRST_RUNG = 3
 
 
 @dataclass(frozen=True)
+class Candidate:
+    options: Options
+    start: Start
+    spectrum: LinearStart
+
+
+@dataclass(frozen=True)
 class Trial:
     options: Options  # with weights
+    start: Start
     setup: Setup  # with any refinement
     excess: float  # the variance that the data show, over the noise model's
     held_out: float  # the misfit of unseen pixels, over the noise's
@@ -50,7 +58,9 @@ def _hold_out(job: Job) -> list[Likelihood]:
     The parts are small squares, so that noise which neighbours share, as in resampled data, cannot
     pass for a prediction. Near contact a square would hide its piece of the object from all view.
     """
-    side = 4 if near_field(job.setup) and reach(job.setup) > 16 * job.setup.upsample else 1
+    distances = np.abs(job.setup.distances)
+    spread = reach(job.setup) / job.setup.upsample if near_field(job.setup) else 0
+    side = 4 if spread * distances.min() > 16 * distances.max() else 1
     random = np.random.default_rng(0)
     result = []
     for likelihood in job.planes.likelihoods:
@@ -62,52 +72,94 @@ def _hold_out(job: Job) -> list[Likelihood]:
     return result
 
 
-def search(job: Job, options: Options, start: Start, spectrum: LinearStart) -> Trial:
-    """One warm-started run: find the real noise, then the geometry, then walk the weights."""
-    kinds = {type(prior) for prior in options.priors if is_auto(getattr(prior, "weight", None))}
-    ladder = _SMOOTHNESS_ONLY if TotalVariation not in kinds else _VARIATION_ONLY
-    ladder = _BOTH if {TotalVariation, Smoothness} <= kinds else ladder
-    excess, setup = 1.0, job.setup
+class _Walk:
+    """A run without the held-out pixels, whose weights and geometry change as it goes."""
 
-    def tuned(rung: int) -> Options:
-        weighted = _weighted(job, options, spectrum, ladder[rung], excess)
-        alpha = step_with_priors(job, excess)
-        return replace(weighted, algorithm="ppxa", relaxation=RELAXATION_WITH_PRIORS, alpha=alpha)
+    def __init__(self, job: Job, candidate: Candidate, likelihoods: list[Likelihood]) -> None:
+        self.candidate = candidate
+        self.setup = job.setup
+        self.excess = 1.0
+        self._job = job
+        priors = candidate.options.priors
+        self.open = {type(prior) for prior in priors if is_auto(getattr(prior, "weight", None))}
+        one_kind = _VARIATION_ONLY if TotalVariation in self.open else _SMOOTHNESS_ONLY
+        self.ladder = _BOTH if {TotalVariation, Smoothness} <= self.open else one_kind
+        self.run = Run(job, self._tuned(_FIRST_RUNG), candidate.start, likelihoods)
+        self.misfit = Misfit()
+        self.gain = 0.0  # the held-out misfit's relative fall over the last four iterations
+        self.advance(_FIRST_RUNG, 12)
 
-    def advance(rung: int, iterations: int) -> Misfit:
-        run.retune(tuned(rung), setup)
+    def advance(self, rung: int, iterations: int) -> float:
+        """Returns the held-out misfit."""
+        self.run.retune(self._tuned(rung), self.setup)
         history = []
         for _ in range(iterations):
-            history.append(run.step())
-            job.tick()
-        return Misfit(*np.mean(history[-2:], axis=0) / job.expected_misfit)
+            history.append(self.run.step())
+            self._job.tick()
+        self.misfit = Misfit(*np.mean(history[-2:], axis=0) / self._job.expected_misfit)
+        self.gain = 1 - history[-1].held_out / max(history[-5].held_out, 1e-30)
+        return self.misfit.held_out
 
-    run = Run(job, tuned(_FIRST_RUNG), start, _hold_out(job))
-    misfit = advance(_FIRST_RUNG, 12)
-    if (options.register or options.refine_distances) and len(setup.distances) > 1:
+    def weighted(self, rung: int) -> Options:
+        options, spectrum = self.candidate.options, self.candidate.spectrum
+        return _weighted(self._job, options, spectrum, self.ladder[rung], self.excess)
+
+    def _tuned(self, rung: int) -> Options:
+        alpha = step_with_priors(self._job, self.excess)
+        relaxation = RELAXATION_WITH_PRIORS
+        return replace(self.weighted(rung), algorithm="ppxa", relaxation=relaxation, alpha=alpha)
+
+
+def search(job: Job, candidates: Sequence[Candidate]) -> Trial:
+    """Pick the start, then find the geometry and the real noise, then walk the weights."""
+    likelihoods = _hold_out(job)
+    walk = _Walk(job, candidates[0], likelihoods)
+    for candidate in candidates[1:]:
+        rival = _Walk(job, candidate, likelihoods)
+        walk = rival if rival.misfit.held_out < 0.95 * walk.misfit.held_out else walk
+        del rival
+
+    options = walk.candidate.options
+    wanted = {"shifts": options.register, "distances": options.refine_distances}
+    if any(wanted.values()) and len(likelihoods) > 1:
         for _ in range(5):
-            wanted = {"shifts": options.register, "distances": options.refine_distances}
-            setup = polished(job.bench, setup, job.planes.likelihoods, run.field(), **wanted)
-            misfit = advance(_FIRST_RUNG - 1, 6)
-        misfit = advance(_FIRST_RUNG, 6)
+            walk.setup = polished(job.bench, walk.setup, likelihoods, walk.run.field(), **wanted)
+            walk.advance(_FIRST_RUNG - 1, 6)
+        walk.advance(_FIRST_RUNG, 6)
+
     for _ in range(3):
         # Fitting takes a share of the noise out of the seen pixels and adds it to the unseen ones.
-        shown = max(math.sqrt(misfit.fitted * misfit.held_out), 1e-3)
-        settled = 0.7 < shown / excess < 1.4
-        excess = shown
+        shown = max(math.sqrt(walk.misfit.fitted * walk.misfit.held_out), 1e-3)
+        if not job.holographic:  # with no linear start, most of a large misfit is yet to be fitted
+            shown = min(shown, 4.0)
+        settled = 0.7 < shown / walk.excess < 1.4
+        earlier, walk.excess = (walk.excess, walk.misfit.held_out), shown
         if settled:
             break
-        misfit = advance(_FIRST_RUNG, 6)
+        # Heavier priors raise the misfit too, and that must not feed on itself.
+        if walk.advance(_FIRST_RUNG, 6) > 1.2 * earlier[1]:
+            walk.excess = earlier[0]
+            walk.advance(_FIRST_RUNG, 6)
+            break
 
-    scores = {_FIRST_RUNG: misfit.held_out}
-    for direction in (-1, 1) if kinds else ():
-        rung = _FIRST_RUNG + direction
-        while 0 <= rung < len(ladder) and min(scores, key=scores.__getitem__) == rung - direction:
-            scores[rung] = advance(rung, 8).held_out
-            rung += direction
-    best = min(scores, key=scores.__getitem__)
-    chosen = _weighted(job, options, spectrum, ladder[best], excess)
-    return Trial(chosen, anchored(setup, job.setup), excess, scores[best])
+    # While the run still improves by itself, any step would look like a gain.
+    for _ in range(6):
+        if not walk.open or walk.gain < 0.02:
+            break
+        walk.advance(_FIRST_RUNG, 6)
+
+    best, least = _FIRST_RUNG, walk.misfit.held_out
+    for direction in (-1, 1) if walk.open else ():
+        # Total variation also shrinks low frequencies, which no held-out pixel shows.
+        needed = 0.99 if direction < 0 else 1.0
+        while 0 <= best + direction < len(walk.ladder):
+            if (score := walk.advance(best + direction, 8)) >= needed * least:
+                break
+            best, least = best + direction, score
+        if best != _FIRST_RUNG:
+            break
+    setup = anchored(walk.setup, job.setup)
+    return Trial(walk.weighted(best), walk.candidate.start, setup, walk.excess, least)
 
 
 def _weighted(

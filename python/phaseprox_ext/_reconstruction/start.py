@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import fft
 
 from .._checks import Array
 from .._optics.setup import near_field
 from .._optics.transfer import Transfer, transfers
+from .._terms.likelihood import Likelihood
 from .job import Job, Start
 from .linear import LinearModel, LinearStart
 
@@ -21,12 +23,17 @@ def make_start(job: Job, start: str | LinearStart | Array, model: LinearModel | 
     """`model` saves building the linear model again."""
     bench, grid = job.bench, job.bench.grid
     if isinstance(start, LinearStart):
-        amplitude, phase = (model or linear_model(job)).estimate(start)
+        model = model or linear_model(job)
+        amplitude, phase = model.estimate(start)
+        illuminations = None
         if job.material.kind == "phase":
             phase -= _background(phase[grid.window])
+            # An octave lower, since the iterations can still use what the filter had to give up.
+            if cutoff := model.unevenness(start) * job.setup.upsample / 2:
+                illuminations = [_illumination(each, cutoff) for each in job.planes.likelihoods]
         field = np.empty(grid.shape, bench.dtype)
         field.real, field.imag = amplitude * np.cos(phase), amplitude * np.sin(phase)
-        return Start(field, Transfer(), phase.astype(bench.real, copy=False))
+        return Start(field, Transfer(), phase.astype(bench.real, copy=False), illuminations)
     if not isinstance(start, str):
         if start.shape not in (grid.view, grid.shape):
             raise ValueError(f"start has shape {start.shape}; expected {grid.view}")
@@ -47,6 +54,14 @@ def make_start(job: Job, start: str | LinearStart | Array, model: LinearModel | 
         field = field * np.exp(2j * np.pi * np.random.default_rng(0).random(grid.shape))
     plane = transfers(job.setup, 0)[0]
     return Start(field, replace(plane, gain=1.0))
+
+
+def _illumination(likelihood: Likelihood, cutoff: float) -> Array:
+    """A plane's lowest frequencies, relative to its mean. No phase object could explain them."""
+    image = likelihood.filled()
+    down, across = np.ix_(*(np.arange(n) / (2 * n * cutoff) for n in image.shape))
+    passed = (1 / (1 + (down**2 + across**2) ** 3)).astype(image.dtype)
+    return np.asarray(np.maximum(fft.idctn(fft.dctn(image) * passed) / image.mean(), 0.05))
 
 
 def _background(phase: Array) -> float:

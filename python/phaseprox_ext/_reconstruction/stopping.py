@@ -13,23 +13,21 @@ from .run import Run
 
 Rule = Callable[[Run, Sequence[float]], str | None]
 
-_MOST_WITH_WEIGHTS = 100
+_MOST_WITH_PRIORS = 100
 _MOST = 1000
 _CHECK_EVERY = 10
 
 
-def stopping_rule(job: Job, options: Options, *, weighted: bool) -> tuple[int, Rule]:
-    """The most iterations, and the rule. `weighted` priors keep the noise out by themselves."""
+def stopping_rule(job: Job, options: Options) -> tuple[int, Rule]:
+    """The most iterations, and the rule."""
     if isinstance(options.iterations, int):
         return options.iterations, lambda run, costs: None
     if options.iterations == "morozov":
         return _MOST, _below(job.expected_misfit, "morozov")
-    if weighted:
-        return _MOST_WITH_WEIGHTS, _Settled(job, tolerance=0.02)
     if not job.holographic:
         return _MOST, _Settled(job, tolerance=1e-3)
     if not options.plain:
-        return _MOST_WITH_WEIGHTS, _Settled(job, tolerance=0.02)
+        return _MOST_WITH_PRIORS, _Settled(job, tolerance=0.01)
     fitted = _below(_best_misfit(job), "noise")
     return _MOST, lambda run, costs: fitted(run, costs) or _stalled(costs)
 
