@@ -149,10 +149,12 @@ def search(job: Job, candidates: Sequence[Candidate]) -> Trial:
         walk.advance(_FIRST_RUNG, 6)
 
     best, least = _FIRST_RUNG, walk.misfit.held_out
+    # Total variation also shrinks low frequencies, which no held-out pixel shows, and a phase
+    # object's most of all. So more of it has to earn its place.
+    heaviest = _FIRST_RUNG - 1 if job.material.is_phase else 0
     for direction in (-1, 1) if walk.open else ():
-        # Total variation also shrinks low frequencies, which no held-out pixel shows.
         needed = 0.99 if direction < 0 else 1.0
-        while 0 <= best + direction < len(walk.ladder):
+        while heaviest <= best + direction < len(walk.ladder):
             if (score := walk.advance(best + direction, 8)) >= needed * least:
                 break
             best, least = best + direction, score

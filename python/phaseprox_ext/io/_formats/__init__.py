@@ -1,0 +1,1 @@
+"""One reader per format: `open_stack(path, dataset, resources)` returns a Stack."""

@@ -1,0 +1,28 @@
+"""The ESRF data format."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from ..._checks import Array
+from .._stack import Index, InputError, Stack, from_extra
+
+
+def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
+    reader = from_extra("fabio.edfimage", "edf").EdfImage()
+    file = resources.enter_context(reader.read(str(path)))
+    if file.incomplete_file or file.nframes == 0:  # fabio would fill the rest with zeros
+        raise InputError("is truncated")
+    if len(file.shape) != 2:
+        return Stack.of(file.data)
+
+    def image(index: Index) -> Array:
+        frame = file.get_frame(index[0] if index else 0)
+        pixels = np.array(frame.data, native)
+        frame.data = None  # or fabio keeps every frame that it has read
+        return pixels
+
+    native = np.dtype(file.dtype).newbyteorder("=")
+    lead = (file.nframes,) if file.nframes > 1 else ()
+    return Stack((*lead, *file.shape), "I" * len(lead), native, image)

@@ -1,0 +1,107 @@
+"""TIFF, with the axes of ImageJ and OME."""
+
+import contextlib
+import logging
+import math
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from ..._checks import Array
+from .._stack import COLOUR, UNNAMED, InputError, Stack, chosen
+
+# tifffile logs these and goes on with fewer images, or with zeros.
+_DAMAGE = re.compile(r"invalid (page|first page|offset to)|corrupt|are missing|failed to re", re.I)
+
+
+def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
+    with _refusing_damage():
+        file = resources.enter_context(tifffile.TiffFile(path))
+        pictures = [series for series in file.series if not series.keyframe.is_reduced]
+        pictures = pictures or list(file.series)
+    if not pictures:
+        raise InputError("holds no image")
+    largest = max(_pixels(series) for series in pictures)
+    if dataset is None:  # without thumbnails
+        pictures = [s for s in pictures if _pixels(s) == largest or s.dtype != np.uint8] or pictures
+    stacks = [_stack(file, series) for series in pictures]
+    first = stacks[0]
+    same = all((s.shape, s.dtype) == (first.shape, first.dtype) for s in stacks)
+    if dataset is None and len(stacks) > 1 and same:  # written one image at a time
+        shape, axes = (len(stacks), *first.shape), "I" + first.axes
+        return Stack(shape, axes, first.dtype, lambda index: stacks[index[0]].image(index[1:]))
+    return stacks[int(chosen({str(k): stack.shape for k, stack in enumerate(stacks)}, dataset))]
+
+
+def _pixels(series: Any) -> int:
+    return int(series.keyframe.imagelength * series.keyframe.imagewidth)
+
+
+def _has_alpha(series: Any) -> bool:
+    return any(kind != tifffile.EXTRASAMPLE.UNSPECIFIED for kind in series.keyframe.extrasamples)
+
+
+def _stack(file: Any, series: Any) -> Stack:
+    page_size = math.prod(series.keyframe.shape)
+    split = next(k for k in range(series.ndim + 1) if math.prod(series.shape[k:]) <= page_size)
+    axes = series.axes if {"Y", "X"} <= set(series.axes[split:]) else None
+    if axes is None:
+        return Stack.of(series.asarray())
+    if series.keyframe.photometric == tifffile.PHOTOMETRIC.MINISBLACK and not _has_alpha(series):
+        axes = axes.replace(COLOUR, UNNAMED)  # samples that are no colours
+    outer, inner = series.shape[:split], series.shape[split:]
+    stored = np.dtype(series.dtype).newbyteorder(file.byteorder)
+    in_a_row = series.dataoffset  # ImageJ describes only the first page of a long stack
+    last: dict[int, Array] = {}
+
+    def page(number: int) -> Array:
+        if in_a_row is not None:
+            offset = in_a_row + number * page_size * stored.itemsize
+            _require_within(series.parent, offset + page_size * stored.itemsize)
+            return np.asarray(series.parent.filehandle.read_array(stored, page_size, offset))
+        entry = series[number]
+        if entry is None:
+            raise InputError(f"lacks its image {number + 1}")
+        _require_within(entry.parent, max(np.add(entry.dataoffsets, entry.databytecounts)))
+        with _refusing_damage():
+            return np.asarray(entry.asarray(maxworkers=1))
+
+    def cut(key: tuple[Any, ...]) -> Array:
+        number = int(np.ravel_multi_index(key[:split], outer)) if outer else 0
+        if number not in last:
+            last.clear()
+            last[number] = page(number).reshape(inner)
+        return np.asarray(last[number][key[split:]])
+
+    return Stack.sliced(series.shape, series.dtype, cut, axes)
+
+
+def _require_within(file: Any, end: int) -> None:
+    if end > file.filehandle.size:
+        raise InputError(f"is truncated: it has {file.filehandle.size} bytes, and needs {end}")
+
+
+@contextlib.contextmanager
+def _refusing_damage() -> Iterator[None]:
+    damage: list[str] = []
+    thread = threading.get_ident()
+
+    def intercept(record: logging.LogRecord) -> bool:
+        if record.thread == thread and _DAMAGE.search(record.getMessage()):
+            damage.append(record.getMessage())
+        return record.thread != thread
+
+    logger = logging.getLogger("tifffile")
+    logger.addFilter(intercept)
+    try:
+        yield
+    finally:
+        logger.removeFilter(intercept)
+    if damage:
+        raise InputError(f"is truncated or damaged ({damage[0]})")

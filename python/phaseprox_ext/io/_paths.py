@@ -1,0 +1,73 @@
+"""From what people type to files, in the order that they mean."""
+
+import glob
+import os
+import re
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+from ._read import READERS
+
+PathLike = str | os.PathLike[str]
+
+# A dash is a minus only where it cannot be a hyphen.
+NUMBER = re.compile(r"((?:(?<![^=_ (\[z])-)?\d+(?:\.\d+(?!\.\d))?)", re.ASCII)
+
+
+def natural_key(path: Path) -> list[tuple[str, float]]:
+    """Sorts 2 before 10, and z=-100 before z=-50."""
+    pieces = NUMBER.split(str(path.with_suffix("")).casefold())
+    texts, numbers = pieces[::2], [*map(float, pieces[1::2]), -float("inf")]
+    return list(zip(texts, numbers, strict=True))
+
+
+def expand(name: PathLike, skip: Collection[Path] = ()) -> list[Path]:
+    """The file itself, the images in a folder, or the files that match a pattern.
+
+    A folder or a pattern leaves out hidden files and those in `skip`, which must be resolved.
+    """
+    path = Path(name).expanduser()
+    if path.is_file():
+        return [path]
+    if path.is_dir():
+        found = [file for file in path.iterdir() if file.suffix.lower() in READERS]
+        pictures = [file for file in found if READERS[file.suffix.lower()] != "text"]
+        found, lack = pictures or found, "holds no images"  # text beside images is their notes
+    elif re.search(r"[*?\[]", str(path)):
+        literal_folder = glob.escape(str(path.parent)) if path.parent.is_dir() else path.parent
+        found = [Path(match) for match in glob.glob(os.path.join(literal_folder, path.name))]
+        lack = "matches no file"
+    else:
+        raise FileNotFoundError(f"{path} does not exist")
+    files = [f for f in found if f.is_file() and not f.name.startswith(".") and f.resolve() not in skip]
+    if not files:
+        raise FileNotFoundError(f"{path} {lack}")
+    return sorted(sorted(files), key=natural_key)
+
+
+def in_shell_order(files: Sequence[Path]) -> bool:
+    """Whether a list looks as if a shell had expanded a pattern, and so put 10 before 2."""
+    names = [str(file) for file in files]
+    bare = [re.sub(r"[\W_]", "", name).casefold() for name in names]  # as most locales collate
+    one_pattern = len({NUMBER.sub("#", name) for name in names}) == 1
+    misplaced = list(files) != sorted(files, key=natural_key)
+    return one_pattern and misplaced and (names == sorted(names) or bare == sorted(bare))
+
+
+def split_into_series(files: Sequence[Path], count: int) -> list[list[Path]] | None:
+    """Undo the shell's expansion of `count` patterns that number their frames alike, if it is clear."""
+    length, rest = divmod(len(files), count)
+    if rest or length < 2:
+        return None
+    runs = [sorted(files[k * length : (k + 1) * length], key=natural_key) for k in range(count)]
+    numberings, stems = set(), set()
+    for run in runs:
+        columns = list(zip(*(natural_key(file) for file in run), strict=False))
+        varying = [k for k, column in enumerate(columns) if len(set(column)) > 1]
+        if len(varying) != 1 or len({text for text, _ in columns[varying[0]]}) > 1:
+            return None
+        numberings.add(tuple(number for _, number in columns[varying[0]]))
+        stems.add(tuple(text for text, _ in natural_key(run[0])))
+    # With as many frames as planes and nothing but numbers to tell them apart, either could be either.
+    unclear = length == count and len(stems) == 1 and len({run[0].parent for run in runs}) == 1
+    return runs if len(numberings) == 1 and not unclear else None

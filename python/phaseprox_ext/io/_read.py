@@ -1,0 +1,104 @@
+"""Opens a file of any known format as a stack of gray images."""
+
+import contextlib
+import importlib
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from .._checks import Array, one_of
+from ._stack import COLOUR, Index, InputError, Stack
+
+_FORMATS = {
+    "tiff": (".tif", ".tiff", ".btf", ".tf8"),
+    "picture": (".png", ".bmp", ".jpg", ".jpeg"),
+    "numpy_files": (".npy", ".npz"),
+    "hdf5": (".h5", ".hdf5", ".hdf", ".nxs", ".nx", ".nx5", ".cxi"),
+    "matlab": (".mat",),
+    "edf": (".edf",),
+    "fits": (".fits", ".fit", ".fts"),
+    "text": (".txt", ".csv", ".tsv", ".dat", ".prn", ".asc"),
+}
+READERS = {suffix: name for name, suffixes in _FORMATS.items() for suffix in suffixes}
+COLOURS = ("red", "green", "blue")
+
+
+def read(path: str | os.PathLike[str], dataset: str | None = None, *, part: str = "data") -> Array:
+    """A file's images, rows and columns last, with their values as stored.
+
+    Gray stored as RGB comes back gray; true colour has an axis of red, green and blue.
+
+    Args:
+        dataset: Which array to read, in a file that holds several.
+        part: "flat" or "dark" for those frames of an NXtomo or DataExchange scan.
+    """
+    one_of("part", part, ("data", "flat", "dark"))
+    with ExitStack() as resources:
+        stack = open_stack(Path(path), dataset, resources)
+        if part != "data" and part not in stack.calibration:
+            raise InputError(f"{path} has no {part} frames")
+        return (stack if part == "data" else stack.calibration[part]).array()
+
+
+def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
+    """Every error, now or when an image is read, names the file."""
+    if not path.is_file():
+        raise FileNotFoundError(f"{path} {'is a folder' if path.is_dir() else 'does not exist'}")
+    with _naming(path):
+        if path.suffix.lower() not in READERS:
+            raise InputError(f"has an unknown extension; expected one of {' '.join(READERS)}")
+        if path.stat().st_size == 0:
+            raise InputError("is empty")
+        reader = importlib.import_module(f"._formats.{READERS[path.suffix.lower()]}", __package__)
+        return _guarded(path, _without_false_colour(reader.open_stack(path, dataset, resources)))
+
+
+def _without_false_colour(stack: Stack) -> Stack:
+    """Drops an alpha channel, and the colour axis if the three colours are equal."""
+    if COLOUR not in stack.axes:
+        return stack
+    axis = stack.axes.index(COLOUR)
+    colours = [stack.picked(axis, k) for k in range(3 if stack.shape[axis] >= 3 else 1)]
+
+    def is_gray(index: Index) -> bool:
+        first, *others = (colour.image(index) for colour in colours)
+        return all(np.array_equal(first, other) for other in others)
+
+    def gray(index: Index) -> Array:
+        if not is_gray(index):
+            raise InputError(f"has colour in image {index}, though its first images are gray")
+        return colours[0].image(index)
+
+    lead = colours[0].lead
+    if all(is_gray(index) for index in {(0,) * len(lead), tuple(n // 2 for n in lead)}):
+        return replace(colours[0], image=gray)
+    return replace(stack, shape=(*stack.shape[:axis], 3, *stack.shape[axis + 1 :]))
+
+
+def _guarded(path: Path, stack: Stack) -> Stack:
+    def image(index: Index) -> Array:
+        with _naming(path):
+            pixels = stack.image(index)
+            if pixels.shape != stack.shape[-2:]:
+                raise InputError(f"has images of the shapes {stack.shape[-2:]} and {pixels.shape}")
+            return pixels
+
+    parts = {part: _guarded(path, frames) for part, frames in stack.calibration.items()}
+    return replace(stack, image=image, calibration=parts)
+
+
+@contextlib.contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path} {error}") from None
+    except (ModuleNotFoundError, MemoryError, PermissionError):
+        raise
+    except Exception as error:  # each library has its own ways to say that a file is broken
+        cause = " ".join(str(error).split()) or type(error).__name__
+        raise InputError(f"{path} cannot be read; it may be truncated or damaged ({cause})") from error

@@ -1,0 +1,104 @@
+"""Which of a file's images to take, and how."""
+
+import re
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from .._checks import Array, whole
+from ._read import COLOURS, open_stack
+from ._stack import COLOUR, InputError, Stack
+
+
+@dataclass(frozen=True)
+class Reading:
+    """See `batch` for the fields."""
+
+    dataset: str | None = None
+    channel: str | int | None = None
+    select: Mapping[str, int] = field(default_factory=dict)
+    axes: str | None = None
+    roi: tuple[int, int, int, int] | None = None
+    amplitudes: bool = False
+
+    def __post_init__(self) -> None:
+        if self.axes is not None:
+            axes = self.axes.upper()
+            if not re.fullmatch("[A-Z]*", axes) or len(set(axes)) < len(axes) or {"X", "Y"} - set(axes):
+                raise ValueError(
+                    f"axes is {self.axes!r}; expected a letter for each axis: Y and X, P for planes, "
+                    "F for frames, as in YXP"
+                )
+            object.__setattr__(self, "axes", axes)
+        if self.roi is not None:
+            roi = tuple(whole("an entry of roi", edge, 0) for edge in self.roi)
+            if len(roi) != 4 or roi[0] >= roi[1] or roi[2] >= roi[3]:
+                raise ValueError(f"roi is {self.roi}; expected top < bottom and left < right")
+            object.__setattr__(self, "roi", roi)
+
+    def open(self, path: Path, resources: ExitStack) -> Stack:
+        """A stack without axes of length 1, and without those that the options pick from."""
+        return self.narrow(open_stack(path, self.dataset, resources), str(path))
+
+    def narrow(self, stack: Stack, name: str) -> Stack:
+        if stack.dtype.kind == "c":
+            raise InputError(f"{name} holds complex numbers; expected intensities or amplitudes")
+        if self.axes is not None:
+            stack = _relabelled(stack, self.axes, name)
+        for letter, position in self.select.items():
+            stack = _selected(stack, letter.upper(), position, name)
+        stack = self._one_channel(stack, name)
+        for axis in reversed(range(len(stack.lead))):
+            stack = stack.picked(axis, 0) if stack.shape[axis] == 1 else stack
+        return stack
+
+    def for_calibration(self) -> "Reading":
+        """Flats, darks and masks come in files with a layout of their own."""
+        return replace(self, select={}, axes=None)
+
+    def finish(self, image: Array) -> Array:
+        """The region of interest of an image, as intensities."""
+        image = self.cropped(image)
+        return np.square(image, dtype=np.result_type(image, np.float32)) if self.amplitudes else image
+
+    def cropped(self, image: Array) -> Array:
+        if self.roi is None:
+            return image
+        top, bottom, left, right = self.roi
+        if bottom > image.shape[-2] or right > image.shape[-1]:
+            raise ValueError(f"roi is {top}:{bottom},{left}:{right}; expected it inside {image.shape[-2:]}")
+        return image[..., top:bottom, left:right]
+
+    def _one_channel(self, stack: Stack, name: str) -> Stack:
+        letter = next((letter for letter in (COLOUR, "C") if letter in stack.axes), None)
+        if letter is not None and self.channel is not None:
+            word = str(self.channel).lower()
+            if word not in COLOURS and not word.isdecimal():
+                raise ValueError(f"channel is {self.channel!r}; expected red, green, blue or a number")
+            return _selected(stack, letter, COLOURS.index(word) if word in COLOURS else int(word), name)
+        if letter == COLOUR:
+            raise InputError(
+                f"{name} is in colour; pick one with --channel red, green or blue. If its three "
+                f"channels are planes, pass --axes {stack.axes.replace(COLOUR, 'P')}YX"
+            )
+        return stack
+
+
+def _selected(stack: Stack, letter: str, position: int, name: str) -> Stack:
+    if stack.axes.count(letter) != 1:
+        raise InputError(f"{name} is {stack.describe()}; expected one axis {letter} to select from")
+    axis = stack.axes.index(letter)
+    if not 0 <= position < stack.shape[axis]:
+        raise InputError(f"{name} has {letter} from 0 to {stack.shape[axis] - 1}, not {position}")
+    return stack.picked(axis, position)
+
+
+def _relabelled(stack: Stack, axes: str, name: str) -> Stack:
+    if len(axes) != len(stack.shape):
+        raise InputError(f"{name} is {stack.describe()}; expected as many axes as in {axes}")
+    if axes.endswith("YX"):
+        return replace(stack, axes=axes[:-2])
+    return Stack.of(stack.array(), axes)

@@ -1,0 +1,73 @@
+"""Results on disk."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import h5py
+import numpy as np
+
+from .._checks import Array, whole
+from ._atomic import drafts
+from ._codec import kind_of, read_record, write_record
+
+if TYPE_CHECKING:
+    from .._reconstruction.result import Result
+
+BATCH_RESULT = "result.h5"
+PENDING, DONE, FAILED = range(3)  # the `status` of a batch's frames
+
+
+def save(result: "Result", path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    """Write a result as HDF5, atomically. An existing file is replaced only on request."""
+    target = Path(path)
+    if target.exists() and not overwrite:
+        raise FileExistsError(f"{target} exists; pass overwrite=True to replace it")
+    with drafts(target) as (draft,):
+        write_result(draft, result)
+
+
+def load(path: str | os.PathLike[str], frame: int | None = None) -> "Result":
+    """A saved result, or one `frame` of a batch's folder or result file."""
+    from .._reconstruction.result import Result  # loads the FFT library, which reading need not
+
+    source = Path(path, BATCH_RESULT) if Path(path).is_dir() else Path(path)
+    if not source.is_file():
+        raise FileNotFoundError(f"{source} does not exist")
+    with h5py.File(source, "r") as file:
+        batch = kind_of(file) == "batch"
+        setup, settings, notes = (read_record(file, name) for name in ("setup", "settings", "notes"))
+        if batch != (frame is not None):
+            expected = f"one of the {len(file['field'])} frames" if batch else "none for one result"
+            raise ValueError(f"frame is {frame}; expected {expected}")
+        if frame is not None:
+            if whole("frame", frame, 0) >= len(file["field"]) or file["status"][frame] != DONE:
+                raise ValueError(f"frame is {frame}; expected one that {source} marks as done")
+            field, cost = file["field"][frame], file["cost"][frame]
+            return Result(setup, settings, cost, "iterations", tuple(notes), field, field.shape)
+        grid = file.get("padded_field", file["field"])[()]
+        phase = file["unwrapped_phase"][()] if "unwrapped_phase" in file else None
+        cost, stopped = file["cost"][()], file.attrs["stopped"]
+        return Result(setup, settings, cost, stopped, tuple(notes), grid, file["field"].shape, phase)
+
+
+def write_result(path: Path, result: "Result") -> None:
+    # Through a Python file, so that a full disk is an ordinary OSError.
+    with path.open("w+b") as raw, h5py.File(raw, "w") as file:
+        write_record(file, "result", setup=result.setup, settings=result.settings, notes=result.notes)
+        file.attrs.update(stopped=result.stopped, pixel_size=result.pixel_size)
+        file["field"], file["cost"] = result.field, result.cost
+        if result._whole.shape != result.field.shape:
+            file["padded_field"] = result._whole
+        if result._phase is not None:
+            file["unwrapped_phase"] = result._phase
+
+
+def write_tiff(path: Path, image: Array, pixel_size: float) -> None:
+    """Float32, with the pixel size where Fiji looks for it."""
+    import tifffile
+
+    unit, per_metre = ("nm", 1e9) if pixel_size < 1e-8 else ("micron", 1e6)
+    resolution = (1 / (pixel_size * per_metre),) * 2
+    pixels = image.astype(np.float32, copy=False)
+    tifffile.imwrite(path, pixels, imagej=True, resolution=resolution, metadata={"unit": unit})

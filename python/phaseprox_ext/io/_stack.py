@@ -1,0 +1,123 @@
+"""The images of one file, read one at a time."""
+
+import importlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from types import ModuleType
+from typing import Any, Self
+
+import numpy as np
+
+from .._checks import Array
+from .._memory import require_memory
+
+Index = tuple[int, ...]
+
+UNNAMED = "Q"
+COLOUR = "S"
+
+
+class InputError(ValueError):
+    """A fault in the input whose message is complete."""
+
+
+@dataclass(frozen=True)
+class Stack:
+    """`axes` has a letter for each axis before the rows and columns, in tifffile's notation."""
+
+    shape: tuple[int, ...]
+    axes: str
+    dtype: np.dtype[Any]
+    image: Callable[[Index], Array]
+    # The frames without the object and without light, under "flat" and "dark".
+    calibration: Mapping[str, "Stack"] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, array: Any, axes: str | None = None) -> Self:
+        """From anything that slices like an array, with the letters of all its axes."""
+        return cls.sliced(array.shape, array.dtype, array.__getitem__, axes)
+
+    @classmethod
+    def sliced(
+        cls, shape: Sequence[int], dtype: Any, cut: Callable[[Any], Any], axes: str | None = None
+    ) -> Self:
+        if len(shape) < 2 or 0 in shape:
+            raise InputError(f"holds an array of shape {tuple(shape)}; expected images")
+        if np.dtype(dtype).kind not in "biufc":
+            raise InputError(f"holds values of type {dtype}; expected numbers")
+        letters = axes or UNNAMED * (len(shape) - 2) + "YX"
+        rows, cols = letters.index("Y"), letters.index("X")
+        lead = [k for k in range(len(shape)) if k not in (rows, cols)]
+        native = np.dtype(dtype).newbyteorder("=")
+
+        def image(index: Index) -> Array:
+            key: list[int | slice] = [slice(None)] * len(shape)
+            for axis, position in zip(lead, index, strict=True):
+                key[axis] = int(position)
+            values = np.asarray(cut(tuple(key)))
+            return np.array(values if rows < cols else values.T, native, order="C")
+
+        sizes = tuple(int(shape[k]) for k in (*lead, rows, cols))
+        return cls(sizes, "".join(letters[k] for k in lead), native, image)
+
+    @property
+    def lead(self) -> tuple[int, ...]:
+        return self.shape[:-2]
+
+    def picked(self, axis: int, position: int) -> Self:
+        """Without one axis."""
+        return replace(
+            self,
+            shape=self.shape[:axis] + self.shape[axis + 1 :],
+            axes=self.axes[:axis] + self.axes[axis + 1 :],
+            image=lambda index: self.image((*index[:axis], position, *index[axis:])),
+        )
+
+    def subset(self, positions: Array) -> Self:
+        """With only these positions along the first axis."""
+        return replace(
+            self,
+            shape=(len(positions), *self.shape[1:]),
+            image=lambda index: self.image((int(positions[index[0]]), *index[1:])),
+        )
+
+    def array(self) -> Array:
+        size = int(np.prod(self.shape, dtype=float)) * self.dtype.itemsize
+        require_memory("reading it whole", size, "`phaseprox batch` reads frame by frame.")
+        if not self.lead:
+            return self.image(())
+        whole = np.empty(self.shape, self.dtype)
+        for index in np.ndindex(self.lead):
+            whole[index] = self.image(index)
+        return whole
+
+    def describe(self) -> str:
+        return " x ".join(map(str, self.shape)) + f" ({self.axes}YX)"
+
+
+def chosen(candidates: Mapping[str, Sequence[int]], dataset: str | None) -> str:
+    """The name of the dataset to read, among the image-like ones with their shapes."""
+    if dataset is None and len(candidates) == 1:
+        return next(iter(candidates))
+    if dataset in candidates:
+        return str(dataset)
+    if not candidates:
+        raise InputError("holds no array of two or more dimensions")
+    listed = [f"{name} ({' x '.join(map(str, shape))})" for name, shape in candidates.items()]
+    listed = listed[:20] + [f"and {len(listed) - 20} more"] * (len(listed) > 20)
+    trouble = "has several datasets" if dataset is None else f"has no images under {dataset!r}"
+    raise InputError(f"{trouble}; pick one with --dataset: {', '.join(listed)}")
+
+
+def is_images(shape: Sequence[int]) -> bool:
+    return 0 not in shape and sum(length > 1 for length in shape) >= 2
+
+
+def from_extra(module: str, extra: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ModuleNotFoundError(
+            f"{module.partition('.')[0]} is needed for this; install phaseprox-ext with its extra "
+            f"[{extra}], as in: pip install '.[{extra}]'"
+        ) from error
