@@ -51,7 +51,9 @@ def polished(
         down, right, further = amounts @ np.array(nudges)
         offsets[plane] += np.array([down, right]) / setup.upsample
         moved[plane] += further
-    return replace(setup, distances=moved.tolist(), offsets=offsets.tolist() if shifts else setup.offsets)
+    return replace(
+        setup, distances=moved.tolist(), offsets=offsets.tolist() if shifts else setup.offsets
+    )
 
 
 def anchored(setup: Setup, original: Setup) -> Setup:

@@ -19,7 +19,9 @@ def magnified(likelihood: Likelihood, zoom: float) -> Likelihood:
 
     def resampled(image: Array, order: int) -> Array:
         scale, offset = np.full(2, 1 / zoom), centre * (1 - 1 / zoom)
-        return np.asarray(ndimage.affine_transform(image, scale, offset, order=order, mode="mirror"))
+        return np.asarray(
+            ndimage.affine_transform(image, scale, offset, order=order, mode="mirror")
+        )
 
     weight, background = likelihood.weight, likelihood.background
     data = resampled(likelihood.filled() + background, 3).astype(likelihood.data.dtype)

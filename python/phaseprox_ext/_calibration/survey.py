@@ -112,7 +112,9 @@ def _match(
     def register(at: float, blur: float) -> tuple[tuple[float, float], float]:
         passed = np.exp(-0.5 * (slope * blur) ** 2)
         expected = [
-            spectra.spread(np.cos(slope * at - chi) * passed * spectra.within_window(slope * at - chi))
+            spectra.spread(
+                np.cos(slope * at - chi) * passed * spectra.within_window(slope * at - chi)
+            )
             * other.conj()
             for other, chi in others
         ]
@@ -121,7 +123,9 @@ def _match(
     def space(at: tuple[float, float]) -> float:
         moved = spectra.moved_back(plane, at)
         cross = [(spectra.rings((moved * other.conj()).real), chi) for other, chi in others]
-        cross = [(rings * spectra.within_window(slope * distance - chi), chi) for rings, chi in cross]
+        cross = [
+            (rings * spectra.within_window(slope * distance - chi), chi) for rings, chi in cross
+        ]
 
         def agreement(z: Array) -> Array:
             each = [np.cos(z[:, None] * slope - chi) @ rings for rings, chi in cross]

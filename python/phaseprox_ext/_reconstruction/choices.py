@@ -88,13 +88,17 @@ def _kind_of_start(job: Job, options: Options) -> str | LinearStart | Array:
     if not is_auto(options.start):
         return options.start
     if job.setup.propagator == "fraunhofer" and 0 not in job.setup.distances:
-        return "random"  # a real spectrum is a symmetric object, and the iterations would keep it so
+        return (
+            "random"  # a real spectrum is a symmetric object, and the iterations would keep it so
+        )
     return "linear" if job.holographic and not options.plain else "measured"
 
 
 def _completed(job: Job, prior: Prior, spectrum: LinearStart) -> Prior:
     if isinstance(prior, Smoothness):
-        fitted = {n: getattr(spectrum, n) for n in ("corner", "order") if is_auto(getattr(prior, n))}
+        fitted = {
+            n: getattr(spectrum, n) for n in ("corner", "order") if is_auto(getattr(prior, n))
+        }
         return replace(prior, **fitted)
     if isinstance(prior, Support) and is_auto(prior.outside):
         if not job.holographic:
@@ -134,7 +138,9 @@ def _with_algorithm(job: Job, options: Options) -> Options:
             algorithm = "dr" if len(job.setup.distances) <= 2 else "ppxa"
     relaxation = options.relaxation
     if is_auto(relaxation):
-        relaxation = RELAXATION_WITH_PRIORS if algorithm == "ppxa" and _is_weighted(options) else 1.0
+        relaxation = (
+            RELAXATION_WITH_PRIORS if algorithm == "ppxa" and _is_weighted(options) else 1.0
+        )
         relaxation = 0.9 if algorithm == "raar" else relaxation
     return replace(options, algorithm=algorithm, relaxation=relaxation)
 

@@ -1,5 +1,6 @@
 """Finds an unknown distance."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,8 +26,10 @@ def focus(
         options: As for `Reconstructor`: flat, dark, mask, register, threads.
     """
     frames = as_stack(intensities)
-    solve = Reconstructor(setup, frames.shape[1:], **options)
-    job = solve._job(frames, solve._options)
+    # Nothing is propagated on the solver's grid, so that need not be padded or sampled well.
+    unpadded = replace(setup, distances=[0.0] * len(setup.distances), padding=0)
+    solve = Reconstructor(unpadded, frames.shape[1:], **options)
+    job = replace(solve._job(frames, solve._options), setup=setup)
     if not job.holographic:
         raise ValueError("focus needs near-field holograms whose light fills the detector")
     if solve._options.register:

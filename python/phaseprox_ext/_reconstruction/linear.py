@@ -136,7 +136,10 @@ class LinearModel:
             return float(np.sum(weights * (each + (sample.dd - explained) / noise)))
 
         lowest = min(1.5 / max(self._bench.grid.view), 0.5)
-        bounds = np.log([(1e-8, 1e8)] * 2 + [(lowest, 1), (0.5, _STEEPEST), (0.01, 1.2), (1e-8, 1e6), (1e-8, self._most_uneven)])
+        bounds = np.log(
+            [(1e-8, 1e8)] * 2
+            + [(lowest, 1), (0.5, _STEEPEST), (0.01, 1.2), (1e-8, 1e6), (1e-8, self._most_uneven)]
+        )
         guess = np.clip(np.log([10, 3, 0.02, 1.8, 0.6, 0.1, 0.1]), *bounds.T)
         best = minimize(surprise, guess, method="L-BFGS-B", bounds=bounds, options={"maxiter": 40})
         # Rounded, so that the last bits of the data do not change the choice.
@@ -146,7 +149,9 @@ class LinearModel:
         """The amplitude and the unwrapped phase on the whole grid."""
         _, _, *parts = self._posterior(spectrum, self._sums)
         shape, threads = self._bench.grid.shape, self._bench.threads
-        phase, change = (fft.irfft2(part, shape, workers=threads) * self._root_size for part in parts)
+        phase, change = (
+            fft.irfft2(part, shape, workers=threads) * self._root_size for part in parts
+        )
         if absorption := self._material.absorption:
             # Paganin's step: the filtered image is an intensity, and the phase its logarithm.
             phase = np.log1p(np.maximum(2 * absorption * phase, -0.99)) / (2 * absorption)

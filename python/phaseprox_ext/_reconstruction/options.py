@@ -86,7 +86,9 @@ class Options:
         for prior in self.priors if self.object == "amplitude" else ():
             on_phase = isinstance(prior, TotalVariation) and prior.of == "phase"
             if on_phase or isinstance(prior, PhaseBounds):
-                raise ValueError(f"priors holds {prior}; expected none on an amplitude object's phase")
+                raise ValueError(
+                    f"priors holds {prior}; expected none on an amplitude object's phase"
+                )
 
 
 def _start(name: str, value: Any) -> LinearStart | Array:

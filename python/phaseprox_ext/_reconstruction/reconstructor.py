@@ -122,7 +122,9 @@ class Reconstructor:
             job = replace(job, setup=setup, bench=self._bench_for(setup))
             notes += remarks
         if is_auto(options.object):
-            options = replace(options, object=kind_of_object(job) if options.automatic else "complex")
+            options = replace(
+                options, object=kind_of_object(job) if options.automatic else "complex"
+            )
             job = replace(job, material=Material(options.object))
         choices = choose(job, options)
         for complaint in complaints(job, options, choices.trial) if choices.trial else ():
@@ -165,7 +167,9 @@ class Reconstructor:
     def _bench_for(self, setup: Setup) -> Bench:
         grid = Grid.around(setup, self.shape)
         size = working_memory(setup, grid, self._options)
-        require_memory("this job", size, "Choose a region of interest, or less padding or upsampling.")
+        require_memory(
+            "this job", size, "Choose a region of interest, or less padding or upsampling."
+        )
         planning = "estimate" if self._options.reproducible else "measure"
         return Bench(setup, grid, self._options.dtype, thread_budget(self._threads), planning)
 

@@ -44,7 +44,9 @@ class Run:
         priors = self._tune(options)
         self._planes = [self._plane_node(k) for k in range(len(self._likelihoods))]
         self._support = support_on(bench.grid, priors, job.setup.upsample)
-        self._proxes = [_core.ObjectProx(bench.grid.shape, bench.dtype, t.chart) for t in self._terms]
+        self._proxes = [
+            _core.ObjectProx(bench.grid.shape, bench.dtype, t.chart) for t in self._terms
+        ]
         if start.phase is not None:
             for prox in self._proxes:
                 prox.reset(start.phase)
@@ -127,6 +129,8 @@ class Run:
                 raise ValueError(f"a term's prox returned shape {value.shape}; expected {x.shape}")
             out[...] = y
             out[window] = value.reshape(x.shape) / unit
-            return float(term(value.reshape(x.shape))) if plane is not None and callable(term) else 0.0
+            return (
+                float(term(value.reshape(x.shape))) if plane is not None and callable(term) else 0.0
+            )
 
         return WholeNode(job.bench, paths[0], apply)

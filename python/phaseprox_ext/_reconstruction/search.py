@@ -172,7 +172,11 @@ def _weighted(
     together = job.stiffness * len(job.setup.distances)
     weights = {
         TotalVariation: rung[0] * math.sqrt(together * job.share * excess),
-        Smoothness: rung[1] * 2 * job.share * max(excess, 1) / (spectrum.phase + spectrum.amplitude),
+        Smoothness: rung[1]
+        * 2
+        * job.share
+        * max(excess, 1)
+        / (spectrum.phase + spectrum.amplitude),
     }
     priors = [
         replace(prior, weight=float(f"{weights[type(prior)]:.3g}"))

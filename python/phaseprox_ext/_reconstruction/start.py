@@ -19,7 +19,9 @@ def linear_model(job: Job) -> LinearModel:
     return LinearModel(job.bench, job.setup, job.planes.likelihoods, job.material)
 
 
-def make_start(job: Job, start: str | LinearStart | Array, model: LinearModel | None = None) -> Start:
+def make_start(
+    job: Job, start: str | LinearStart | Array, model: LinearModel | None = None
+) -> Start:
     """`model` saves building the linear model again."""
     bench, grid = job.bench, job.bench.grid
     if isinstance(start, LinearStart):
@@ -37,7 +39,9 @@ def make_start(job: Job, start: str | LinearStart | Array, model: LinearModel | 
     if not isinstance(start, str):
         if start.shape not in (grid.view, grid.shape):
             raise ValueError(f"start has shape {start.shape}; expected {grid.view}")
-        field = (start if start.shape == grid.shape else grid.extend(start, "edge")) / job.planes.unit
+        field = (
+            start if start.shape == grid.shape else grid.extend(start, "edge")
+        ) / job.planes.unit
         return Start(field, Transfer(), np.angle(field).astype(bench.real))
     if start == "flat":
         return Start(np.ones(grid.shape, bench.dtype), Transfer())

@@ -51,7 +51,9 @@ def _below(target: float, reason: str) -> Rule:
 
 
 def _stalled(costs: Sequence[float]) -> str | None:
-    if len(costs) > 2 * _CHECK_EVERY and min(costs[-_CHECK_EVERY:]) > 0.98 * min(costs[:-_CHECK_EVERY]):
+    if len(costs) > 2 * _CHECK_EVERY and min(costs[-_CHECK_EVERY:]) > 0.98 * min(
+        costs[:-_CHECK_EVERY]
+    ):
         return "converged"
     return None
 

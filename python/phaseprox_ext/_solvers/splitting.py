@@ -41,7 +41,11 @@ class Reflection:
     step: float
 
     def recursion(
-        self, watch: _core.Watch, *, first: bool = False, update: _core.Update = _core.Update.reflect
+        self,
+        watch: _core.Watch,
+        *,
+        first: bool = False,
+        update: _core.Update = _core.Update.reflect,
     ) -> _core.Recursion:
         """In its `first` update a node takes the start as its y."""
         return _core.Recursion(update, watch, 1.0 if first else self.gain, self.keep, self.step)

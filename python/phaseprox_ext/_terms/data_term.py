@@ -36,7 +36,9 @@ class DataTerm:
         step = own.beta if own.noise == _core.Noise.projection else non_negative("tau", tau)
         field = self._field(x)
         maps = (own.weight, own.background)
-        result = apply(own.noise, field, own.data, step, *maps, None, self._block, None, self._threads)
+        result = apply(
+            own.noise, field, own.data, step, *maps, None, self._block, None, self._threads
+        )
         return result.reshape(np.shape(x))
 
     def __call__(self, x: ArrayLike) -> float:

@@ -36,7 +36,9 @@ class NoiseModel(ABC):
             measured = broadcast("mask", real_array("mask", mask).astype(bool), values.shape)
             values[~measured] = 0
         if not np.isfinite(values).all():
-            raise ValueError("data is not finite at a measured pixel; correct it, or mask that pixel")
+            raise ValueError(
+                "data is not finite at a measured pixel; correct it, or mask that pixel"
+            )
         return DataTerm(self._likelihood(values, 0.0).masked(measured), block, threads)
 
     @abstractmethod
@@ -100,7 +102,9 @@ class SignalDependent(NoiseModel):
     def _likelihood(self, data: Array, dark: Values) -> Likelihood:
         background = _like("background", self.background, data) + dark
         variance = np.maximum(data, background)
-        return Likelihood(Noise.gaussian, data - background, 1 / np.where(variance > 0, variance, 1))
+        return Likelihood(
+            Noise.gaussian, data - background, 1 / np.where(variance > 0, variance, 1)
+        )
 
 
 @dataclass(frozen=True)

@@ -90,7 +90,8 @@ def curvature_on(grid: Grid, priors: Sequence[Prior]) -> Array | None:
     across, down = (f * grid.pixel_size for f in grid.quarter_frequencies())
     frequency2 = across**2 + down**2
     tables = [
-        float(prior.weight) * ((1 + frequency2 / float(prior.corner) ** 2) ** float(prior.order) - 1)
+        float(prior.weight)
+        * ((1 + frequency2 / float(prior.corner) ** 2) ** float(prior.order) - 1)
         for prior in active
     ]
     return sum(tables[1:], tables[0])

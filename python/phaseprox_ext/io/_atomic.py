@@ -10,7 +10,9 @@ from pathlib import Path
 @contextlib.contextmanager
 def drafts(*targets: Path) -> Iterator[list[Path]]:
     """Paths to write to. They become the targets, in order, only if all are written."""
-    paths = [target.with_name(f".{uuid.uuid4().hex[:12]}.part{target.suffix}") for target in targets]
+    paths = [
+        target.with_name(f".{uuid.uuid4().hex[:12]}.part{target.suffix}") for target in targets
+    ]
     try:
         yield paths
         for path in paths:

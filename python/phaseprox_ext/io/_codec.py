@@ -62,7 +62,9 @@ def write_record(file: h5py.File, kind: str, **values: Any) -> None:
         arrays = file.require_group("arrays")
         return str(arrays.create_dataset(str(len(arrays)), data=array).name)
 
-    file.attrs.update(format=f"phaseprox {kind}", format_version=FORMAT_VERSION, written_by=__version__)
+    file.attrs.update(
+        format=f"phaseprox {kind}", format_version=FORMAT_VERSION, written_by=__version__
+    )
     for name, value in values.items():
         file[name] = json.dumps(plain(value, keep_array), indent=1)
 

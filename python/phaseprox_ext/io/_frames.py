@@ -63,7 +63,9 @@ class FrameReader:
     def _stacked(self, frame: Frame, stacks: Sequence[Stack]) -> Array:
         for place, stack in zip(frame, stacks, strict=True):
             _require_fit(place, stack, frame[0], stacks[0])
-        size = len(frame) * int(np.prod(stacks[0].shape[-2:], dtype=float)) * stacks[0].dtype.itemsize
+        size = (
+            len(frame) * int(np.prod(stacks[0].shape[-2:], dtype=float)) * stacks[0].dtype.itemsize
+        )
         require_memory("reading the planes", 2 * size, "Use fewer or smaller images.")
         pairs = zip(frame, stacks, strict=True)
         return np.stack([self._reading.finish(stack.image(place.index)) for place, stack in pairs])
@@ -95,7 +97,9 @@ def mean_image(stacks: Iterable[Stack], reading: Reading) -> Array:
         for index in np.ndindex(stack.lead):
             image = reading.finish(stack.image(index)).astype(float)
             if total is not None and image.shape != total.shape:
-                raise InputError(f"frames to average have the shapes {total.shape} and {image.shape}")
+                raise InputError(
+                    f"frames to average have the shapes {total.shape} and {image.shape}"
+                )
             total, count = image if total is None else total + image, count + 1
     return np.asarray(total / count)
 

@@ -46,7 +46,9 @@ def mask_from(source: Any, reading: Reading) -> Array | None:
     reading = replace(reading, amplitudes=False)
     if not (groups := files_of(source)):
         return image_from(source, reading)
-    masks = [np.all([mean_of_files([path], reading) != 0 for path in group], axis=0) for group in groups]
+    masks = [
+        np.all([mean_of_files([path], reading) != 0 for path in group], axis=0) for group in groups
+    ]
     return np.asarray(masks[0] if len(masks) == 1 else masks)
 
 

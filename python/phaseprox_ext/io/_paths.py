@@ -39,7 +39,9 @@ def expand(name: PathLike, skip: Collection[Path] = ()) -> list[Path]:
         lack = "matches no file"
     else:
         raise FileNotFoundError(f"{path} does not exist")
-    files = [f for f in found if f.is_file() and not f.name.startswith(".") and f.resolve() not in skip]
+    files = [
+        f for f in found if f.is_file() and not f.name.startswith(".") and f.resolve() not in skip
+    ]
     if not files:
         raise FileNotFoundError(f"{path} {lack}")
     return sorted(sorted(files), key=natural_key)

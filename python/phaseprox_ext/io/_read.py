@@ -101,4 +101,6 @@ def _naming(path: Path) -> Iterator[None]:
         raise
     except Exception as error:  # each library has its own ways to say that a file is broken
         cause = " ".join(str(error).split()) or type(error).__name__
-        raise InputError(f"{path} cannot be read; it may be truncated or damaged ({cause})") from error
+        raise InputError(
+            f"{path} cannot be read; it may be truncated or damaged ({cause})"
+        ) from error

@@ -27,7 +27,11 @@ class Reading:
     def __post_init__(self) -> None:
         if self.axes is not None:
             axes = self.axes.upper()
-            if not re.fullmatch("[A-Z]*", axes) or len(set(axes)) < len(axes) or {"X", "Y"} - set(axes):
+            if (
+                not re.fullmatch("[A-Z]*", axes)
+                or len(set(axes)) < len(axes)
+                or {"X", "Y"} - set(axes)
+            ):
                 raise ValueError(
                     f"axes is {self.axes!r}; expected a letter for each axis: Y and X, P for planes, "
                     "F for frames, as in YXP"
@@ -62,14 +66,18 @@ class Reading:
     def finish(self, image: Array) -> Array:
         """The region of interest of an image, as intensities."""
         image = self.cropped(image)
-        return np.square(image, dtype=np.result_type(image, np.float32)) if self.amplitudes else image
+        return (
+            np.square(image, dtype=np.result_type(image, np.float32)) if self.amplitudes else image
+        )
 
     def cropped(self, image: Array) -> Array:
         if self.roi is None:
             return image
         top, bottom, left, right = self.roi
         if bottom > image.shape[-2] or right > image.shape[-1]:
-            raise ValueError(f"roi is {top}:{bottom},{left}:{right}; expected it inside {image.shape[-2:]}")
+            raise ValueError(
+                f"roi is {top}:{bottom},{left}:{right}; expected it inside {image.shape[-2:]}"
+            )
         return image[..., top:bottom, left:right]
 
     def _one_channel(self, stack: Stack, name: str) -> Stack:
@@ -77,8 +85,12 @@ class Reading:
         if letter is not None and self.channel is not None:
             word = str(self.channel).lower()
             if word not in COLOURS and not word.isdecimal():
-                raise ValueError(f"channel is {self.channel!r}; expected red, green, blue or a number")
-            return _selected(stack, letter, COLOURS.index(word) if word in COLOURS else int(word), name)
+                raise ValueError(
+                    f"channel is {self.channel!r}; expected red, green, blue or a number"
+                )
+            return _selected(
+                stack, letter, COLOURS.index(word) if word in COLOURS else int(word), name
+            )
         if letter == COLOUR:
             raise InputError(
                 f"{name} is in colour; pick one with --channel red, green or blue. If its three "

@@ -36,7 +36,9 @@ def load(path: str | os.PathLike[str], frame: int | None = None) -> "Result":
         raise FileNotFoundError(f"{source} does not exist")
     with h5py.File(source, "r") as file:
         batch = kind_of(file) == "batch"
-        setup, settings, notes = (read_record(file, name) for name in ("setup", "settings", "notes"))
+        setup, settings, notes = (
+            read_record(file, name) for name in ("setup", "settings", "notes")
+        )
         if batch != (frame is not None):
             expected = f"one of the {len(file['field'])} frames" if batch else "none for one result"
             raise ValueError(f"frame is {frame}; expected {expected}")
@@ -48,13 +50,17 @@ def load(path: str | os.PathLike[str], frame: int | None = None) -> "Result":
         grid = file.get("padded_field", file["field"])[()]
         phase = file["unwrapped_phase"][()] if "unwrapped_phase" in file else None
         cost, stopped = file["cost"][()], file.attrs["stopped"]
-        return Result(setup, settings, cost, stopped, tuple(notes), grid, file["field"].shape, phase)
+        return Result(
+            setup, settings, cost, stopped, tuple(notes), grid, file["field"].shape, phase
+        )
 
 
 def write_result(path: Path, result: "Result") -> None:
     # Through a Python file, so that a full disk is an ordinary OSError.
     with path.open("w+b") as raw, h5py.File(raw, "w") as file:
-        write_record(file, "result", setup=result.setup, settings=result.settings, notes=result.notes)
+        write_record(
+            file, "result", setup=result.setup, settings=result.settings, notes=result.notes
+        )
         file.attrs.update(stopped=result.stopped, pixel_size=result.pixel_size)
         file["field"], file["cost"] = result.field, result.cost
         if result._whole.shape != result.field.shape:

@@ -22,6 +22,8 @@ def read_text(path: Path, *, legacy: bool = True) -> str:
     except UnicodeDecodeError as error:
         if not legacy or encoding != "utf-8":
             line = content.count(b"\n", 0, error.start) + 1
-            raise ValueError(f"line {line} is not valid {encoding.upper()}; save it as UTF-8") from None
+            raise ValueError(
+                f"line {line} is not valid {encoding.upper()}; save it as UTF-8"
+            ) from None
         text = content.decode("cp1252", errors="replace")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")

@@ -14,7 +14,9 @@ def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
         units = resources.enter_context(fits.open(path, memmap=False, lazy_load_hdus=False))
     if any("truncated" in str(remark.message) for remark in remarks):
         raise InputError("is truncated")
-    images = {str(k): unit for k, unit in enumerate(units) if unit.is_image and len(unit.shape) >= 2}
+    images = {
+        str(k): unit for k, unit in enumerate(units) if unit.is_image and len(unit.shape) >= 2
+    }
     by_name = {unit.name: k for k, unit in images.items()}
     wanted = by_name.get(dataset.upper(), dataset) if dataset else None
     unit = images[chosen({k: each.shape for k, each in images.items()}, wanted)]

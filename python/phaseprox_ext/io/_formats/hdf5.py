@@ -55,7 +55,11 @@ def stack_of(dataset: h5py.Dataset, axes: str | None = None) -> Stack:
     for source in dataset.virtual_sources() if dataset.is_virtual else ():
         # HDF5 would fill the gap with zeros.
         beside = Path(dataset.file.filename).parent
-        places = (Path(source.file_name), beside / source.file_name, beside / Path(source.file_name).name)
+        places = (
+            Path(source.file_name),
+            beside / source.file_name,
+            beside / Path(source.file_name).name,
+        )
         if source.file_name != "." and not any(place.exists() for place in places):
             raise InputError(f"takes its images from {source.file_name}, which is missing")
     return Stack.of(dataset, axes)
@@ -67,7 +71,11 @@ def image_datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
 
     def visit(name: str, link: object) -> None:
         item = file.get(name)  # None for a dangling link
-        if isinstance(item, h5py.Dataset) and item.dtype.kind in "biufc" and is_images(item.shape or ()):
+        if (
+            isinstance(item, h5py.Dataset)
+            and item.dtype.kind in "biufc"
+            and is_images(item.shape or ())
+        ):
             found[name] = item
 
     file.visititems_links(visit)

@@ -1,0 +1,1 @@
+"""Many frames, on one machine or a cluster."""

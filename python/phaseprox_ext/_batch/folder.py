@@ -1,0 +1,158 @@
+"""A batch's folder: what is finished, and where each frame goes.
+
+The result file is laid out once, and HDF5 never writes to it again. Each frame has its own aligned
+range of bytes, so any number of workers on any number of machines can fill it, and a kill cannot
+damage its structure. A frame counts only once its marker exists, which is written after its bytes
+have reached the disk. At the end the markers move into the file, which then gets its final name.
+"""
+
+import contextlib
+import json
+import os
+import shutil
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from .._checks import Array
+from .._optics.setup import Setup, field_pixel_size
+from ..io._atomic import drafts, write_text
+from ..io._codec import write_record
+from ..io._results import BATCH_RESULT, DONE, FAILED, PENDING
+
+_PAGE = 65536  # network file systems write whole pages, so no two frames may share one
+
+
+@dataclass(frozen=True)
+class Outcome:
+    index: int
+    stamp: int  # of the input files' names, sizes and times
+    checksum: int = 0  # of the input pixels
+    cost: tuple[float, ...] = ()
+    error: str | None = None
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.job = path / "job.h5"
+        self.result = path / BATCH_RESULT
+        self.failures = path / "failed.txt"
+        self.pictures = {name: path / name for name in ("amplitude", "phase")}
+
+    def products(self) -> list[Path]:
+        """All that a batch writes here, and so all that `overwrite` removes."""
+        tiffs = [file for each in self.pictures.values() for file in each.glob("frame_*.tif")]
+        return [self.job, self.result, self.failures, *self.path.glob("unfinished-*"), *tiffs]
+
+    def clear(self) -> None:
+        for product in self.products():
+            shutil.rmtree(product) if product.is_dir() else product.unlink(missing_ok=True)
+
+    def work(self, job_id: str) -> Path:
+        """Named for the job, so that a straggler from an overwritten one cannot write into it."""
+        return self.path / f"unfinished-{job_id}"
+
+    def target(self, job_id: str) -> Path:
+        return self.result if self.result.exists() else self.work(job_id) / BATCH_RESULT
+
+    def lay_out(
+        self,
+        job_id: str,
+        shape: tuple[int, ...],
+        setup: Setup,
+        settings: dict[str, Any],
+        notes: Any,
+    ) -> None:
+        """Makes the result file, unless there is one."""
+        if self.target(job_id).exists():
+            self.work(job_id).mkdir(exist_ok=True)
+            return
+        shutil.rmtree(self.work(job_id), ignore_errors=True)
+        self.work(job_id).mkdir()
+        early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+        early.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+        alignment = {"alignment_threshold": _PAGE // 16, "alignment_interval": _PAGE}
+        frames = shape[0]
+        with (
+            drafts(self.target(job_id)) as (draft,),
+            draft.open("w+b") as raw,
+            h5py.File(raw, "w", **alignment) as file,
+        ):
+            write_record(file, "batch", setup=setup, settings=settings, notes=notes)
+            file.attrs.update(job=job_id, pixel_size=field_pixel_size(setup))
+            file["status"] = np.full(frames, PENDING, np.uint8)
+            file["cost"] = np.full((frames, settings["iterations"]), np.nan)
+            file["input_stamp"] = np.zeros(frames, np.uint32)
+            file["input_checksum"] = np.zeros(frames, np.uint32)
+            file.create_dataset(
+                "field", shape, settings["dtype"], chunks=(1, *shape[1:]), dcpl=early
+            )
+
+    def offsets(self, job_id: str) -> dict[int, int]:
+        """Where each frame's bytes start."""
+        places: dict[int, int] = {}
+        with h5py.File(self.target(job_id), "r") as file:
+            if file.attrs.get("job") != job_id:
+                raise ValueError(f"{file.filename} belongs to another batch; pass --overwrite")
+            file["field"].id.chunk_iter(lambda c: places.update({c.chunk_offset[0]: c.byte_offset}))
+        return places
+
+    def write_frame(self, job_id: str, offset: int, field: Array) -> None:
+        _write_at(self.target(job_id), {offset: field})
+
+    def mark(self, job_id: str, outcome: Outcome) -> None:
+        # A marker cut short is not valid JSON, and so does not count.
+        (self.work(job_id) / f"{outcome.index}.json").write_text(json.dumps(asdict(outcome)))
+
+    def finished(self, job_id: str) -> dict[int, Outcome]:
+        with h5py.File(self.target(job_id), "r") as file:
+            names = ("status", "input_stamp", "input_checksum", "cost")
+            status, stamps, checksums, costs = (file[name][()] for name in names)
+        outcomes = {
+            int(k): Outcome(int(k), int(stamps[k]), int(checksums[k]), tuple(costs[k]))
+            for k in np.flatnonzero(status == DONE)
+        }
+        for marker in self.work(job_id).glob("*.json"):
+            with contextlib.suppress(ValueError):
+                outcome = Outcome(**json.loads(marker.read_text()))
+                outcomes[outcome.index] = outcome
+        return outcomes
+
+    def close(self, job_id: str, outcomes: Mapping[int, Outcome]) -> None:
+        """Every frame has an outcome."""
+        target = self.target(job_id)
+        rows = [outcomes[k] for k in range(len(outcomes))]
+        with h5py.File(target, "r") as file:
+            at = {name: file[name].id.get_offset() for name in file if name != "arrays"}
+            missing = np.full(file["cost"].shape[1], np.nan)
+        records = {
+            at["cost"]: np.array([missing if row.error else row.cost for row in rows]),
+            at["input_stamp"]: np.array([row.stamp for row in rows], np.uint32),
+            at["input_checksum"]: np.array([row.checksum for row in rows], np.uint32),
+        }
+        _write_at(target, records)
+        status = np.array([FAILED if row.error else DONE for row in rows], np.uint8)
+        _write_at(target, {at["status"]: status})
+        self.failures.unlink(missing_ok=True)
+        if failures := [f"frame {row.index}: {row.error}\n" for row in rows if row.error]:
+            write_text(self.failures, "".join(failures))
+        target.replace(self.result)
+        shutil.rmtree(self.work(job_id), ignore_errors=True)
+        for each in (self.path, *self.pictures.values()):
+            for draft in each.glob(".*.part.*"):  # left by a kill
+                draft.unlink(missing_ok=True)
+
+
+def _write_at(path: Path, pieces: Mapping[int, Array]) -> None:
+    with path.open("rb+") as file:
+        for offset, values in pieces.items():
+            file.seek(offset)
+            file.write(np.ascontiguousarray(values).data)
+        file.flush()
+        os.fsync(file.fileno())

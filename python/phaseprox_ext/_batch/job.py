@@ -1,0 +1,155 @@
+"""The choices that a whole series shares: made once, stored, and checked on resuming."""
+
+import hashlib
+import json
+import uuid
+import warnings
+import zlib
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import h5py
+import numpy as np
+
+from .._checks import Array
+from .._optics.plans import wisdom_in_use
+from .._optics.setup import Setup
+from .._reconstruction.options import Options
+from .._reconstruction.reconstructor import ReconstructionWarning, Reconstructor
+from ..io._atomic import drafts
+from ..io._codec import kind_of, plain, read_record, write_record
+from ..io._frames import FrameReader
+from ..io._inputs import calibration
+from ..io._layout import Frame
+from ..io._reading import Reading
+from .folder import Folder
+
+Source = Frame | Array
+
+# What a bad frame can raise, as opposed to a bad machine.
+FRAME_ERRORS = (ValueError, FloatingPointError, OSError)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked for. `examples` are frames to choose from, the best first."""
+
+    setup: Setup
+    reading: Reading
+    options: dict[str, Any]
+    calibration: dict[str, Any]  # flat, dark and mask, as arrays or files
+    outputs: dict[str, bool]
+    frames: int
+    examples: dict[int, Source]
+
+
+@dataclass(frozen=True)
+class Job:
+    id: str
+    setup: Setup
+    settings: dict[str, Any]
+    notes: Sequence[str]
+    shape: Sequence[int]
+    reading: dict[str, Any]
+    outputs: dict[str, bool]
+    request: dict[str, Any]  # in a form to compare
+    example: Sequence[int]  # the frame that the choices come from, and its checksum
+
+
+def pixels(source: Source, reader: FrameReader, reading: Reading) -> Array:
+    return reading.finish(source) if isinstance(source, np.ndarray) else reader.read(source)
+
+
+def checksum(values: Array) -> int:
+    return zlib.crc32(np.ascontiguousarray(values).data)
+
+
+def open_job(request: Request, folder: Folder, threads: int | None) -> Job:
+    """The folder's job, if it is the same; else a new one. Runs on a worker."""
+    images = _calibration(request)
+    asked = {
+        **vars(request.setup),
+        **vars(Options(**request.options)),
+        **asdict(request.reading),
+        **images,
+        **request.outputs,
+        "number of frames": request.frames,
+    }
+    comparable = json.loads(json.dumps(plain(asked, _digest)))
+    if '"foreign":' in json.dumps(comparable):
+        raise ValueError(
+            "a batch must store its settings, so it takes no terms or propagators of your own"
+        )
+    if not folder.job.exists():
+        _create(request, folder, images, comparable, threads)
+    job, _, _ = load_job(folder)
+    if changed := [name for name, value in job.request.items() if comparable.get(name) != value]:
+        raise ValueError(
+            f"{folder.path} was begun with another {', '.join(changed)}; repeat the earlier "
+            "settings to resume, choose another folder, or pass --overwrite to start again"
+        )
+    return job
+
+
+def load_job(folder: Folder) -> tuple[Job, dict[str, Array | None], dict[str, bytes]]:
+    """The job, its flat, dark and mask, and its FFT plans."""
+    with h5py.File(folder.job, "r") as file:
+        kind_of(file)
+        fields = read_record(file, "job")
+        wisdom = {name: text.encode() for name, text in read_record(file, "wisdom").items()}
+        job = Job(**fields, request=json.loads(file["request"][()]))
+        return job, read_record(file, "calibration"), wisdom
+
+
+def _calibration(request: Request) -> dict[str, Array | None]:
+    first = request.examples[min(request.examples)]
+    # Only a file of several images can hold flats and darks of its own.
+    scan = first if isinstance(first, tuple) and all(place.index for place in first) else None
+    return calibration(scan, request.reading, **request.calibration)
+
+
+def _digest(array: Array) -> str:
+    return f"{array.shape} {hashlib.sha256(np.ascontiguousarray(array).data).hexdigest()}"
+
+
+def _create(
+    request: Request,
+    folder: Folder,
+    images: dict[str, Any],
+    comparable: dict[str, Any],
+    threads: int | None,
+) -> None:
+    index, frame, result = _first_good(request, images, threads)
+    settings = dict(result.settings)
+    if request.options.get("flux", "auto") in ("auto", "match") and set(settings["flux"]) != {1.0}:
+        settings["flux"] = "match"  # it changes from frame to frame
+    job = {
+        "id": uuid.uuid4().hex[:12],
+        "setup": result.setup,
+        "settings": settings,
+        "notes": [note for note in result.notes if not note.startswith("Masked")],
+        "shape": frame.shape[1:],
+        "reading": asdict(request.reading),
+        "outputs": request.outputs,
+        "example": (index, checksum(frame)),
+    }
+    wisdom = {name: text.decode() for name, text in wisdom_in_use().items()}
+    with drafts(folder.job) as (draft,), draft.open("w+b") as raw, h5py.File(raw, "w") as file:
+        write_record(file, "job", job=job, request=comparable, calibration=images, wisdom=wisdom)
+
+
+def _first_good(
+    request: Request, images: dict[str, Any], threads: int | None
+) -> tuple[int, Array, Any]:
+    errors = []
+    with FrameReader(request.reading) as reader, warnings.catch_warnings():
+        warnings.simplefilter("ignore", ReconstructionWarning)  # the notes hold them
+        for index, source in request.examples.items():
+            try:
+                frame = pixels(source, reader, request.reading)
+                options = {**request.options, **images, "threads": threads}
+                return index, frame, Reconstructor(request.setup, frame.shape[1:], **options)(frame)
+            except FRAME_ERRORS as error:
+                errors.append(f"frame {index}: {error}")
+    raise ValueError(f"none of the {len(errors)} frames tried could be reconstructed; {errors[0]}")

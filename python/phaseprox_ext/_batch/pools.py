@@ -1,0 +1,108 @@
+"""Where the work runs: on this machine's threads, or on a Dask cluster."""
+
+import contextlib
+import itertools
+from collections.abc import Callable, Generator, Iterable
+from concurrent import futures
+from typing import Any, TypeVar
+
+from .._memory import available_memory
+from .._optics.grid import Grid
+from .._reconstruction.options import Options
+from .._reconstruction.reconstructor import working_memory
+from .._threads import thread_budget
+from ..io._stack import from_extra
+from .folder import Folder, Outcome
+from .job import Job
+from .worker import Task, Worker, forget_remotely, work_remotely
+
+T = TypeVar("T")
+Outcomes = Generator[Outcome, None, None]
+
+
+class LocalPool:
+    """Threads, not processes: the kernels release the GIL, and a killed run leaves nothing behind.
+
+    One frame per core is the fastest way. If memory allows fewer, each gets several threads.
+    """
+
+    def __init__(self, workers: int | None, threads: int | None) -> None:
+        self._workers = workers
+        self.threads = thread_budget(threads)
+
+    def call(self, function: Callable[..., T], *arguments: Any) -> T:
+        return function(*arguments)
+
+    def run(self, folder: Folder, job: Job, tasks: list[Task]) -> Outcomes:
+        grid = Grid.around(job.setup, (job.shape[0], job.shape[1]))
+        size = working_memory(job.setup, grid, Options(**job.settings))
+        fitting = max(1, int(0.7 * available_memory() / size))
+        if self._workers is not None and self._workers > max(1, available_memory() // size):
+            raise MemoryError(
+                f"{self._workers} workers need about {self._workers * size / 2**30:.1f} GiB of "
+                f"memory; {fitting} would fit"
+            )
+        count = max(1, min(self._workers or min(self.threads, fitting), len(tasks)))
+        worker = Worker(folder, max(1, self.threads // count), slots=count)
+        team = count + 1 + count // 2  # the others read and write
+        with contextlib.closing(worker), futures.ThreadPoolExecutor(team) as pool:
+            try:
+                yield from _windowed(
+                    lambda task: pool.submit(worker, task), _first_done, tasks, team
+                )
+            finally:
+                worker.stopped.set()
+
+
+class DaskPool:
+    """Each task is one frame on one thread, unless `threads` says more."""
+
+    def __init__(self, client: Any, threads: int | None) -> None:
+        self._distributed = from_extra("distributed", "dask")
+        self._client = client
+        self.threads = threads
+
+    def call(self, function: Callable[..., T], *arguments: Any) -> T:
+        result: T = self._client.submit(function, *arguments, pure=False).result()
+        return result
+
+    def run(self, folder: Folder, job: Job, tasks: list[Task]) -> Outcomes:
+        def submit(task: Task) -> Any:
+            arguments = (folder, job.id, self.threads or 1, task)
+            return self._client.submit(work_remotely, *arguments, pure=False)
+
+        def first_done(running: set[Any]) -> set[Any]:
+            return set(self._distributed.wait(running, return_when="FIRST_COMPLETED").done)
+
+        window = 256 + 4 * sum(self._client.nthreads().values())  # workers may yet join
+        try:
+            yield from _windowed(submit, first_done, tasks, window)
+        except self._distributed.KilledWorker as error:
+            raise RuntimeError("workers keep dying on one frame; give them more memory") from error
+        with contextlib.suppress(OSError):  # a worker that has just left holds no files
+            self._client.run(forget_remotely, on_error="ignore")
+
+
+def _first_done(running: set[Any]) -> set[Any]:
+    return futures.wait(running, return_when=futures.FIRST_COMPLETED).done
+
+
+def _windowed(
+    submit: Callable[[Task], Any],
+    first_done: Callable[[set[Any]], set[Any]],
+    tasks: Iterable[Task],
+    window: int,
+) -> Outcomes:
+    """Keeps at most `window` tasks under way."""
+    waiting = iter(tasks)
+    running: set[Any] = set()
+    try:
+        while running := running | set(
+            map(submit, itertools.islice(waiting, window - len(running)))
+        ):
+            for future in first_done(running):
+                running.remove(future)
+                yield future.result()
+    finally:
+        for future in running:
+            future.cancel()

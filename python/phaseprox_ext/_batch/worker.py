@@ -1,0 +1,117 @@
+"""What a worker does with a frame: read it, reconstruct it, write it."""
+
+import contextlib
+import threading
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._optics.plans import adopt
+from .._reconstruction.reconstructor import ReconstructionWarning, Reconstructor
+from .._reconstruction.result import Result
+from ..io._atomic import drafts
+from ..io._frames import FrameReader
+from ..io._reading import Reading
+from ..io._results import write_tiff
+from .folder import Folder, Outcome
+from .job import FRAME_ERRORS, Source, checksum, load_job, pixels
+
+
+@dataclass(frozen=True)
+class Task:
+    index: int
+    source: Source
+    stamp: int
+    offset: int  # in the result file
+
+
+class Worker:
+    """One process's share of a job. Its threads use it together.
+
+    At most `slots` of them compute at once, so that others can wait for the disk meanwhile.
+    """
+
+    def __init__(self, folder: Folder, threads: int, slots: int | None = None) -> None:
+        self._job, images, wisdom = load_job(folder)
+        self.id = self._job.id
+        self.stopped = threading.Event()
+        self._folder = folder
+        self._slots = threading.Semaphore(slots) if slots else contextlib.nullcontext()
+        self._reading = Reading(**self._job.reading)
+        self._reader = FrameReader(self._reading)
+        adopt(wisdom)
+        stopped = self.stopped
+        options = {**self._job.settings, **images, "callback": lambda _: stopped.is_set()}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ReconstructionWarning)
+            self._solve = Reconstructor(
+                self._job.setup, self._job.shape, threads=threads, **options
+            )
+
+    def close(self) -> None:
+        self._reader.close()
+
+    def __call__(self, task: Task) -> Outcome:
+        try:
+            frame = pixels(task.source, self._reader, self._reading)
+            with self._slots:
+                result = self._solve(frame)
+        except FRAME_ERRORS as error:
+            shape = np.multiply(self._job.shape, self._job.setup.upsample)
+            blank = np.full(shape, np.nan, self._job.settings["dtype"])
+            self._folder.write_frame(self.id, task.offset, blank)
+            return Outcome(task.index, task.stamp, error=" ".join(str(error).split()))
+        if result.stopped == "callback":
+            raise InterruptedError("the batch was stopped")
+        self._folder.write_frame(self.id, task.offset, result.field)
+        if self._job.outputs["tiff"]:
+            self._write_tiffs(task.index, result)
+        outcome = Outcome(task.index, task.stamp, checksum(frame), tuple(result.cost.tolist()))
+        self._folder.mark(self.id, outcome)
+        return outcome
+
+    def _write_tiffs(self, index: int, result: Result) -> None:
+        phase = result.unwrapped_phase if self._job.outputs["unwrap"] else result.phase
+        for folder, image in zip(
+            self._folder.pictures.values(), (result.amplitude, phase), strict=True
+        ):
+            folder.mkdir(exist_ok=True)
+            with drafts(folder / f"frame_{index:06}.tif") as (draft,):
+                write_tiff(draft, image, result.pixel_size)
+
+
+_remote: dict[tuple[str, int], Worker] = {}
+_remote_lock = threading.Lock()
+
+
+def work_remotely(folder: Folder, job_id: str, threads: int, task: Task) -> Outcome:
+    """In a Dask worker, which keeps the last job's plans and calibration from task to task."""
+    with _remote_lock:
+        if (job_id, threads) not in _remote:
+            forget_remotely()
+            _remote[job_id, threads] = Worker(folder, threads)
+        worker = _remote[job_id, threads]
+    if worker.id != job_id:
+        raise InterruptedError(f"{folder.path} now belongs to another batch")
+    return worker(task)
+
+
+def forget_remotely() -> None:
+    while _remote:
+        _remote.popitem()[1].close()
+
+
+def changed_frames(reading: Reading, known: Sequence[tuple[int, Source, int]]) -> list[int]:
+    """Those of these frames, each with its former checksum, whose pixels are no longer the same."""
+
+    def same(source: Any, former: int) -> bool:
+        try:
+            return checksum(pixels(source, reader, reading)) == former
+        except FRAME_ERRORS:
+            return False
+
+    with FrameReader(reading) as reader:
+        return [index for index, source, former in known if not same(source, former)]

@@ -1,0 +1,83 @@
+"""`phaseprox batch`"""
+
+import contextlib
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from ..._batch.run import batch, series
+from ..._lengths import length_text
+from ...io._atomic import write_text
+from ...io._stack import from_extra
+from .. import units
+from ..config import Values, as_toml
+from ..console import Console
+from ..files import output_path, require_inputs, side_files
+from ..geometry import setup_from
+from ..options import options_from, reading_from, threads_from
+
+BAD_FRAMES = 3  # the exit status
+
+
+def run(values: Values, console: Console) -> int:
+    reading, folder = reading_from(values), output_path(values)
+    setup = setup_from(values, None)
+    skip = side_files(values)
+    # A shell's pattern may have caught the flat too.
+    inputs = [name for name in require_inputs(values) if Path(name).resolve() not in skip]
+    frames: Any = series(inputs, reading, len(setup.distances), skip)
+    for first, last, distance in zip(frames[0], frames[-1], setup.distances, strict=True):
+        console.say(f"{length_text(distance):>12}  {first}" + f" ... {last}" * (len(frames) > 1))
+
+    def save_settings() -> None:
+        saved = folder / "settings.toml"
+        if not saved.exists() or (
+            "overwrite" in values and not saved.samefile(values.get("config", "."))
+        ):
+            write_text(saved, as_toml(values))
+
+    with _client(values) as client:
+        try:
+            report = batch(
+                inputs,
+                setup,
+                folder,
+                workers=units.count("--workers", values["workers"])
+                if "workers" in values
+                else None,
+                client=client,
+                threads=threads_from(values),
+                overwrite="overwrite" in values,
+                tiff="no_tiff" not in values,
+                unwrap="unwrap" in values,
+                progress=not console.quiet,
+                **asdict(reading),
+                **options_from(values, reading),
+                **{key: values.get(key) for key in ("flat", "dark", "mask")},
+            )
+        except KeyboardInterrupt:
+            if (folder / "job.h5").exists():
+                save_settings()
+            raise
+    save_settings()
+    for note in report.notes:
+        console.warn(note)
+    for index, cause in list(report.failed.items())[:10]:
+        console.warn(f"frame {index} failed: {cause}")
+    done = report.frames - len(report.failed)
+    console.say(
+        f"{done} of {report.frames} frames are in {report.result} ({report.resumed} from before)."
+    )
+    if report.failed:
+        console.warn(
+            f"{len(report.failed)} bad frames hold NaN; {folder / 'failed.txt'} lists them."
+        )
+    return BAD_FRAMES if report.failed else 0
+
+
+def _client(values: Values) -> Any:
+    if "scheduler" not in values:
+        return contextlib.nullcontext()
+    return from_extra("distributed", "dask").Client(
+        values["scheduler"], timeout=10, set_as_default=False
+    )

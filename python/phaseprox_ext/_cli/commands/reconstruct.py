@@ -1,0 +1,108 @@
+"""`phaseprox reconstruct`"""
+
+import time
+from pathlib import Path
+from typing import Any
+
+from ..._lengths import length_text
+from ..._reconstruction.reconstructor import Reconstructor
+from ..._reconstruction.result import Result
+from ...io._atomic import drafts
+from ...io._frames import FrameReader
+from ...io._inputs import calibration
+from ...io._results import write_result, write_tiff
+from ..config import Values, as_toml
+from ..console import Console
+from ..files import one_frame, output_path, require_writable, side_files
+from ..geometry import setup_from
+from ..options import options_from, reading_from, threads_from
+
+
+def run(values: Values, console: Console) -> None:
+    began = time.perf_counter()
+    reading = reading_from(values)
+    inputs = one_frame(values, reading, console)
+    frame = inputs.frame
+    setup = setup_from(values, len(frame), [place.path for place in frame])
+    targets = _targets(values)
+    require_writable(targets.values(), [*inputs.files, *side_files(values)], values)
+    for place, distance in zip(frame, setup.distances, strict=True):
+        console.say(f"{length_text(distance):>12}  {place}")
+
+    with FrameReader(reading) as reader:
+        solve = Reconstructor(
+            setup,
+            reader.shape(frame),
+            **options_from(values, reading),
+            **calibration(frame, reading, *(values.get(key) for key in ("flat", "dark", "mask"))),
+            threads=threads_from(values),
+            callback=lambda progress: console.advance("reconstructing", progress.most),
+        )
+        intensities = reader.read(frame)
+    solve._tick = lambda: console.advance("choosing settings")
+    result = solve(intensities)
+    console.end_bar()
+
+    targets["result"].parent.mkdir(parents=True, exist_ok=True)
+    with drafts(*targets.values()) as paths:
+        files = dict(zip(targets, paths, strict=True))
+        write_result(files["result"], result)
+        if "settings" in files:
+            saved = {**values, "inputs": [str(path) for path in inputs.files], "keep_order": True}
+            files["settings"].write_text(as_toml(saved), encoding="utf-8")
+        if "amplitude" in files:
+            write_tiff(files["amplitude"], result.amplitude, result.pixel_size)
+            phase = result.unwrapped_phase if "unwrap" in values else result.phase
+            write_tiff(files["phase"], phase, result.pixel_size)
+        if "preview" in files:
+            from ..._plotting import preview
+
+            residuals = solve.residuals(intensities, result)
+            preview(files["preview"], result, residuals, unwrap="unwrap" in values)
+    _report(result, result.setup != setup, console)
+    console.say(
+        f"Wrote {', '.join(map(str, reversed(targets.values())))} in {time.perf_counter() - began:.1f} s"
+    )
+
+
+def _targets(values: Values) -> dict[str, Path]:
+    """The result comes last, so that it exists only if the others do."""
+    result = output_path(values)
+    if result.suffix.lower() not in (".h5", ".hdf5"):
+        raise ValueError(f"-o is {result}; expected a name that ends in .h5")
+    names = {"settings": "toml", "preview": "png", "phase": "tif", "amplitude": "tif"}
+    targets = {
+        name: result.with_name(f"{result.stem}_{name}.{suffix}") for name, suffix in names.items()
+    }
+    unwanted = ["preview"] * ("no_preview" in values) + ["phase", "amplitude"] * (
+        "no_tiff" in values
+    )
+    if "config" in values and targets["settings"].resolve() == Path(values["config"]).resolve():
+        unwanted.append("settings")  # an input
+    return {
+        **{name: path for name, path in targets.items() if name not in unwanted},
+        "result": result,
+    }
+
+
+def _report(result: Result, moved: bool, console: Console) -> None:
+    def brief(value: Any) -> str:
+        numbers = [f"{k}={v:.3g}" for k, v in vars(value).items() if isinstance(v, float)]
+        return f"{type(value).__name__}({', '.join(numbers)})"
+
+    settings, setup = result.settings, result.setup
+    for k, distance in enumerate(setup.distances if moved else ()):
+        shift = (
+            ", shifted {:+.2f} down and {:+.2f} right".format(*setup.offsets[k])
+            if setup.offsets
+            else ""
+        )
+        console.say(f"Plane {k + 1} lies at {length_text(distance)}{shift}")
+    console.say(f"Noise: {brief(settings['noise'][0])}. Object: {settings['object']}.")
+    console.say(f"Priors: {', '.join(map(brief, settings['priors'])) or 'none'}.")
+    console.say(
+        f"{result.iterations} iterations of {settings['algorithm']}, alpha {settings['alpha']:.3g}, "
+        f"misfit {result.cost[-1]:.3g} (stopped: {result.stopped})."
+    )
+    for note in result.notes:
+        console.warn(note)

@@ -1,0 +1,116 @@
+"""Flags in a TOML file. Paths in it are relative to the file."""
+
+import difflib
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from ..io._text import read_text
+from . import units
+from .flags import Command, Flag
+
+FORMAT_VERSION = 1
+
+Values = dict[str, Any]
+
+_PATHS = ("inputs", "flat", "dark", "mask", "support", "phase", "output")
+_PATHS_OR_NUMBERS = ("sigma", "background")
+_NOT_SAVED = ("config", "overwrite", "quiet", "threads", "workers", "scheduler")
+_RIVALS = (
+    {"wavelength", "energy", "spectrum"},
+    {"distances", "distances_from_names", "source_to_object"},
+    {"workers", "scheduler"},
+)
+START_WORDS = ("auto", "linear", "measured", "flat", "random")
+
+
+def merged(command: Command, given: Values) -> Values:
+    """The command line's values over those of its --config."""
+    if "config" not in given:
+        return given
+    path = Path(given["config"])
+    try:
+        table = tomllib.loads(read_text(path, legacy=False))
+        values = _from_table(command, table)
+    except FileNotFoundError:
+        raise FileNotFoundError(f"{path} does not exist") from None
+    except ValueError as error:
+        hint = (
+            "; put a path with backslashes in single quotes"
+            if "\\" in str(error) or "hex" in str(error)
+            else ""
+        )
+        raise ValueError(f"{path}: {error}{hint}") from None
+    for rivals in _RIVALS:
+        if rivals & given.keys():
+            values = {key: value for key, value in values.items() if key not in rivals}
+    return {**_with_paths_under(path.parent, values), **given}
+
+
+def as_toml(values: Values) -> str:
+    absolute = _with_paths_under(Path.cwd(), values)
+    kept = {
+        key.replace("_", "-"): value for key, value in absolute.items() if key not in _NOT_SAVED
+    }
+    text = tomli_w.dumps({"format-version": FORMAT_VERSION, **kept})
+    return text.encode(errors="replace").decode()
+
+
+def _from_table(command: Command, table: Values) -> Values:
+    flags = {**command.flags, "inputs": Flag("inputs", "FILE...", "")}
+    values: Values = {}
+    for name, value in table.items():
+        key = name.strip().lower().replace("-", "_")
+        if key == "format_version":
+            if value != FORMAT_VERSION:
+                raise ValueError(f"{name} is {value!r}, and this phaseprox reads {FORMAT_VERSION}")
+        elif key not in flags or key == "config":
+            close = difflib.get_close_matches(key, flags, 1)
+            advice = f"; did you mean {flags[close[0]].name}?" if close else ""
+            raise ValueError(f"{name} is not a flag of this command{advice}")
+        elif key in values:
+            raise ValueError(f"{name} is given twice")
+        else:
+            values[key] = _as_typed(flags[key], value)
+    return {key: value for key, value in values.items() if value is not False}
+
+
+def _as_typed(flag: Flag, value: Any) -> Any:
+    """What the parser would have made of the same on the command line."""
+    if not flag.value or isinstance(value, bool):
+        if flag.value.startswith("[") and value is True:
+            return ""
+        if bool(flag.value) == isinstance(value, bool):
+            raise ValueError(f"{flag.name} is {value!r}; expected {flag.value or 'true or false'}")
+        return value
+    items = value if isinstance(value, list) else [value]
+    if isinstance(value, dict) or not items:
+        raise ValueError(f"{flag.name} is {value!r}; expected {flag.value}")
+    if flag.name == "inputs":
+        return [str(item) for item in items]
+    if flag.value.endswith("..."):
+        groups = items if all(isinstance(item, list) for item in items) else [items]
+        return [[str(item) for item in group] for group in groups]
+    if flag.value == "LOW:HIGH" and len(items) == 2:
+        items = [items]
+    return ", ".join(
+        ":".join(map(str, item)) if isinstance(item, list) else str(item) for item in items
+    )
+
+
+def _with_paths_under(folder: Path, values: Values) -> Values:
+    def under(value: Any) -> Any:
+        if isinstance(value, list):
+            return [under(item) for item in value]
+        return str(folder / Path(value).expanduser())
+
+    def is_path(key: str, value: Any) -> bool:
+        if key == "start":
+            return value not in START_WORDS
+        return key in _PATHS or (
+            key in _PATHS_OR_NUMBERS and value != "auto" and not units.is_number(value)
+        )
+
+    return {key: under(value) if is_path(key, value) else value for key, value in values.items()}

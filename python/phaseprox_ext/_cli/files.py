@@ -1,0 +1,77 @@
+"""The files that a command reads, and the safety of those that it writes."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..io._inputs import resolved_files
+from ..io._layout import Frame, planes_in
+from ..io._paths import expand, in_shell_order, natural_key
+from ..io._reading import Reading
+from . import units
+from .config import START_WORDS, Values
+from .console import Console
+
+
+@dataclass(frozen=True)
+class Inputs:
+    files: list[Path]
+    frame: Frame
+
+
+def side_files(values: Values) -> set[Path]:
+    """Every file that is read besides the holograms."""
+    sources = [values.get(key) for key in ("flat", "dark", "mask", "support", "phase")]
+    for key in ("sigma", "background", "start"):
+        text = values.get(key, "auto")
+        sources.append(None if text in START_WORDS or units.is_number(text) else text)
+    return resolved_files(sources)
+
+
+def require_inputs(values: Values) -> list[str]:
+    if not values.get("inputs"):
+        raise ValueError("there is no input; name the files first, before any flag")
+    return list(values["inputs"])
+
+
+def one_frame(values: Values, reading: Reading, console: Console) -> Inputs:
+    skip = side_files(values)
+    groups = [expand(name, skip) for name in require_inputs(values)]
+    files = [path for group in groups for path in group]
+    if len(files) > 1:  # a shell's pattern may have caught the flat too
+        files = [path for path in files if path.resolve() not in skip] or files
+    if (
+        "keep_order" not in values
+        and all(len(group) == 1 for group in groups)
+        and in_shell_order(files)
+    ):
+        files.sort(key=natural_key)
+        console.warn(
+            "The files were put in natural order (2 before 10); --keep-order prevents that."
+        )
+    listed = values.get("distances", "").count(",") + 1
+    return Inputs(files, planes_in(files, reading, listed if listed > 1 else None))
+
+
+def output_path(values: Values, default: str | None = None) -> Path:
+    if "output" not in values and default is None:
+        raise ValueError("-o is missing; say where to write")
+    return Path(values.get("output", default)).expanduser()
+
+
+def require_writable(targets: Iterable[Path], inputs: Iterable[Path], values: Values) -> None:
+    """Before the work, not after it."""
+    sources = list(inputs)
+    for target in targets:
+        if target.is_dir():
+            raise IsADirectoryError(f"{target} is a folder; expected the name of a file")
+        if target.exists() and any(target.samefile(source) for source in sources):
+            raise ValueError(
+                f"{target} is an input, and will not be overwritten; choose another -o"
+            )
+        if target.exists() and "overwrite" not in values:
+            raise FileExistsError(f"{target} exists; pass --overwrite to replace it")
+        folder = next(parent for parent in target.absolute().parents if parent.exists())
+        if not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise PermissionError(f"{target} cannot be written: {folder} is not a writable folder")
