@@ -1,7 +1,8 @@
 // The boundary between the drivers, compiled once, and the kernels, compiled per instruction set.
 //
-// Kernels are leaves: they start no threads and use no containers. An out-of-line copy of a standard
-// library function compiled for AVX-512 could be the one that the linker keeps for everybody.
+// Kernels are leaves: they start no threads and use no containers. An out-of-line copy of a
+// standard library function compiled for AVX-512 could be the one that the linker keeps for
+// everybody.
 #pragma once
 
 #include <complex>

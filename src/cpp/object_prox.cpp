@@ -64,8 +64,8 @@ View<const T> ObjectProx<T>::phase() {
 
 template <class T>
 void ObjectProx<T>::apply(const ObjectPrior& prior, const View<const std::complex<T>>& x,
-                          const View<const std::uint8_t>& support,
-                          const View<std::complex<T>>& out, int threads) {
+                          const View<const std::uint8_t>& support, const View<std::complex<T>>& out,
+                          int threads) {
   if (prior.chart != chart_) throw std::invalid_argument("prior has another chart than this prox");
   const Kernels<T>& kernel = kernels<T>();
   const ObjectMemory<T> kept = memory();

@@ -54,7 +54,7 @@ class ObjectProx {
   // Forgets earlier calls. `phase` may be empty; otherwise it is the unwrapped phase to start from.
   void reset(const View<const T>& phase);
 
-  // `support` may be empty. `prior.chart` must be the constructor's.
+  // `support` may be empty, and `out` may be `x`. `prior.chart` must be the constructor's.
   void apply(const ObjectPrior& prior, const View<const std::complex<T>>& x,
              const View<const std::uint8_t>& support, const View<std::complex<T>>& out,
              int threads);

@@ -82,16 +82,18 @@ void for_pieces(const Layout& layout, const Measurement<T>& measured, int thread
   };
   const Offsets& strides = layout.inner.strides;
   parallel_for(tasks, layout.amplitudes, threads, [&] {
-    return [&, data = Reader<T>(measured.data.values, strides[of_data]),
-            weight = Reader<T>(measured.weight.values, strides[of_weight]),
-            background = Reader<T>(measured.background.values, strides[of_background]),
-            mask = Reader<std::uint8_t>(measured.mask.values, strides[of_mask])](Index task) mutable {
-      const Offsets at = start(task);
-      const Index count = std::min(piece_length, layout.inner.groups - task % per_line * piece_length);
-      body(Piece{at, count, start(std::min(task + 1, tasks - 1))},
-           Samples<T>{data(at[of_data], count), weight(at[of_weight], count),
-                      background(at[of_background], count), mask(at[of_mask], count)});
-    };
+    return
+        [&, data = Reader<T>(measured.data.values, strides[of_data]),
+         weight = Reader<T>(measured.weight.values, strides[of_weight]),
+         background = Reader<T>(measured.background.values, strides[of_background]),
+         mask = Reader<std::uint8_t>(measured.mask.values, strides[of_mask])](Index task) mutable {
+          const Offsets at = start(task);
+          const Index count =
+              std::min(piece_length, layout.inner.groups - task % per_line * piece_length);
+          body(Piece{at, count, start(std::min(task + 1, tasks - 1))},
+               Samples<T>{data(at[of_data], count), weight(at[of_weight], count),
+                          background(at[of_background], count), mask(at[of_mask], count)});
+        };
   });
 }
 
@@ -120,10 +122,10 @@ void prox(const Model& model, const Strided<const std::complex<T>>& x,
   // An absent array must not keep axes from merging.
   const std::vector<Index> still(shape.size(), 0);
   const auto strides = [&](const auto& array) { return array.values ? &array.strides : &still; };
-  const Layout layout(shape, block,
-                      {strides(x), strides(out), strides(measurement.data),
-                       strides(measurement.weight), strides(measurement.background),
-                       strides(measurement.mask)});
+  const Layout layout(
+      shape, block,
+      {strides(x), strides(out), strides(measurement.data), strides(measurement.weight),
+       strides(measurement.background), strides(measurement.mask)});
   if (layout.amplitudes == 0) return;
   if (x.values == nullptr || out.values == nullptr || measurement.data.values == nullptr) {
     throw std::invalid_argument("x, data or out is null; expected an array for each");
@@ -142,13 +144,15 @@ void prox(const Model& model, const Strided<const std::complex<T>>& x,
 
   for_pieces(layout, measurement, threads, [&](const Piece& piece, const Samples<T>& samples) {
     const Offsets& steps = layout.inner.strides;
-    const Upcoming upcoming = after<T>(piece, layout, x.values, out.values, measurement.data.values);
-    const Groups<T> groups{{x.values + piece.start[of_x], layout.x_offsets.data(), steps[of_x]},
-                           {out.values + piece.start[of_out], layout.out_offsets.data(), steps[of_out]},
-                           static_cast<Index>(layout.x_offsets.size()),
-                           layout.inner.block,
-                           piece.count,
-                           &upcoming};
+    const Upcoming upcoming =
+        after<T>(piece, layout, x.values, out.values, measurement.data.values);
+    const Groups<T> groups{
+        {x.values + piece.start[of_x], layout.x_offsets.data(), steps[of_x]},
+        {out.values + piece.start[of_out], layout.out_offsets.data(), steps[of_out]},
+        static_cast<Index>(layout.x_offsets.size()),
+        layout.inner.block,
+        piece.count,
+        &upcoming};
     kernel.shrink(model, groups, samples);
     if (!in_place) inspect(piece, samples);
   });

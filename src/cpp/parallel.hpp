@@ -57,8 +57,8 @@ class FlushSubnormals {
 template <class MakeBody>
 void parallel_for(Index tasks, Index pixels, int threads, const MakeBody& make_body) {
   constexpr Index pixels_per_thread = 16384;
-  const Index team = std::max<Index>(
-      1, std::min({static_cast<Index>(usable_threads(threads)), tasks, pixels / pixels_per_thread}));
+  const Index team = std::max<Index>(1, std::min({static_cast<Index>(usable_threads(threads)),
+                                                  tasks, pixels / pixels_per_thread}));
   std::atomic<Index> next{0};
   std::atomic_flag failed = ATOMIC_FLAG_INIT;
   std::exception_ptr failure;

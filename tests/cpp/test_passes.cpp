@@ -158,7 +158,8 @@ TEMPLATE_TEST_CASE("open and close reflect about the caller's prox", "", float, 
   const Image image = reference::Random().field<double>(2 * cols);
   Wave<TestType> wave(image, 2, cols);
   std::vector<std::complex<TestType>> state(2 * cols);
-  const WholeTerm<TestType> term{wave.view, {state.data(), 2, cols, cols}, direct_fft<TestType>(cols)};
+  const WholeTerm<TestType> term{
+      wave.view, {state.data(), 2, cols, cols}, direct_fft<TestType>(cols)};
   open(term, {Update::reflect}, 1);
   Image expected;
   for (Index k = 0; k < 2 * cols; ++k) {

@@ -209,6 +209,6 @@ def _require_same_inputs(
     known = [(k, sources[k], former) for k, former in sorted(doubtful.items())]
     if known and (changed := pool.call(changed_frames, reading, known)):
         raise ValueError(
-            f"the input of frame {changed[0]}{' and others' * (len(changed) > 1)} has changed since "
+            f"the input of frame {changed[0]}{' and others' * (len(changed) > 1)} changed since "
             f"{folder.path} was begun; choose another folder, or pass --overwrite to start again"
         )

@@ -63,8 +63,8 @@ class Sharpness:
         self._spectrum = (total * (1 - floor / power[kept])).astype(np.complex64)
         per_metre = float(chi_per_metre(setup, 0, np.array(self.cutoff)))
         self.depth = np.pi / per_metre  # of focus
-        # Past this distance, even fringes of a quarter of the cutoff leave the window.
-        self.farthest = 4 * np.pi * self.cutoff * min(power.shape) / per_metre
+        # Past this distance, even fringes of half the cutoff leave the window.
+        self.farthest = 2 * np.pi * self.cutoff * min(power.shape) / per_metre
 
     def __call__(self, distance: float) -> float:
         chi = (self._slope * distance).astype(np.float32)
@@ -77,7 +77,7 @@ class Sharpness:
 def scan(sharpness: Sharpness, low: float, high: float) -> Focus:
     """The most prominent peak between two distances.
 
-    The curve rises toward each hologram's own plane whatever the object is, so its trend is removed.
+    The curve rises toward the holograms' own planes whatever the object, so its trend is removed.
     Steps are even near 0 and grow in proportion further out.
     """
     knee = 4 * sharpness.depth
@@ -90,7 +90,7 @@ def scan(sharpness: Sharpness, low: float, high: float) -> Focus:
     margin = int(4 * width) + 1
     extended = np.pad(curve, margin, mode="reflect", reflect_type="odd")
     trend = ndimage.gaussian_filter1d(extended, width)[margin:-margin]
-    prominence = curve / np.maximum(trend, 1e-30) - 1
+    prominence = curve - trend
     best = int(prominence[1:-1].argmax()) + 1
     scatter = np.median(np.abs(np.diff(prominence)))
     clear = bool(prominence[best] > max(_CLEAR * scatter, 0.004))
@@ -98,6 +98,6 @@ def scan(sharpness: Sharpness, low: float, high: float) -> Focus:
     distance, step = distances[best], (distances[best + 1] - distances[best - 1]) / 2
     for _ in range(3):
         tries = distance + step * np.linspace(-1, 1, 7)
-        ratios = [sharpness(z) / max(np.interp(z, distances, trend), 1e-30) for z in tries]
-        distance, step = tries[int(np.argmax(ratios))], step / 3
+        heights = [sharpness(z) - np.interp(z, distances, trend) for z in tries]
+        distance, step = tries[int(np.argmax(heights))], step / 3
     return Focus(float(distance), distances, curve, clear)

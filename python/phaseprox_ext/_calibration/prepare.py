@@ -43,7 +43,7 @@ class Planes:
         means = tiles(image, min(image.shape) // 16).mean(axis=-1)
         edges = [image[:2], image[-2:], image[:, :2], image[:, -2:]]
         rim = max(edge.mean() for edge in edges)
-        return bool(min(np.median(means), rim) > 0.4 * means.mean())
+        return bool(min(np.median(means) / 0.4, rim / 0.12) > means.mean())
 
 
 def prepare(

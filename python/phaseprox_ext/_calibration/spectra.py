@@ -37,7 +37,7 @@ def busiest_crop(images: Sequence[Array], side: int) -> list[Array]:
 def tapered_contrast(image: Array) -> Array:
     """The image without its mean, faded out at its edges."""
     taper = np.outer(*(np.minimum(1, np.hanning(n + 2)[1:-1] * 8) for n in image.shape))
-    return ((image - image.mean()) * taper).astype(np.float32)
+    return np.asarray((image - image.mean()) * taper, np.float32)
 
 
 def band_power(spectra: Sequence[Array], frequency: Array) -> tuple[Array, float]:
@@ -45,7 +45,7 @@ def band_power(spectra: Sequence[Array], frequency: Array) -> tuple[Array, float
     band = np.round(np.sqrt(frequency * 800)).astype(np.intp)
     power = np.bincount(band.ravel(), np.sum(np.abs(spectra) ** 2, axis=0).ravel())
     sizes = np.bincount(band.ravel())
-    power /= np.maximum(sizes, 1) * len(spectra)
+    power = power / (np.maximum(sizes, 1) * len(spectra))
     floor = max(float(power[sizes >= min(50, sizes.max())].min()), 1e-30)
     return np.maximum(power, floor)[band].astype(np.float32), floor
 

@@ -57,7 +57,7 @@ class Spectra:
         return np.bincount(self._ring, values.ravel())
 
     def spread(self, per_ring: Array) -> Array:
-        return per_ring[self._ring].reshape(self.frequency.shape).astype(np.float32)
+        return np.asarray(per_ring[self._ring].reshape(self.frequency.shape), np.float32)
 
     def slope(self, plane: int) -> Array:
         """The chi of each ring per metre of distance."""
@@ -66,7 +66,7 @@ class Spectra:
     def within_window(self, chi: Array) -> Array:
         """1 for the rings whose fringes, of this phase, stay inside the window; else 0."""
         stray = np.abs(chi) / (np.pi * np.maximum(self.ring_frequency, 1e-9))
-        return (stray < min(self.shape)) * 1.0
+        return np.where(stray < min(self.shape), 1.0, 0.0)
 
     def moved_back(self, plane: int, offset: Sequence[float]) -> Array:
         down = np.exp(2j * np.pi * self.down * offset[0]).astype(np.complex64)

@@ -57,7 +57,7 @@ def one_frame(values: Values, reading: Reading, console: Console) -> Inputs:
 def output_path(values: Values, default: str | None = None) -> Path:
     if "output" not in values and default is None:
         raise ValueError("-o is missing; say where to write")
-    return Path(values.get("output", default)).expanduser()
+    return Path(values.get("output") or default or ".").expanduser()
 
 
 def require_writable(targets: Iterable[Path], inputs: Iterable[Path], values: Values) -> None:

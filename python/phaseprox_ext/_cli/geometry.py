@@ -38,7 +38,8 @@ def setup_from(values: Values, planes: int | None, files: Sequence[Path] = ()) -
             "; for a series of frames use `phaseprox batch`" if len(setup.distances) == 1 else ""
         )
         raise ValueError(
-            f"there are {len(setup.distances)} distances for {planes} images; expected one for each{advice}"
+            f"there are {len(setup.distances)} distances for {planes} images; "
+            f"expected one for each{advice}"
         )
     return setup
 

@@ -13,7 +13,7 @@ _LABELLED = re.compile(r"(?<![^\W\d_])(?:z|dist|distance)\s*[=_]?\s*([-+]?\d+(?:
 
 
 def distances_in(files: Sequence[Path], unit: str) -> list[float]:
-    """The number after `z=`, or else the one number that differs. `unit` serves names without one."""
+    """The number after `z=`, or else the one that differs. `unit` serves names without one."""
     names = [units.tidy(file.stem) for file in files]
     labelled = [_LABELLED.search(name) for name in names]
     found = [match.groups() for match in labelled if match]

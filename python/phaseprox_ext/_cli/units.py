@@ -124,5 +124,5 @@ def _quantity(flag: str, item: str) -> tuple[Decimal, str]:
 def _refuse_decimal_comma(flag: str, text: str) -> None:
     if re.search(r"\d,\d", text):
         raise ValueError(
-            f"{flag} is {text!r}, where a comma could be a decimal comma; write decimals with a point"
+            f"{flag} is {text!r}, where a comma could be a decimal comma; use a decimal point"
         )

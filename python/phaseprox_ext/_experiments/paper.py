@@ -22,7 +22,7 @@ SIGMA = "\N{GREEK SMALL LETTER SIGMA}"
 ALPHA = "\N{GREEK SMALL LETTER ALPHA}"
 CHI2 = "\N{GREEK SMALL LETTER CHI}\N{SUPERSCRIPT TWO}"
 _PAPER_PIXELS = 1024 * 984
-_PULLS = (0.2, 1.0, 5.0)  # the steps tried, as alpha times the stiffness of f
+_PULLS = (0.2, 1.0, 5.0, 25.0)  # the steps tried, as alpha times the stiffness of f
 
 
 class Paper:
@@ -109,7 +109,7 @@ class Paper:
             images["Chart" if not sigma else f"Hologram at 1 cm, {SIGMA} = {sigma}"] = (
                 data[0] if sigma else self._truth**2
             )
-            steps = [pull / 8 * (sigma**2 or 20) for pull in _PULLS]
+            steps = [pull / 8 * (sigma**2 or 10) for pull in _PULLS]
             runs = {
                 "Projection": self._trace(data, Projection()),
                 "Prox": self._best(data, Gaussian(sigma or 1.0), steps),
@@ -215,7 +215,7 @@ class Paper:
         """The first of the scores is the projection's."""
         (_, base), *others = scores.items()
         gains = {label: np.subtract(values, base) for label, values in others}
-        panels = {
+        panels: dict[str, Any] = {
             "SNR (dB)": {label: (x, values) for label, values in scores.items()},
             "Gain over the projection (dB)": {label: (x, gain) for label, gain in gains.items()},
         }
@@ -223,7 +223,8 @@ class Paper:
         ours = "; ".join(
             f"{label}: {g.min():+.1f} to {g.max():+.1f} dB" for label, g in gains.items()
         )
-        title = f"{name.replace('-', ' ').capitalize()}, {over.split()[0].lower()} from {x[0]:g} to {x[-1]:g}"
+        span = f"{over.split()[0].lower()} from {x[0]:g} to {x[-1]:g}"
+        title = f"{name.replace('-', ' ').capitalize()}, {span}"
         self.rows.append((title, claim, ours))
 
     def _gaussian_data(self, sigma: float) -> Array:

@@ -38,7 +38,7 @@ class Bench:
     ) -> None:
         self.grid = grid
         self.dtype = np.dtype(dtype)
-        self.real = np.finfo(self.dtype).dtype
+        self.real: np.dtype[Any] = np.empty(0, self.dtype).real.dtype
         self._threads = threads
         self.row_plans = line_plans(grid.shape[1], self.dtype, planning)
         self._column_plans = line_plans(grid.shape[0], self.dtype, planning)
@@ -159,7 +159,9 @@ class Bench:
         per_pixel = np.fft.fftfreq(self.grid.shape[axis])
         frequency2 = (per_pixel / self.grid.pixel_size) ** 2
         turns = transfer.distance * dispersion("fresnel", transfer.wavelength, frequency2)
-        return np.exp(2j * np.pi * (turns - transfer.shift[axis] * per_pixel)).astype(self.dtype)
+        return np.asarray(
+            np.exp(2j * np.pi * (turns - transfer.shift[axis] * per_pixel)), self.dtype
+        )
 
     def _mapped(self, function: Callable[[Array], Any], field: Array) -> Array:
         result = as_array("a propagator's result", function(field.copy()))

@@ -52,8 +52,8 @@ def transfers(setup: Setup, plane: int) -> list[Transfer]:
 def dispersion(propagator: object, wavelength: float, frequency2: Array) -> Array:
     """The phase of a plane wave per metre, in turns, without the piston.
 
-    The angular spectrum's sqrt(1 / wavelength^2 - f^2) - 1 / wavelength is rearranged not to cancel.
-    Evanescent waves get a finite phase here; the band limit removes them.
+    The angular spectrum's sqrt(1 / wavelength^2 - f^2) - 1 / wavelength is rearranged not to
+    cancel. Evanescent waves get a finite phase here; the band limit removes them.
     """
     if propagator == "fresnel":
         return -0.5 * wavelength * frequency2

@@ -132,7 +132,7 @@ def _with_algorithm(job: Job, options: Options) -> Options:
         beta_fits = isinstance(options.relaxation, str) or options.relaxation <= 1
         if _is_weighted(options) or (job.holographic and not options.plain):
             algorithm = "ppxa"
-        elif not job.holographic and beta_fits:
+        elif not near_field(job.setup) and beta_fits:
             algorithm = "raar"  # it leaves shallow minima, yet settles when the terms disagree
         else:
             algorithm = "dr" if len(job.setup.distances) <= 2 else "ppxa"

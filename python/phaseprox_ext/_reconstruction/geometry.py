@@ -79,12 +79,13 @@ def _misplaced_planes(job: Job, options: Options) -> list[str]:
     shifts = np.hypot(*np.subtract(found.offsets, setup.offsets or 0).T)
     if shifts.max() > 1 and not options.register:
         causes.append(
-            f"plane {shifts.argmax() + 1} seems shifted by {shifts.max():.1f} pixels (try --register)"
+            f"plane {shifts.argmax() + 1} seems shifted by {shifts.max():.1f} pixels "
+            "(try --register)"
         )
     errors = np.abs(np.subtract(found.distances, setup.distances))
     worst = int(errors.argmax())
     turned = errors[worst] * chi_per_metre(setup, worst, np.array(0.2))  # radians, in mid band
-    if turned > 1.5 and not options.refine_distances:
+    if turned > 0.8 and not options.refine_distances:
         causes.append(
             f"plane {worst + 1} seems to lie at {found.distances[worst]:.4g} m, not "
             f"{setup.distances[worst]:.4g} m (try --refine-distances)"

@@ -4,6 +4,7 @@ The iterations move a low frequency of the phase by about its contrast at each s
 to nothing. This estimate puts those frequencies in place at once.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -155,7 +156,8 @@ class LinearModel:
         if absorption := self._material.absorption:
             # Paganin's step: the filtered image is an intensity, and the phase its logarithm.
             phase = np.log1p(np.maximum(2 * absorption * phase, -0.99)) / (2 * absorption)
-            return np.exp(absorption * phase), phase
+            offset = math.log(self._material.level) / absorption
+            return np.exp(absorption * phase), phase - offset
         return np.maximum(1 + change, 0), phase
 
     def unevenness(self, spectrum: LinearStart) -> float:
@@ -170,7 +172,7 @@ class LinearModel:
         return np.asarray(spectrum.uneven * broad * broad * broad)
 
     def _contrast(self, likelihood: Likelihood, factor: int) -> Array:
-        image = likelihood.filled().astype(np.float32)
+        image: Array = likelihood.filled().astype(np.float32)
         if factor > 1:
             image = image.repeat(factor, 0).repeat(factor, 1) / factor**2
         grid = self._bench.grid

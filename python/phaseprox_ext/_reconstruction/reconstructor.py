@@ -46,7 +46,7 @@ class Progress:
 
     @property
     def field(self) -> Array:
-        """The iterate, as `Result.field`. It costs a propagation, and only works in the callback."""
+        """The iterate, as `Result.field`. It costs a propagation; read it in the callback."""
         return self._field()
 
 
@@ -138,7 +138,7 @@ class Reconstructor:
         del start, choices
         costs, stopped = self._iterate(job, options, run)
 
-        grid, phase, field = job.bench.grid, run.phase(), run.field()
+        grid, (field, phase) = job.bench.grid, run.finish()
         field *= job.planes.unit
         settled = replace(
             options,
@@ -222,7 +222,7 @@ def reconstruct(intensities: ArrayLike, setup: Setup, **options: Any) -> Result:
 
 def as_stack(intensities: ArrayLike) -> Array:
     if isinstance(intensities, np.ma.MaskedArray):
-        intensities = intensities.astype(np.result_type(intensities, np.float32)).filled(np.nan)
+        intensities = np.where(np.ma.getmaskarray(intensities), np.nan, intensities.data)
     if isinstance(intensities, list | tuple) and len(set(map(np.shape, intensities))) > 1:
         shapes = [np.shape(plane) for plane in intensities]
         raise ValueError(f"intensities has planes of the shapes {shapes}; expected one shape")
@@ -247,7 +247,7 @@ def _for_setup(options: Options, setup: Setup) -> Options:
         given = getattr(options, name)
         if isinstance(given, tuple) and len(given) != len(setup.distances):
             raise ValueError(
-                f"{name} has {len(given)} entries; expected {len(setup.distances)}, one per distance"
+                f"{name} has {len(given)} entries; expected {len(setup.distances)}, one a plane"
             )
     corrects = near_field(setup) and not options.plain
     return replace(

@@ -71,9 +71,17 @@ class Run:
         """The iterate on the whole grid, in the solver's unit."""
         return self._splitting.field()
 
-    def phase(self) -> Array | None:
-        """The iterate's unwrapped phase, if a prior follows it."""
-        return self._proxes[0].phase() if self._proxes else None
+    def finish(self) -> tuple[Array, Array | None]:
+        """Ends the run. Returns the iterate, and its unwrapped phase if a prior follows that."""
+        field = self.field()
+        if not self._proxes:
+            return field, None
+        # The iterate comes out of transforms, whose rounding would give a real object a phase.
+        prox, term, phase = self._proxes[0], self._terms[0], self._proxes[0].phase()
+        term.variation = 0
+        prox.reset(phase)
+        prox.apply(term, field, self._support, field, self._job.bench.threads)
+        return field, prox.phase()
 
     def retune(self, options: Options, setup: Setup) -> None:
         """Go on from here with other weights, another step or slightly other planes."""

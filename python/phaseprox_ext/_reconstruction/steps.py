@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._optics.setup import near_field
 from .job import Job
 
 RELAXATION_WITH_PRIORS = 1.5
@@ -26,13 +27,14 @@ def step_with_priors(job: Job, excess: float = 1.0) -> float:
 
 def step_without_weights(job: Job) -> float:
     """The step when nothing but early stopping, or a hard constraint, keeps the noise out."""
-    if job.holographic:
+    if near_field(job.setup):
         # The quality hardly depends on the step, as long as the best iterate is not jumped over.
         return step_of(job, float(np.clip(0.05 / job.relative_noise, 0.1, 2)))
-    # The intensity spans decades, and the faint pixels must pull too.
+    # The intensity spans decades, and there is no good start: even the faint pixels must pull
+    # nearly as a projection does, or the iterations stay in the first minimum that they meet.
     typical = job.setup.upsample**2
     stiffness = []
     for plane in job.planes.likelihoods:
         faint = max(float(np.median(np.abs(plane.filled()))), 1e-6 * typical)
         stiffness.append(plane.stiffness(faint))
-    return job.planes.unit**2 / float(np.mean(stiffness))
+    return 30 * job.planes.unit**2 / float(np.mean(stiffness))

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _core
 from .._checks import Array
+from .._optics.setup import near_field
 from .job import Job
 from .options import Options
 from .run import Run
@@ -24,7 +25,7 @@ def stopping_rule(job: Job, options: Options) -> tuple[int, Rule]:
         return options.iterations, lambda run, costs: None
     if options.iterations == "morozov":
         return _MOST, _below(job.expected_misfit, "morozov")
-    if not job.holographic:
+    if not near_field(job.setup) or not (job.holographic or options.plain):
         return _MOST, _Settled(job, tolerance=1e-3)
     if not options.plain:
         return _MOST_WITH_PRIORS, _Settled(job, tolerance=0.01)

@@ -79,7 +79,8 @@ class Node(ABC):
 
     def _state_of(self, channel: int) -> Array:
         assert self._state is not None
-        return self._state[channel].T if self._far else self._state[channel]
+        state: Array = self._state[channel]
+        return state.T if self._far else state
 
 
 class DetectorNode(Node):

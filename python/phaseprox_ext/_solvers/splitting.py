@@ -25,7 +25,7 @@ class Problem:
         """The prox of the band limit and the quadratic, in an average of so many terms."""
         if self.curvature is None:
             return self.bench.band
-        gains = (terms / (terms + self.curvature)).astype(self.bench.real)
+        gains: Array = (terms / (terms + self.curvature)).astype(self.bench.real)
         return gains if self.bench.band is None else gains * self.bench.band
 
     def watching(self, where: _core.Watch) -> _core.Watch:
@@ -34,7 +34,7 @@ class Problem:
 
 @dataclass(frozen=True)
 class Reflection:
-    """y <- keep y + step p + gain v, where p = prox(y) and v is the other side's answer to 2p - y."""
+    """y <- keep y + step p + gain v, with p = prox(y) and v the other side's answer to 2p - y."""
 
     gain: float
     keep: float

@@ -80,8 +80,8 @@ def kind_of(file: h5py.File) -> str:
 def require_known_version(version: Any, name: object) -> None:
     if version != FORMAT_VERSION:
         raise ValueError(
-            f"{name} has format version {version}, and this phaseprox reads up to {FORMAT_VERSION}; "
-            "upgrade it"
+            f"{name} has format version {version}, and this phaseprox reads up to "
+            f"{FORMAT_VERSION}; upgrade it"
         )
 
 

@@ -86,7 +86,8 @@ def _require_fit(place: Place, stack: Stack, first: Place, model: Stack) -> None
         raise InputError(f"{place.path} is {stack.describe()}, unlike the first file of its series")
     if stack.shape[-2:] != model.shape[-2:]:
         raise InputError(
-            f"the planes differ in shape: {first} is {model.shape[-2:]} and {place} is {stack.shape[-2:]}"
+            f"the planes differ in shape: {first} is {model.shape[-2:]} "
+            f"and {place} is {stack.shape[-2:]}"
         )
 
 

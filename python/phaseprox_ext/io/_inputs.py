@@ -31,7 +31,7 @@ def resolved_files(sources: Sequence[Any]) -> set[Path]:
 
 
 def image_from(source: Any, reading: Reading) -> Array | None:
-    """An array as it is, or the mean of files; with several groups of files, one mean per plane."""
+    """An array as it is, or the mean of files; with several groups of them, one per plane."""
     if source is None:
         return None
     if not (groups := files_of(source)):
@@ -55,7 +55,7 @@ def mask_from(source: Any, reading: Reading) -> Array | None:
 def calibration(
     frame: Frame | None, reading: Reading, flat: Any, dark: Any, mask: Any
 ) -> dict[str, Array | None]:
-    """The options `flat`, `dark` and `mask` of a Reconstructor. What is given overrides the scan's."""
+    """The `flat`, `dark` and `mask` of a Reconstructor. What is given overrides the scan's."""
     images = {"flat": image_from(flat, reading), "dark": image_from(dark, reading)}
     with FrameReader(reading) as reader:
         for part, image in images.items():

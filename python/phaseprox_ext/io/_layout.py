@@ -58,9 +58,9 @@ def frames_in(groups: Sequence[Sequence[Path]], reading: Reading, planes: int) -
     else:
         _refuse_planes_last(files[0], first, reading, planes)
         raise InputError(
-            f"there are {planes} distances and {len(files)} files, the first of {first.describe()}; "
-            "expected one array of (frames, planes, rows, columns), or one stack, folder or quoted "
-            "pattern for each distance"
+            f"there are {planes} distances and {len(files)} files, the first of "
+            f"{first.describe()}; expected one array of (frames, planes, rows, columns), or one "
+            "stack, folder or quoted pattern for each distance"
         )
     columns = [_images(group, reading) for group in series]
     if len({len(column) for column in columns}) > 1:

@@ -57,7 +57,7 @@ def in_shell_order(files: Sequence[Path]) -> bool:
 
 
 def split_into_series(files: Sequence[Path], count: int) -> list[list[Path]] | None:
-    """Undo the shell's expansion of `count` patterns that number their frames alike, if it is clear."""
+    """Undo the shell's expansion of `count` patterns that number their frames alike, if clear."""
     length, rest = divmod(len(files), count)
     if rest or length < 2:
         return None
@@ -70,6 +70,6 @@ def split_into_series(files: Sequence[Path], count: int) -> list[list[Path]] | N
             return None
         numberings.add(tuple(number for _, number in columns[varying[0]]))
         stems.add(tuple(text for text, _ in natural_key(run[0])))
-    # With as many frames as planes and nothing but numbers to tell them apart, either could be either.
+    # With as many frames as planes, and only numbers to tell them apart, either could be either.
     unclear = length == count and len(stems) == 1 and len({run[0].parent for run in runs}) == 1
     return runs if len(numberings) == 1 and not unclear else None

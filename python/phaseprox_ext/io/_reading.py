@@ -33,8 +33,8 @@ class Reading:
                 or {"X", "Y"} - set(axes)
             ):
                 raise ValueError(
-                    f"axes is {self.axes!r}; expected a letter for each axis: Y and X, P for planes, "
-                    "F for frames, as in YXP"
+                    f"axes is {self.axes!r}; expected a letter for each axis: Y and X, P for "
+                    "planes, F for frames, as in YXP"
                 )
             object.__setattr__(self, "axes", axes)
         if self.roi is not None:

@@ -41,11 +41,11 @@ std::vector<Link<T>> links(const std::vector<LinkArrays>& given, Index rows, Ind
                                        : view<C>(link.wave, "wave", rows, cols);
     if (!link.spectral) require_wave(wave);
     const Index quarter = (rows / 2 + 1) * (cols / 2 + 1);
-    result.push_back({wave,
-                      link.spectral,
-                      {link.gain, table<C>(link.across, "across", cols),
-                       table<C>(link.down, "down", rows),
-                       table<double>(link.dispersion, "dispersion", quarter), link.distance}});
+    result.push_back(
+        {wave,
+         link.spectral,
+         {link.gain, table<C>(link.across, "across", cols), table<C>(link.down, "down", rows),
+          table<double>(link.dispersion, "dispersion", quarter), link.distance}});
   }
   return result;
 }
@@ -137,8 +137,8 @@ void bind_passes(py::module_& module) {
            "forward"_a.none(false), "backward"_a.none(false), "chirp"_a = py::none(),
            "response"_a = py::none());
   py::class_<LinkArrays>(module, "Link")
-      .def(py::init<py::array, bool, double, MaybeArray, MaybeArray, MaybeArray, double>(), "wave"_a,
-           "spectral"_a, "gain"_a, "across"_a, "down"_a, "dispersion"_a, "distance"_a);
+      .def(py::init<py::array, bool, double, MaybeArray, MaybeArray, MaybeArray, double>(),
+           "wave"_a, "spectral"_a, "gain"_a, "across"_a, "down"_a, "dispersion"_a, "distance"_a);
   py::enum_<Update>(module, "Update")
       .value("direct", Update::direct)
       .value("reflect", Update::reflect)

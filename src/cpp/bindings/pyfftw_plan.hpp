@@ -12,10 +12,10 @@ namespace phaseprox::bindings {
 
 // A pyfftw.FFTW object of one line, as a Transform.
 //
-// pyFFTW's Cython interface hands out a plan with the function that executes it, for use without the
-// GIL; FFTW allows that function on other arrays of the same alignment, from any number of threads.
-// `slot` is the place of `get_fftw_exe` among the class's C methods. Without it the plan is run
-// through Python, one line at a time, which is right but slow.
+// pyFFTW's Cython interface hands out a plan with the function that executes it, for use without
+// the GIL; FFTW allows that function on other arrays of the same alignment, from any number of
+// threads. `slot` is the place of `get_fftw_exe` among the class's C methods. Without it the plan
+// is run through Python, one line at a time, which is right but slow.
 class Plan {
  public:
   Plan(py::object fftw, std::optional<int> slot)

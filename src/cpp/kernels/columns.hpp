@@ -1,8 +1,8 @@
 // The column pass: to the spectrum, through the transfer functions, and back.
 //
-// A strip of columns is transposed into contiguous lines, which FFTW transforms several times faster
-// than strided ones. Lines that only this file reads keep real and imaginary parts apart, in whole
-// packs, so that products need no shuffles.
+// A strip of columns is transposed into contiguous lines, which FFTW transforms several times
+// faster than strided ones. Lines that only this file reads keep real and imaginary parts apart, in
+// whole packs, so that products need no shuffles.
 #pragma once
 
 #include "kernels/elementary.hpp"
@@ -22,7 +22,8 @@ class Strip {
         first_col_(first_col),
         cols_(coupling.cols - first_col < width ? coupling.cols - first_col : width) {}
 
-  // The last source, the filter and the first target meet column by column, in the first-level cache.
+  // The last source, the filter and the first target meet column by column, in the first-level
+  // cache.
   void run() const {
     const Link<T>* sources = coupling_.sources;
     const Link<T>* targets = coupling_.targets;
@@ -78,7 +79,8 @@ class Strip {
 
   [[nodiscard]] Ahead ahead(const Link<T>& link, Index strips) const {
     const Index col = first_col_ + strips * width;
-    return {link.spectral || col >= coupling_.cols ? nullptr : link.wave.values + col, link.wave.pitch};
+    return {link.spectral || col >= coupling_.cols ? nullptr : link.wave.values + col,
+            link.wave.pitch};
   }
 
   void collect(const Link<T>& link, Index col, bool first, const Ahead next) const {
@@ -166,7 +168,8 @@ class Strip {
     const Complex<T> factor = scalar;
     const double* next = transfer.dispersion + folded(col + 1 < cols_ ? col + 1 : col) * half;
     for (Index i = 0; i < half; i += lanes<T>) {
-      for (Index k = i; k < i + lanes<T>; k += cache_line / Index{sizeof(double)}) prefetch(next + k);
+      for (Index k = i; k < i + lanes<T>; k += cache_line / Index{sizeof(double)})
+        prefetch(next + k);
       h.set(i, phasor(load(fraction + i)) * factor);
     }
     unfold(h.re);

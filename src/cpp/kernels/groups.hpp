@@ -1,4 +1,5 @@
-// Reading a line of pixels: what each one measured, and the intensity of the group that falls on it.
+// Reading a line of pixels: what each one measured, and the intensity of the group that falls on
+// it.
 #pragma once
 
 #include "kernel_table.hpp"
@@ -108,9 +109,8 @@ unsigned inspect(const Model& model, const Samples<T>& samples, Index count) {
     return 0;
   }
   const T lowest = model.noise == Noise::poisson ? 0 : -huge<T>;
-  const auto outside = [](Pack<T> x, T low) PHASEPROX_LAMBDA {
-    return ~((x >= low) & (x <= huge<T>));
-  };
+  const auto outside = [](Pack<T> x, T low)
+                           PHASEPROX_LAMBDA { return ~((x >= low) & (x <= huge<T>)); };
   Mask<T> data = 0;
   Mask<T> weight = 0;
   Mask<T> background = 0;

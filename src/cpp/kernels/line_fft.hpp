@@ -39,7 +39,8 @@ void convolve_chirp(const LineFft<T>& fft, const std::complex<T>* in, std::compl
               static_cast<std::size_t>(fft.padded - length) * sizeof(*signal));
   fft.forward.execute(fft.forward.plan, signal, spectrum);
   for_packs<T>(fft.padded, [&](Index i, auto n) PHASEPROX_LAMBDA {
-    store_complex(spectrum + i, load_complex(spectrum + i, n) * load_complex(fft.response + i, n), n);
+    store_complex(spectrum + i, load_complex(spectrum + i, n) * load_complex(fft.response + i, n),
+                  n);
   });
   fft.backward.execute(fft.backward.plan, spectrum, signal);
   for_packs<T>(length, [&](Index i, auto n) PHASEPROX_LAMBDA {

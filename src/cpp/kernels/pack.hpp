@@ -55,10 +55,9 @@ struct Pack {
   template <class Scalar, class = std::enable_if_t<std::is_arithmetic_v<Scalar>>>
   PHASEPROX_INLINE Pack(Scalar value) : low(static_cast<T>(value) - Register<T>{}), high(low) {}
 
-#define PHASEPROX_OPERATOR(op, Result)                                        \
-  PHASEPROX_INLINE friend Pack<Result> operator op(Pack left, Pack right) {   \
-    return {Register<Result>(left.low op right.low),                          \
-            Register<Result>(left.high op right.high)};                       \
+#define PHASEPROX_OPERATOR(op, Result)                                                           \
+  PHASEPROX_INLINE friend Pack<Result> operator op(Pack left, Pack right) {                      \
+    return {Register<Result>(left.low op right.low), Register<Result>(left.high op right.high)}; \
   }
   PHASEPROX_OPERATOR(+, T)
   PHASEPROX_OPERATOR(-, T)

@@ -1,5 +1,5 @@
-// A core waits about as long for a line of an image as it computes on one. Fetching the next line in
-// small portions, between the operations on this one, hides that wait.
+// A core waits about as long for a line of an image as it computes on one. Fetching the next line
+// in small portions, between the operations on this one, hides that wait.
 #pragma once
 
 #include "kernel_table.hpp"
@@ -10,7 +10,8 @@ namespace phaseprox::PHASEPROX_ISA {
 constexpr Index cache_line = 64;
 
 PHASEPROX_INLINE void prefetch(const void* address) {
-  __builtin_prefetch(address, 0, 2);  // into the second level: the first is full of the work in hand
+  __builtin_prefetch(address, 0,
+                     2);  // into the second level: the first is full of the work in hand
 }
 
 class Prefetcher {

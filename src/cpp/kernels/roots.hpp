@@ -2,11 +2,11 @@
 // scores an intensity against the data.
 //
 // Cardano's formula cancels and needs cube roots and cosines. Here each cubic starts from a closed
-// form good to about 10 % and takes a fixed number of third-order steps. A root that has not settled by
-// then, which takes an overflow, comes back as NaN, and the caller redoes it in double.
+// form good to about 10 % and takes a fixed number of third-order steps. A root that has not
+// settled by then, which takes an overflow, comes back as NaN, and the caller redoes it in double.
 //
-// A model has `start`, which returns a Search with a first `rho`; the number of `steps` to take from
-// there; and, if there are any, the `correction` of one step.
+// A model has `start`, which returns a Search with a first `rho`; the number of `steps` to take
+// from there; and, if there are any, the `correction` of one step.
 //
 // Both moduli are measured in a unit whose square is `unit2`. The fast path takes |x| itself: then
 // r = 1, rho is the factor to apply, and no square root is needed.
@@ -51,7 +51,8 @@ PHASEPROX_INLINE Pack<T> rough_cube_root(Pack<T> a, Pack<T> r) {
   return reinterpret<T>((((bits(a) >> 1) + bits(r)) >> half_word) * two_thirds);
 }
 
-// The largest root of a rho^3 + c rho - r, roughly: it joins the limits in which one term is absent.
+// The largest root of a rho^3 + c rho - r, roughly: it joins the limits in which one term is
+// absent.
 template <class T>
 PHASEPROX_INLINE Pack<T> rough_root(Pack<T> a, Pack<T> c, Pack<T> r) {
   const Pack<T> t = rough_cube_root(a, r);

@@ -150,7 +150,8 @@ class Band {
   // Negative in the border.
   [[nodiscard]] Index pixel_row() const {
     const Index inside = first_row_ - detector_.top;
-    return inside < 0 || inside >= detector_.data.rows * detector_.bin ? -1 : inside / detector_.bin;
+    return inside < 0 || inside >= detector_.data.rows * detector_.bin ? -1
+                                                                       : inside / detector_.bin;
   }
 
   [[nodiscard]] Samples<T> samples() const {

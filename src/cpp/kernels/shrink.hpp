@@ -36,8 +36,8 @@ PHASEPROX_INLINE void scale_groups(const Groups<T>& groups, Index i, Pack<T> fac
   } else {
     for (Index line = 0; line < groups.lines; ++line) {
       scale_reals<2 * Width>(reals(groups.in.values + groups.in.offsets[line] + i * Width),
-                             reals(groups.out.values + groups.out.offsets[line] + i * Width), factor,
-                             count);
+                             reals(groups.out.values + groups.out.offsets[line] + i * Width),
+                             factor, count);
     }
   }
 }
@@ -80,7 +80,8 @@ template <class Family, class T>
     typename Root::Search search = root.start(load(length + k) / load(zoom + k), 1, wide);
     const Mask<double> at_zero = search.rho == 0;  // exact, and perhaps a triple root
     if constexpr (Root::steps > 1) {
-      for (int step = 1; step < Root::steps; ++step) search.rho = search.rho - Root::correction(search);
+      for (int step = 1; step < Root::steps; ++step)
+        search.rho = search.rho - Root::correction(search);
     }
     store(rho + k, select<double>(at_zero, 0, finish<Root>(search)));
   }
@@ -134,7 +135,8 @@ void shrink_line(const Model& model, const Groups<T>& all_groups, const Samples<
     typename Root::Search search[batch];
     stage([&](Index k, Index i, auto n) PHASEPROX_LAMBDA {
       const Pack<T> intensity = intensities<Width>(groups, i, n);
-      const Pack<T> unit2 = select<T>((intensity > faint) & (intensity < 1 / smallest), intensity, not_a_number<T>);
+      const Pack<T> unit2 =
+          select<T>((intensity > faint) & (intensity < 1 / smallest), intensity, not_a_number<T>);
       search[k] = root.start(1, unit2, load_pixels(samples, background, i, n));
     });
     if constexpr (Root::steps > 1) {
@@ -166,9 +168,8 @@ void shrink(const Model& model, const Groups<T>& groups, const Samples<T>& sampl
       for_packs<T>(groups.count, [&](Index i, auto n) { scale_groups<fixed, T>(groups, i, 1, n); });
       return;
     }
-    with_roots(model, samples.background != nullptr, [&](auto family) {
-      shrink_line<decltype(family), fixed>(model, groups, samples);
-    });
+    with_roots(model, samples.background != nullptr,
+               [&](auto family) { shrink_line<decltype(family), fixed>(model, groups, samples); });
   });
 }
 

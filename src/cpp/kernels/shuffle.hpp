@@ -16,7 +16,7 @@ PHASEPROX_INLINE Register<T> shuffle(Register<T> a, Register<T> b,
 #if defined(__clang__) || __GNUC__ >= 12
   return __builtin_shufflevector(a, b, Pick::from(I, sizeof...(I))...);
 #else
-  return __builtin_shuffle(a, b, Register<Signed<T>>{Pick::from(I, sizeof...(I))...});
+  return __builtin_shuffle(a, b, Register<Signed<T> >{Pick::from(I, sizeof...(I))...});
 #endif
 }
 
@@ -110,7 +110,8 @@ PHASEPROX_INLINE void transpose_tile(const std::complex<T>* from, Index from_pit
   constexpr int size = sizeof(std::complex<T>) / sizeof(double);
   Register<double> rows[side];
 #pragma GCC unroll 8
-  for (int k = 0; k < side; ++k) std::memcpy(&rows[k], reals(from + k * from_pitch), register_bytes);
+  for (int k = 0; k < side; ++k)
+    std::memcpy(&rows[k], reals(from + k * from_pitch), register_bytes);
   if constexpr (side > 1) {
 #pragma GCC unroll 3
     for (int round = 1; round < side; round *= 2) {

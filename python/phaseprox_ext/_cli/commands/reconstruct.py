@@ -60,9 +60,8 @@ def run(values: Values, console: Console) -> None:
             residuals = solve.residuals(intensities, result)
             preview(files["preview"], result, residuals, unwrap="unwrap" in values)
     _report(result, result.setup != setup, console)
-    console.say(
-        f"Wrote {', '.join(map(str, reversed(targets.values())))} in {time.perf_counter() - began:.1f} s"
-    )
+    written = ", ".join(map(str, reversed(targets.values())))
+    console.say(f"Wrote {written} in {time.perf_counter() - began:.1f} s.")
 
 
 def _targets(values: Values) -> dict[str, Path]:
@@ -101,8 +100,8 @@ def _report(result: Result, moved: bool, console: Console) -> None:
     console.say(f"Noise: {brief(settings['noise'][0])}. Object: {settings['object']}.")
     console.say(f"Priors: {', '.join(map(brief, settings['priors'])) or 'none'}.")
     console.say(
-        f"{result.iterations} iterations of {settings['algorithm']}, alpha {settings['alpha']:.3g}, "
-        f"misfit {result.cost[-1]:.3g} (stopped: {result.stopped})."
+        f"{result.iterations} iterations of {settings['algorithm']}, "
+        f"alpha {settings['alpha']:.3g}, misfit {result.cost[-1]:.3g} (stopped: {result.stopped})."
     )
     for note in result.notes:
         console.warn(note)

@@ -1,0 +1,94 @@
+"""Files in to files out: 200 two-plane frames of 1024 x 1024, 30 iterations each."""
+
+import contextlib
+import importlib.util
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import h5py
+import numpy as np
+import tifffile
+
+import peer
+import phaseprox_ext as pp
+from iterations import PLAIN, scene
+from resources import peak_bytes
+from timing import RATIOS, THREADS, at_most, faster, medians, table
+
+FRAMES, ITERATIONS = 200, 30
+SAMPLE = 20  # frames of the two slow loops, whose time is then scaled
+OPTIONS = {**PLAIN, "iterations": ITERATIONS}
+
+
+def run(pictures: Path | None) -> None:
+    setup, frame = scene(2)
+    with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as resources:
+        folder = Path(name)
+        for k in range(FRAMES):
+            for plane in range(2):
+                tifffile.imwrite(folder / f"plane{plane}_{k}.tif", np.roll(frame[plane], k, axis=1))
+        patterns = [folder / f"plane{plane}_*.tif" for plane in range(2)]
+        solve = pp.Reconstructor(setup, frame.shape[1:], threads=1, **OPTIONS)
+
+        def batch(**where: object) -> None:
+            pp.batch(patterns, setup, tempfile.mkdtemp(dir=folder), **where, **OPTIONS)
+
+        work = {
+            "memory": lambda: [solve(frame) and None for _ in range(SAMPLE)],
+            "local": lambda: batch(threads=THREADS),
+        }
+        if importlib.util.find_spec("distributed"):
+            from distributed import Client
+
+            client = Client(
+                n_workers=THREADS, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+            )
+            resources.enter_context(client)
+            work["dask"] = lambda: batch(client=client)
+        if peer.PRESENT:
+            work["peer"] = lambda: _peer_loop(folder, setup)
+        t = medians(work, rounds=3, warm=False)
+    ours, ideal = t["local"] / FRAMES, t["memory"] / SAMPLE / THREADS
+    rows = [faster("A frame, against cores x the one-thread rate in memory", ours, ideal, 0.85)]
+    if "peer" in t:
+        rows.append(
+            faster("A frame, against a HoToPy loop over the files", ours, t["peer"] / SAMPLE, 5)
+        )
+    if "dask" in t:
+        rows.append(
+            at_most("A frame on Dask, against the local way", t["dask"] / FRAMES, ours, 1.15)
+        )
+    table(RATIOS, rows)
+    few, many = (
+        int(subprocess.check_output([sys.executable, __file__, n])) for n in ("100", "1000")
+    )
+    print(
+        f"Peak memory at 256 x 256: {few / 2**20:.0f} MiB for 100 frames, {many / 2**20:.0f} MiB for 1000."
+    )
+
+
+def _peer_loop(folder: Path, setup: pp.Setup) -> None:
+    solve = peer.projections(setup, (1024, 1024), ITERATIONS)
+    with h5py.File(folder / "peer.h5", "w") as file:
+        fields = file.create_dataset("field", (SAMPLE, 1024, 1024), np.complex64)
+        for k in range(SAMPLE):
+            fields[k] = solve(
+                np.stack([tifffile.imread(folder / f"plane{p}_{k}.tif") for p in range(2)])
+            )
+
+
+def _measure_memory(frames: int) -> None:
+    setup, frame = scene(2, (256, 256))
+    with tempfile.TemporaryDirectory() as folder:
+        with h5py.File(f"{folder}/in.h5", "w") as file:
+            data = file.create_dataset("data", (frames, *frame.shape), frame.dtype)
+            for k in range(frames):
+                data[k] = frame
+        pp.batch(f"{folder}/in.h5", setup, f"{folder}/out", threads=THREADS, **OPTIONS)
+    print(peak_bytes())
+
+
+if __name__ == "__main__":
+    _measure_memory(int(sys.argv[1]))

@@ -1,0 +1,225 @@
+import errno
+import signal
+import subprocess
+import sys
+import time
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import filelock
+import h5py
+import numpy as np
+import pytest
+import tifffile
+from numpy.testing import assert_array_equal
+
+import phaseprox_ext as pp
+import twin
+from phaseprox_ext._batch.folder import Folder
+
+SETUP = pp.Setup(633e-9, 5.3e-6, [5e-4, 1e-3])
+GEOMETRY = ["--wavelength", "633nm", "--pixel-size", "5.3um", "--distances", "0.5,1mm"]
+FRAMES = np.array(
+    [twin.noisy(twin.holograms(1 - twin.boxes(48, k), SETUP.distances), 0.1, k) for k in range(12)]
+)
+PLAIN = {"priors": [], "iterations": 4, "noise": pp.Gaussian(0.1), "alpha": 1e-3}
+PLAIN_FLAGS = ["--priors", "none", "--iterations", "4", "--sigma", "0.1", "--alpha", "1e-3"]
+SLOW_FLAGS = [*GEOMETRY, *PLAIN_FLAGS, "--iterations", "2500"]
+
+
+def fields(folder):
+    with h5py.File(Path(folder, "result.h5")) as file:
+        return file["field"][()]
+
+
+def one_by_one(frames=FRAMES, setup=SETUP, **options):
+    return np.array([pp.reconstruct(frame, setup, **PLAIN | options).field for frame in frames])
+
+
+def wait_for_markers(folder, count):
+    deadline = time.monotonic() + 90
+    while len(markers := list(Path(folder).glob("unfinished-*/*.json"))) < count:
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+    return markers
+
+
+@pytest.fixture
+def files(command):
+    np.save("all.npy", FRAMES)
+    for plane, name in enumerate(("near", "far")):
+        Path(name).mkdir()
+        tifffile.imwrite(f"{name}.tif", FRAMES[:, plane])
+        for k, frame in enumerate(FRAMES):
+            tifffile.imwrite(f"{name}/{k}.tif", frame[plane])
+
+
+@pytest.mark.parametrize(
+    "inputs",
+    [
+        ["all.npy"],
+        ["swapped.npy", "--axes", "PFYX"],
+        ["near.tif", "far.tif"],
+        ["near", "far"],
+        ["near/*.tif", "far/*.tif"],
+        [f"{name}/{k}.tif" for name in ("near", "far") for k in sorted(map(str, range(12)))],
+        ["pair*.npy"],
+    ],
+)
+def test_each_layout_gives_the_frames_in_order(command, files, inputs):
+    np.save("swapped.npy", FRAMES.swapaxes(0, 1))
+    for k, frame in enumerate(FRAMES):
+        np.save(f"pair{k}.npy", frame)
+    status, _, errors = command("batch", *inputs, *GEOMETRY, *PLAIN_FLAGS, "-o", "out")
+    assert (status, "12/12" in errors) == (0, True)
+    assert_array_equal(fields("out"), one_by_one())
+    assert_array_equal(tifffile.imread("out/phase/frame_000011.tif"), np.angle(fields("out")[11]))
+
+
+def test_a_scan_of_single_planes_uses_its_own_flats_and_darks(tmp_path):
+    flat, dark = 2 + twin.texture(48) / 9, np.full((48, 48), 0.5)
+    with h5py.File(tmp_path / "scan.nxs", "w") as file:
+        file["entry/detector/data"] = [dark, flat, *FRAMES[:3, 0], flat]
+        file["entry/detector/image_key"] = [2, 1, 0, 0, 0, 1]
+    setup = pp.Setup(633e-9, 5.3e-6, [5e-4])
+    pp.batch(tmp_path / "scan.nxs", setup, tmp_path / "out", **PLAIN)
+    assert_array_equal(
+        fields(tmp_path / "out"), one_by_one(FRAMES[:3, :1], setup, flat=flat, dark=dark)
+    )
+
+
+def test_settings_are_chosen_once_and_workers_do_not_matter(tmp_path):
+    for workers in (1, 3):
+        pp.batch(FRAMES, SETUP, tmp_path / str(workers), workers=workers, tiff=False)
+    assert_array_equal(fields(tmp_path / "1"), fields(tmp_path / "3"))
+    middle, last = (pp.io.load(tmp_path / "1", frame) for frame in (6, 11))
+    assert_array_equal(middle.field, pp.reconstruct(FRAMES[6], SETUP).field)
+    assert_array_equal(last.field, pp.reconstruct(FRAMES[11], SETUP, **middle.settings).field)
+    assert twin.snr(1 - twin.boxes(48, 11), last.field) > 20
+
+
+def test_bad_frames_are_marked_and_can_be_mended(command, files):
+    Path("near/6.tif").write_bytes(Path("near/6.tif").read_bytes()[:999])
+    tifffile.imwrite("far/2.tif", FRAMES[2, 1] * np.nan)
+    tifffile.imwrite("far/9.tif", FRAMES[9, 1, 1:])
+    words = ["batch", "near", "far", *GEOMETRY, *PLAIN_FLAGS, "-o", "out"]
+    status, _, errors = command(*words)
+    assert (status, "frame 6 failed" in errors) == (3, True)
+    assert np.flatnonzero(np.isnan(fields("out")).all(axis=(1, 2))).tolist() == [2, 6, 9]
+    assert Path("out/failed.txt").read_text().count("\n") == 3
+    for name, plane, k in (("near", 0, 6), ("far", 1, 2), ("far", 1, 9)):
+        tifffile.imwrite(f"{name}/{k}.tif", FRAMES[k, plane])
+    status, out, _ = command(*words)
+    assert (status, "9 from before" in out, Path("out/failed.txt").exists()) == (0, True, False)
+    assert_array_equal(fields("out"), one_by_one())
+
+
+@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
+def test_an_interrupted_batch_resumes(command, files, blow):
+    words = ["batch", "all.npy", *SLOW_FLAGS, "-o", "out", "--workers", "1"]
+    entry = "import signal, runpy; signal.signal(2, signal.default_int_handler); runpy.run_module('phaseprox_ext')"
+    with subprocess.Popen([sys.executable, "-c", entry, *words], stderr=subprocess.PIPE) as process:
+        markers = wait_for_markers("out", 3)
+        assert "another batch is running" in command(*words)[2]
+        process.send_signal(blow)
+        assert b"Traceback" not in process.communicate(timeout=60)[1]
+    assert process.returncode != 0
+    assert not Path("out/result.h5").exists()
+    markers[0].write_text(markers[0].read_text()[:20])  # as if cut short
+    kept = len(wait_for_markers("out", 3)) - 1
+    status, out, _ = command(*words)
+    assert (status, f"{kept} from before" in out) == (0, True)
+    assert_array_equal(fields("out"), one_by_one(iterations=2500))
+
+
+def test_a_full_disk_stops_the_batch_and_loses_nothing(tmp_path, monkeypatch):
+    write, room = Folder.write_frame, iter(range(5))
+
+    def until_full(*arguments):
+        if next(room, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Folder, "write_frame", until_full)
+        with pytest.raises(OSError, match="No space"):
+            pp.batch(FRAMES, SETUP, tmp_path, **PLAIN)
+    report = pp.batch(FRAMES, SETUP, tmp_path, **PLAIN)
+    assert (report.resumed, report.failed) == (5, {})
+    assert_array_equal(fields(tmp_path), one_by_one())
+
+
+def test_changes_are_noticed_but_a_copy_is_not_one(command, files):
+    words = ["batch", "all.npy", *GEOMETRY, *PLAIN_FLAGS, "-o", "out"]
+    assert command(*words)[0] == 0
+    assert "another iterations" in command(*words, "--iterations", "5")[2]
+    assert "another flat" in command(*words, "--flat", "near/0.tif")[2]
+    np.save("all.npy", FRAMES)
+    assert "12 from before" in command("batch", "--config", "out/settings.toml")[1]
+    np.save("all.npy", FRAMES[[0, 1, 3, *range(3, 12)]])
+    assert "frame 2 changed" in command(*words)[2]
+    assert_array_equal(fields("out"), one_by_one())
+    with filelock.FileLock("out/.lock"):
+        assert "another batch is running" in command(*words, "--overwrite")[2]
+    assert command(*words, "--overwrite")[0] == 0
+    assert_array_equal(fields("out")[2], fields("out")[3])
+
+
+@pytest.mark.parametrize(
+    ("inputs", "cause"),
+    [
+        (["near.tif"], "2 distances and 1 files"),
+        (["near.tif", "far/1*.tif"], "unequal numbers"),
+        (["nan.npy"], "none of the"),
+    ],
+)
+def test_a_hopeless_batch_leaves_no_folder(command, files, inputs, cause):
+    np.save("nan.npy", FRAMES * np.nan)
+    status, _, errors = command("batch", *inputs, *GEOMETRY, "-o", "out")
+    assert (status, cause in errors, Path("out").exists()) == (1, True, False)
+
+
+def test_frames_stream(tmp_path):
+    peaks = []
+    for count in (12, 12, 120):  # the first warms up
+        np.save(tmp_path / "in.npy", np.resize(FRAMES, (count, *FRAMES.shape[1:])))
+        tracemalloc.start()
+        pp.batch(tmp_path / "in.npy", SETUP, tmp_path / "out", overwrite=True, workers=1, **PLAIN)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] - peaks[1] < 108 * FRAMES[0].nbytes / 4
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_result(command, files):
+    from distributed import Client, LocalCluster
+
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        victim = next(iter(cluster.workers.values())).pid
+        with ThreadPoolExecutor(1) as background:
+            words = [
+                "batch",
+                "all.npy",
+                *SLOW_FLAGS,
+                "-o",
+                "out",
+                "--scheduler",
+                cluster.scheduler_address,
+            ]
+            running = background.submit(command, *words)
+            wait_for_markers("out", 2)
+            subprocess.run(["kill", "-9", str(victim)], check=True)
+            assert not running.done()
+            assert running.result(120)[0] == 0
+        report = pp.batch(["near", "far"], SETUP, "from-python", client=client, **PLAIN)
+    assert_array_equal(fields("out"), one_by_one(iterations=2500))
+    assert_array_equal(fields(report.result.parent), one_by_one())

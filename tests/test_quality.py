@@ -1,0 +1,134 @@
+"""The defaults on objects of several kinds, simulated by the twin."""
+
+import numpy as np
+import pytest
+
+import phaseprox_ext as pp
+import twin
+from twin import PIXEL, WAVELENGTH, holograms, noisy, phase_snr, snr
+
+DISTANCES = [2e-3, 3.3e-3, 5e-3]
+SETUP = pp.Setup(WAVELENGTH, PIXEL, DISTANCES, "fresnel")
+X_RAYS = {"wavelength": 1e-10, "pixel": 1e-7}
+X_RAY_SETUP = pp.Setup(1e-10, 1e-7, [4e-3, 6e-3, 9e-3], "fresnel")
+BOXES = 1 - twin.boxes()
+
+
+def photons(field, mean, distances=X_RAY_SETUP.distances):
+    return np.random.default_rng(0).poisson(mean * holograms(field, distances, **X_RAYS))
+
+
+def test_priors_gain_much_and_the_kind_of_object_more():
+    data = noisy(holograms(BOXES, DISTANCES), 0.3)
+    plain, default, real = (
+        pp.reconstruct(data, SETUP, **options)
+        for options in ({"priors": []}, {}, {"object": "amplitude"})
+    )
+    assert default.settings["noise"][0].sigma == pytest.approx(0.3, rel=0.15)
+    assert snr(BOXES, real.field) > snr(BOXES, default.field) > snr(BOXES, plain.field) + 8
+    assert not real.field.imag.any()
+    assert not default.notes
+
+
+def test_a_smooth_texture_is_not_flattened():
+    truth = np.exp(0.1 * twin.texture(seed=1) + 0.3j * twin.texture(seed=2))
+    result = pp.reconstruct(noisy(holograms(truth, DISTANCES), 0.05), SETUP)
+    assert result.phase.std() == pytest.approx(np.angle(truth).std(), rel=0.12)
+    assert snr(truth, result.field) > snr(truth, np.ones_like(truth)) + 10
+
+
+def test_a_single_plane_loses_its_twin_image():
+    data = noisy(holograms(BOXES, [4e-3]), 0.05)
+    result = pp.reconstruct(data[0], pp.Setup(WAVELENGTH, PIXEL, [4e-3], "fresnel"))
+    assert (
+        snr(BOXES, result.field) > snr(BOXES, twin.propagate(np.sqrt(data[0].clip(0)), -4e-3)) + 10
+    )
+
+
+def test_x_ray_counts_are_recognised_as_a_phase_object_under_poisson_noise():
+    phase = -twin.balls()
+    result = pp.reconstruct(photons(np.exp(1j * phase), 500), X_RAY_SETUP)
+    assert (result.settings["object"], result.settings["noise"][0]) == ("phase", pp.Poisson())
+    assert phase_snr(phase, result.phase) > 15
+
+
+@pytest.mark.parametrize("peak", [-7, 5])
+def test_a_phase_stronger_than_pi_comes_out_unwrapped(peak):
+    phase = peak * twin.balls()
+    result = pp.reconstruct(photons(np.exp(1j * phase), 2000), X_RAY_SETUP, object="phase")
+    assert np.ptp(result.unwrapped_phase) == pytest.approx(abs(peak), rel=0.15)
+    assert phase_snr(phase, result.unwrapped_phase) > 15
+
+
+def test_a_complex_objects_phase_is_unwrapped_too():
+    phase = 9 * np.exp(-np.sum((np.mgrid[:64, :64] - 32) ** 2, axis=0) / 200)
+    truth, setup = np.exp(1j * phase), pp.Setup(WAVELENGTH, PIXEL, [1e-4], padding=0)
+    result = pp.reconstruct(pp.simulate(truth, setup), setup, priors=[], start=truth, iterations=1)
+    np.testing.assert_allclose(result.unwrapped_phase, phase, atol=1e-3)
+
+
+@pytest.mark.parametrize("distance", [1e-4, 6e-3])
+def test_a_homogeneous_object_from_one_plane_near_contact_and_far(distance):
+    phase = -4 * twin.balls()
+    data = photons(np.exp((1j + 1 / 20) * phase), 2000, [distance])
+    setup = pp.Setup(1e-10, 1e-7, [distance], "fresnel")
+    result = pp.reconstruct(data, setup, object="homogeneous", delta_beta=20, flat=2000)
+    assert np.sqrt(np.mean((result.unwrapped_phase - phase) ** 2)) < 0.1
+
+
+def test_upsampling_recovers_detail_finer_than_the_pixels():
+    distances = 2e-3 + 5e-4 * np.arange(6)
+    data = noisy(twin.block_sums(holograms(BOXES, distances), (1, 2, 2)), 0.1)
+    fine, coarse = (
+        pp.reconstruct(data, pp.Setup(WAVELENGTH, 2 * PIXEL, distances, "fresnel", upsample=n))
+        for n in (2, 1)
+    )
+    assert fine.pixel_size == PIXEL
+    assert snr(BOXES, fine.field) > snr(BOXES, np.kron(coarse.field, np.ones((2, 2)))) + 6
+
+
+def test_a_wavelength_for_each_plane_stands_in_for_distances():
+    colours = [450e-9, 532e-9, 640e-9]
+    data = noisy(np.concatenate([holograms(BOXES, [4e-3], wavelength=w) for w in colours]), 0.1)
+    result = pp.reconstruct(data, pp.Setup(colours, PIXEL, [4e-3] * 3, "fresnel"))
+    assert snr(BOXES, result.field) > 25
+
+
+def test_support_and_bounds_hold_exactly():
+    support = np.zeros((128, 128), bool)
+    support[16:-16, 16:-16] = True
+    priors = ["auto", pp.Support(support, 1), pp.AmplitudeBounds(high=1)]
+    result = pp.reconstruct(noisy(holograms(BOXES, DISTANCES), 0.3), SETUP, priors=priors)
+    np.testing.assert_allclose(result.field[~support], 1, rtol=1e-6)
+    assert result.amplitude.max() < 1 + 1e-6
+    assert snr(BOXES, result.field) > 22
+
+
+def test_total_variation_and_bounds_on_the_phase_alone():
+    truth = (1 + 0.1 * twin.texture()) * np.exp(0.8j * twin.boxes())
+    priors = [pp.TotalVariation(of="phase"), pp.PhaseBounds(0, 1)]
+    result = pp.reconstruct(noisy(holograms(truth, DISTANCES), 0.05), SETUP, priors=priors)
+    assert 0 <= result.unwrapped_phase.min() < result.unwrapped_phase.max() <= 1
+    assert phase_snr(np.angle(truth), result.phase) > 15
+
+
+def test_a_pupils_aberration_from_its_focal_plane():
+    y, x = (np.mgrid[:64, :64] - 32) / 12
+    truth = 100 * (np.hypot(x, y) < 1) * np.exp(0.8j * (x**3 + y**3) - 0.5j * x * y**2)
+    setup = pp.Setup(WAVELENGTH, PIXEL, [0, 1], "fraunhofer")
+    result = pp.reconstruct(
+        pp.simulate(truth, setup, noise=pp.Poisson()), setup, noise=pp.Poisson()
+    )
+    assert snr(truth, result.field) > 25
+
+
+def test_a_far_field_pattern_with_a_support_and_a_beam_stop():
+    y, x = np.mgrid[:64, :64]
+    support = (x > 22) & (y > 22) & (x + y < 66)
+    truth = 300 * support * (1 + 0.3 * twin.texture(64))
+    setup = pp.Setup(WAVELENGTH, PIXEL, [1], "fraunhofer")
+    data, seen = pp.simulate(truth, setup, noise=pp.Poisson()), np.hypot(x - 32, y - 32) > 1.5
+    result = pp.reconstruct(
+        data * seen, setup, noise=pp.Poisson(), mask=seen, priors=[pp.Support(support)]
+    )
+    assert snr(truth, result.field) > 25
