@@ -65,7 +65,8 @@ def run(pictures: Path | None) -> None:
         int(subprocess.check_output([sys.executable, __file__, n])) for n in ("100", "1000")
     )
     print(
-        f"Peak memory at 256 x 256: {few / 2**20:.0f} MiB for 100 frames, {many / 2**20:.0f} MiB for 1000."
+        f"Peak memory at 256 x 256: {few / 2**20:.0f} MiB for 100 frames, "
+        f"{many / 2**20:.0f} MiB for 1000."
     )
 
 

@@ -1,6 +1,7 @@
 """Whole iterations at 1024 x 1024, against bare FFTs and against the peer."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -66,9 +67,7 @@ def run(pictures: Path | None) -> None:
         }
         if peer.PRESENT:
             setup, data = scene(planes)
-            work["peer"] = lambda s=peer.projections(setup, data.shape[1:], iterations), d=data: s(
-                d
-            )
+            work["peer"] = partial(peer.projections(setup, data.shape[1:], iterations), data)
         t = {key: seconds / iterations for key, seconds in medians(work, rounds=7).items()}
         what = f"{planes}-plane {name} iteration"
         rows.append(at_most(f"{what}, against {count} bare transforms", t["ours"], t["bare"], 1.35))

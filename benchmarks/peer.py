@@ -46,7 +46,7 @@ def projections(
 
 
 def contenders(setup: pp.Setup, data: np.ndarray, kind: str) -> dict[str, Callable[[], np.ndarray]]:
-    """Settings that an expert might try. Each returns the object's field on the detector's pixels."""
+    """Settings that an expert might try. Each returns the field on the detector's pixels."""
     hotopy, numbers, shape = holo(), fresnel_numbers(setup), data.shape[1:]
     planes = (data / data.mean(axis=(1, 2), keepdims=True)).astype(np.float32)
     tries: dict[str, Callable[[], np.ndarray]] = {}

@@ -118,7 +118,10 @@ def test_bad_frames_are_marked_and_can_be_mended(command, files):
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
 def test_an_interrupted_batch_resumes(command, files, blow):
     words = ["batch", "all.npy", *SLOW_FLAGS, "-o", "out", "--workers", "1"]
-    entry = "import signal, runpy; signal.signal(2, signal.default_int_handler); runpy.run_module('phaseprox_ext')"
+    entry = (
+        "import signal, runpy; signal.signal(2, signal.default_int_handler);"
+        "runpy.run_module('phaseprox_ext')"
+    )
     with subprocess.Popen([sys.executable, "-c", entry, *words], stderr=subprocess.PIPE) as process:
         markers = wait_for_markers("out", 3)
         assert "another batch is running" in command(*words)[2]

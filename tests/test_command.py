@@ -135,11 +135,13 @@ def test_flags_are_the_python_options(command, files, flags, options):
             pp.Setup(633e-9, 5.3e-6, [-1e-3, 2e-3]),
         ),
         (
-            "--wavelength 500nm,600nm --pixel-size 5um --distances 1:2mm --upsample 2 --offsets 0:0,-0.5:1",
+            "--wavelength 500nm,600nm --pixel-size 5um --distances 1:2mm "
+            "--upsample 2 --offsets 0:0,-0.5:1",
             pp.Setup([5e-7, 6e-7], 5e-6, [1e-3, 2e-3], upsample=2, offsets=[(0, 0), (-0.5, 1)]),
         ),
         (
-            "--spectrum 500nm:1,600nm:3 --pixel-size 5um --distances-from-names um --padding 8 --refractive-index 1.5",
+            "--spectrum 500nm:1,600nm:3 --pixel-size 5um --distances-from-names um "
+            "--padding 8 --refractive-index 1.5",
             pp.Setup(
                 pp.Spectrum([5e-7, 6e-7], [1, 3]),
                 5e-6,
@@ -164,7 +166,8 @@ def test_flags_are_the_setup(command, files, flags, setup):
 
 
 def test_a_hand_written_config_yields_to_the_command_line(command, files):
-    text = 'inputs = "h*.TIF"\nenergy = 8\npixel_size = "5.3 µm"\ndistances = ["1mm", "2mm"]\niterations = 9\n'
+    text = 'inputs = "h*.TIF"\nenergy = 8\npixel_size = "5.3 µm"\n'
+    text += 'distances = ["1mm", "2mm"]\niterations = 9\n'
     Path("my data é/run.toml").write_text(text.replace("\n", "\r\n"), encoding="utf-16")
     assert command("reconstruct", "--config", "my data é/run.toml", *OPTICS[:2], *QUICK)[0] == 0
     assert_array_equal(written(), plain())

@@ -99,8 +99,8 @@ class Band {
     return misfit;
   }
 
-  // Update::direct and Update::shadow. The state after a shadow step is
-  // keep s + step (v + s) / 2 + gain p = (2 keep + step) seen - keep v + gain p.
+  // Update::direct and Update::shadow. A shadow step turns the state s into
+  // keep s + step (v + s) / 2 + gain p.
   Misfit passed(const Model& model) const {
     const bool shadowing = recursion_.update == Update::shadow;
     const Index left = detector_.left;
