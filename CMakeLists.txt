@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.20...4.0)
 project(phaseprox VERSION 0.1.0 LANGUAGES CXX)
 
-option(PHASEPROX_PYTHON "Build the Python extension" ${SKBUILD})
+option(PHASEPROX_PYTHON "Build the Python extension" OFF)
 option(PHASEPROX_OPENMP "Use OpenMP if the compiler has it" ON)
 option(PHASEPROX_PORTABLE "Build the baseline kernels only" OFF)
 option(PHASEPROX_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)

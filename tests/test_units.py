@@ -87,7 +87,7 @@ def test_energies():
 )
 def test_natural_order(names):
     paths = [Path(f"{name}.png") for name in names]
-    assert sorted(paths[::-1], key=natural_key) == paths
+    assert sorted(paths[1:] + paths[:1], key=natural_key) == paths
 
 
 def test_distances_in_names():

@@ -19,7 +19,7 @@ include(CheckCXXSymbolExists)
 check_cxx_symbol_exists(__x86_64__ cstddef PHASEPROX_X86_64)
 phaseprox_add_kernels(baseline)
 if(PHASEPROX_X86_64 AND NOT PHASEPROX_PORTABLE)
-  phaseprox_add_kernels(avx2 -mavx2 -mfma)
+  phaseprox_add_kernels(avx2 -mavx2 -mfma -mtune=skylake)
   phaseprox_add_kernels(avx512 -mavx512f -mavx512dq -mavx512bw -mavx512vl -mfma
     -mprefer-vector-width=512)
   target_compile_definitions(phaseprox PRIVATE PHASEPROX_X86_LEVELS)

@@ -39,7 +39,7 @@ class Bench:
         self.grid = grid
         self.dtype = np.dtype(dtype)
         self.real: np.dtype[Any] = np.empty(0, self.dtype).real.dtype
-        self._threads = threads
+        self._threads, self._planning = threads, planning
         self.row_plans = line_plans(grid.shape[1], self.dtype, planning)
         self._column_plans = line_plans(grid.shape[0], self.dtype, planning)
         band = band_limit(setup, grid)
@@ -50,6 +50,10 @@ class Bench:
     @property
     def threads(self) -> int:
         return _core.usable_threads(self._threads)  # fewer after a fork
+
+    def on(self, setup: Setup, grid: Grid) -> "Bench":
+        """A bench like this one, for another grid."""
+        return Bench(setup, grid, self.dtype, self._threads, self._planning)
 
     def new_waves(self, count: int = 1, *, far: bool = False, shape: Shape | None = None) -> Array:
         """Uninitialised. Rows are an odd number of strips apart, to spread over the cache."""

@@ -13,6 +13,7 @@ from .._optics.setup import Setup, near_field
 from .._solvers.nodes import Misfit
 from .._terms.likelihood import Likelihood
 from .._terms.priors import Smoothness, TotalVariation
+from .excerpt import Excerpt
 from .job import Job, Start
 from .linear import LinearStart
 from .options import Options
@@ -75,7 +76,8 @@ def _hold_out(job: Job) -> list[Likelihood]:
 class _Walk:
     """A run without the held-out pixels, whose weights and geometry change as it goes."""
 
-    def __init__(self, job: Job, candidate: Candidate, likelihoods: list[Likelihood]) -> None:
+    def __init__(self, part: Excerpt, candidate: Candidate, likelihoods: list[Likelihood]) -> None:
+        job = part.job
         self.candidate = candidate
         self.setup = job.setup
         self.excess = 1.0
@@ -84,7 +86,7 @@ class _Walk:
         self.open = {type(prior) for prior in priors if is_auto(getattr(prior, "weight", None))}
         one_kind = _VARIATION_ONLY if TotalVariation in self.open else _SMOOTHNESS_ONLY
         self.ladder = _BOTH if {TotalVariation, Smoothness} <= self.open else one_kind
-        self.run = Run(job, self._tuned(_FIRST_RUNG), candidate.start, likelihoods)
+        self.run = Run(job, self._tuned(_FIRST_RUNG), part.cut(candidate.start), likelihoods)
         self.misfit = Misfit()
         self.gain = 0.0  # the held-out misfit's relative fall over the last four iterations
         self.advance(_FIRST_RUNG, 12)
@@ -112,10 +114,12 @@ class _Walk:
 
 def search(job: Job, candidates: Sequence[Candidate]) -> Trial:
     """Pick the start, then find the geometry and the real noise, then walk the weights."""
+    part = Excerpt.of(job, candidates[0].options)
+    job = part.job
     likelihoods = _hold_out(job)
-    walk = _Walk(job, candidates[0], likelihoods)
+    walk = _Walk(part, candidates[0], likelihoods)
     for candidate in candidates[1:]:
-        rival = _Walk(job, candidate, likelihoods)
+        rival = _Walk(part, candidate, likelihoods)
         walk = rival if rival.misfit.held_out < 0.95 * walk.misfit.held_out else walk
         del rival
 

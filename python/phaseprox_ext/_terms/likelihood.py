@@ -41,6 +41,10 @@ class Likelihood:
     def times(self, factor: Values) -> Self:
         return replace(self, weight=self._like_data(self.weight * factor))
 
+    def part(self, window: tuple[slice, slice]) -> Self:
+        maps = {name: v[window].copy() for name, v in vars(self).items() if np.ndim(v)}
+        return replace(self, **maps)
+
     def masked(self, measured: Array | None) -> Self:
         """With weight 0 and harmless values wherever `measured` is false."""
         if measured is None:

@@ -18,8 +18,6 @@ template <class T>
 constexpr T tiny = std::numeric_limits<T>::min();
 template <class T>
 constexpr T huge = std::numeric_limits<T>::max();
-template <class T>
-constexpr T not_a_number = std::numeric_limits<T>::quiet_NaN();
 
 // Adding this rounds to an integer, which then stands in the low bits of the sum.
 template <class T>

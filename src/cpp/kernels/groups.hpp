@@ -30,7 +30,7 @@ PHASEPROX_INLINE Pack<T> sums_of_squares(const T* line, Count count) {
   } else {
     const Pack<T> first = sums_of_squares<Width / 2, Span, 2 * Part>(line, count);
     const Pack<T> second = sums_of_squares<Width / 2, Span, 2 * Part + 1>(line, count);
-    return unzip<0>(first, second) + unzip<1>(first, second);
+    return pair_sums(first, second);
   }
 }
 

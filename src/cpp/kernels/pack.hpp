@@ -51,6 +51,15 @@ struct Pack {
   Register<T> low, high;
 
   Pack() = default;
+  // Register by register: GCC copies a plain struct through the stack, in pieces of 16 bytes.
+  // NOLINTBEGIN(modernize-use-equals-default)
+  PHASEPROX_INLINE Pack(const Pack& other) : low(other.low), high(other.high) {}
+  PHASEPROX_INLINE Pack& operator=(const Pack& other) {
+    low = other.low;
+    high = other.high;
+    return *this;
+  }
+  // NOLINTEND(modernize-use-equals-default)
   PHASEPROX_INLINE Pack(Register<T> first, Register<T> second) : low(first), high(second) {}
   template <class Scalar, class = std::enable_if_t<std::is_arithmetic_v<Scalar>>>
   PHASEPROX_INLINE Pack(Scalar value) : low(static_cast<T>(value) - Register<T>{}), high(low) {}
@@ -97,6 +106,16 @@ PHASEPROX_INLINE Pack<T> select(Mask<T> mask, Pack<T> yes, Pack<T> no) {
   return reinterpret<T>((bits(mask) & bits(yes)) | (~bits(mask) & bits(no)));
 #else
   return {mask.low ? yes.low : no.low, mask.high ? yes.high : no.high};
+#endif
+}
+
+// NaN wherever the mask is false.
+template <class T>
+PHASEPROX_INLINE Pack<T> only_where(Mask<T> mask, Pack<T> x) {
+#ifdef __AVX512F__
+  return select<T>(mask, x, std::numeric_limits<T>::quiet_NaN());
+#else
+  return reinterpret<T>(bits(x) | ~bits(mask));  // cheaper than a blend
 #endif
 }
 

@@ -78,8 +78,17 @@ PHASEPROX_INLINE Pack<T> finish(const typename Root::Search& search) {
   } else {
     const Pack<T> last = Root::correction(search);
     const Mask<T> settled = abs(last) <= search.rho * (is_single<T> ? 1e-2 : 3e-5);
-    return select<T>(settled, search.rho - last, not_a_number<T>);
+    return only_where<T>(settled, search.rho - last);
   }
+}
+
+// Takes all steps.
+template <class Root, class T = typename Root::Real>
+PHASEPROX_INLINE Pack<T> solve(typename Root::Search search) {
+  for (int step = 1; step < Root::steps; ++step) {
+    if constexpr (Root::steps > 1) search.rho = search.rho - Root::correction(search);
+  }
+  return finish<Root>(search);
 }
 
 // 4 alpha w rho^3 + (1 - 4 alpha w d) rho - r = 0
@@ -154,7 +163,7 @@ class PoissonRoot {
       const Pack<T> rest = rough_root(unit2, c, q);
       Pack<T> rho = select(at.data > 0, max(s, rest) + min(s, rest) * 0.35, s);
       // The cube of so small a float underflows, and the iteration would stand still.
-      if (is_single<T>) rho = select<T>(unit2 * rho * rho * rho + q > 1e-28, rho, not_a_number<T>);
+      if (is_single<T>) rho = only_where<T>(unit2 * rho * rho * rho + q > 1e-28, rho);
       return {rho, unit2, s, c, q};
     } else {
       const Pack<T> half = s * 0.5;  // the root is never under s, even if its square underflows

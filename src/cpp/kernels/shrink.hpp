@@ -7,20 +7,20 @@
 namespace phaseprox::PHASEPROX_ISA {
 
 // The inverse of sums_of_squares: multiplies each `Width` neighbouring reals by one factor.
-// A factor of 1 copies, so that an unmeasured pixel keeps its bits.
-template <int Width, int Span = Width, int Part = 0, class T, class Count>
+// With `Copy`, a factor of 1 copies, so that an unmeasured pixel keeps even subnormal bits.
+template <bool Copy, int Width, int Span = Width, int Part = 0, class T, class Count>
 PHASEPROX_INLINE void scale_reals(const T* from, T* to, Pack<T> factor, Count count) {
   if constexpr (Width == 1) {
     const auto left = remainder<T>(count, Span, Part);
     const Pack<T> x = load(from + Part * lanes<T>, left);
-    store(to + Part * lanes<T>, select(factor == 1, x, x * factor), left);
+    store(to + Part * lanes<T>, Copy ? select(factor == 1, x, x * factor) : x * factor, left);
   } else {
-    scale_reals<Width / 2, Span, 2 * Part>(from, to, zip<0>(factor, factor), count);
-    scale_reals<Width / 2, Span, 2 * Part + 1>(from, to, zip<1>(factor, factor), count);
+    scale_reals<Copy, Width / 2, Span, 2 * Part>(from, to, zip<0>(factor, factor), count);
+    scale_reals<Copy, Width / 2, Span, 2 * Part + 1>(from, to, zip<1>(factor, factor), count);
   }
 }
 
-template <int Width, class T, class Count>
+template <bool Copy, int Width, class T, class Count>
 PHASEPROX_INLINE void scale_groups(const Groups<T>& groups, Index i, Pack<T> factor, Count count) {
   if constexpr (Width == 0) {
     const T* in = reals(groups.in.values);
@@ -35,11 +35,37 @@ PHASEPROX_INLINE void scale_groups(const Groups<T>& groups, Index i, Pack<T> fac
     }
   } else {
     for (Index line = 0; line < groups.lines; ++line) {
-      scale_reals<2 * Width>(reals(groups.in.values + groups.in.offsets[line] + i * Width),
+      scale_reals<Copy, 2 * Width>(reals(groups.in.values + groups.in.offsets[line] + i * Width),
                              reals(groups.out.values + groups.out.offsets[line] + i * Width),
                              factor, count);
     }
   }
+}
+
+// The least intensity of the fast path, and the inverse of the greatest.
+template <class T>
+constexpr double smallest = is_single<T> ? 1e-30 : 1e-280;
+
+// A pack of single amplitudes of which some are 0 or nearly so, as in dark regions. If that is not
+// its only trouble, this writes nothing and returns false.
+template <class Root, class T>
+[[gnu::noinline]] bool shrink_faint(const Root& root, const Groups<T>& groups, const Pixels<T>& at,
+                                    Index i) {
+  const Complex<T> x = load_complex(groups.in.values + groups.in.offsets[0] + i, Full{});
+  const Pack<T> zoom = select<T>(norm(x) < smallest<T>, is_single<T> ? 0x1p75 : 0x1p600, 1);
+  Complex<T> zoomed = x * zoom;
+  const Mask<T> zero = norm(zoomed) == 0;
+  zoomed.re = select<T>(zero, 1, zoomed.re);
+  const Pack<T> length = sqrt(norm(zoomed));
+  const Pack<T> rho = solve<Root>(root.start(select<T>(zero, 0, length / zoom), 1, at));
+  const Pack<T> factor = rho / length;
+  const Mask<T> measured = at.weight > 0;
+  const Mask<T> sure = ((rho > smallest<T>) & (factor > smallest<T>)) | (zero & (rho == 0));
+  if (any(measured & ~(sure & (factor < huge<T>)))) return false;
+  const Complex<T> result{select(measured, zoomed.re * factor, x.re),
+                          select(measured, zoomed.im * factor, x.im)};
+  store_complex(groups.out.values + groups.out.offsets[0] + i, result, Full{});
+  return true;
 }
 
 // The rare pack that holds a zero, or numbers whose squares leave the range of T: done in double,
@@ -77,13 +103,9 @@ template <class Family, class T>
   for (Index k = 0; k < n; k += lanes<double>) {
     store(length + k, sqrt(load(length + k)));
     const Pixels<double> wide{load(data + k), load(weight + k), load(background + k)};
-    typename Root::Search search = root.start(load(length + k) / load(zoom + k), 1, wide);
+    const typename Root::Search search = root.start(load(length + k) / load(zoom + k), 1, wide);
     const Mask<double> at_zero = search.rho == 0;  // exact, and perhaps a triple root
-    if constexpr (Root::steps > 1) {
-      for (int step = 1; step < Root::steps; ++step)
-        search.rho = search.rho - Root::correction(search);
-    }
-    store(rho + k, select<double>(at_zero, 0, finish<Root>(search)));
+    store(rho + k, select<double>(at_zero, 0, solve<Root>(search)));
   }
 
   const T* in = reals(groups.in.values);
@@ -112,14 +134,14 @@ template <class Family, int Width, class T>
 void shrink_line(const Model& model, const Groups<T>& all_groups, const Samples<T>& all_samples) {
   using Root = typename Family::template For<T>;
   constexpr Index batch = 8;
-  constexpr double smallest = is_single<T> ? 1e-30 : 1e-280;
   // Local copies: the stores below might otherwise change them, for all that the compiler knows.
   const Groups<T> groups = all_groups;
   const Samples<T> samples = all_samples;
   const Root root(model, samples.weight != nullptr);
   const auto background = static_cast<T>(model.background);
   // If the model's own constant is too small for T, every pack needs care.
-  const T faint = model.alpha * model.weight > smallest ? static_cast<T>(smallest) : huge<T>;
+  const bool representable = model.alpha * model.weight > smallest<T>;
+  const T faint = representable ? static_cast<T>(smallest<T>) : huge<T>;
   const bool all_measured = samples.weight == nullptr && samples.mask == nullptr;
   Prefetcher upcoming(groups.upcoming, (Root::steps + 1) * (groups.count / lanes<T>));
 
@@ -136,7 +158,7 @@ void shrink_line(const Model& model, const Groups<T>& all_groups, const Samples<
     stage([&](Index k, Index i, auto n) PHASEPROX_LAMBDA {
       const Pack<T> intensity = intensities<Width>(groups, i, n);
       const Pack<T> unit2 =
-          select<T>((intensity > faint) & (intensity < 1 / smallest), intensity, not_a_number<T>);
+          only_where<T>((intensity > faint) & (intensity < 1 / smallest<T>), intensity);
       search[k] = root.start(1, unit2, load_pixels(samples, background, i, n));
     });
     if constexpr (Root::steps > 1) {
@@ -147,15 +169,21 @@ void shrink_line(const Model& model, const Groups<T>& all_groups, const Samples<
       }
     }
     stage([&](Index k, Index i, auto n) PHASEPROX_LAMBDA {
+      constexpr bool whole = std::is_same_v<decltype(n), Full>;
       Pack<T> factor = finish<Root>(search[k]);
-      if (!all_measured || !std::is_same_v<decltype(n), Full>) {
-        factor = select<T>(load_pixels(samples, background, i, n).weight > 0, factor, 1);
-      }
-      if (!all_finite(factor)) {
-        shrink_carefully<Family>(model, all_groups, all_samples, i, count_of<T>(n));
+      if (whole && all_measured) {
+        if (all_finite(factor)) return scale_groups<false, Width>(groups, i, factor, n);
       } else {
-        scale_groups<Width>(groups, i, factor, n);
+        factor = select<T>(load_pixels(samples, background, i, n).weight > 0, factor, 1);
+        if (all_finite(factor)) return scale_groups<true, Width>(groups, i, factor, n);
       }
+      if constexpr (whole && Width == 1) {
+        if (representable && groups.lines == 1 &&
+            shrink_faint(Root(root), all_groups, load_pixels(samples, background, i, n), i)) {
+          return;
+        }
+      }
+      shrink_carefully<Family>(model, all_groups, all_samples, i, count_of<T>(n));
     });
   }
 }
@@ -165,7 +193,7 @@ void shrink(const Model& model, const Groups<T>& groups, const Samples<T>& sampl
   with_width(groups, [&](auto width) {
     constexpr int fixed = decltype(width)::value;
     if (model.alpha == 0 || model.weight == 0) {
-      for_packs<T>(groups.count, [&](Index i, auto n) { scale_groups<fixed, T>(groups, i, 1, n); });
+      for_packs<T>(groups.count, [&](Index i, auto n) { scale_groups<true, fixed, T>(groups, i, 1, n); });
       return;
     }
     with_roots(model, samples.background != nullptr,

@@ -43,10 +43,40 @@ struct Reverse {
   static constexpr int from(int i, int n) { return n - 1 - i; }
 };
 
+// AVX2 moves lanes cheaply within each half of a register, and between the halves only in whole
+// quarters. GCC does not find these sequences, and takes twice as long with its own.
+template <int Parity, class T>
+PHASEPROX_INLINE Register<T> unzip_of(Register<T> a, Register<T> b) {
+#if defined(__AVX2__) && !defined(__AVX512F__)
+  if constexpr (is_single<T>) {
+    const __m256 mixed = _mm256_shuffle_ps(a, b, Parity == 0 ? 0x88 : 0xDD);
+    return _mm256_castpd_ps(_mm256_permute4x64_pd(_mm256_castps_pd(mixed), 0xD8));
+  }
+#endif
+  return shuffle<Unzip<Parity>, T>(a, b);
+}
+
 // The even (0) or odd (1) lanes of a and b laid end to end.
 template <int Parity, class T>
 PHASEPROX_INLINE Pack<T> unzip(Pack<T> a, Pack<T> b) {
-  return {shuffle<Unzip<Parity>, T>(a.low, a.high), shuffle<Unzip<Parity>, T>(b.low, b.high)};
+  return {unzip_of<Parity, T>(a.low, a.high), unzip_of<Parity, T>(b.low, b.high)};
+}
+
+// The sums of neighbouring lanes of a and b laid end to end.
+template <class T>
+PHASEPROX_INLINE Register<T> pair_sums_of(Register<T> a, Register<T> b) {
+#if defined(__AVX2__) && !defined(__AVX512F__)
+  if constexpr (is_single<T>) {
+    const __m256 sums = _mm256_shuffle_ps(a, b, 0x88) + _mm256_shuffle_ps(a, b, 0xDD);
+    return _mm256_castpd_ps(_mm256_permute4x64_pd(_mm256_castps_pd(sums), 0xD8));
+  }
+#endif
+  return unzip_of<0, T>(a, b) + unzip_of<1, T>(a, b);
+}
+
+template <class T>
+PHASEPROX_INLINE Pack<T> pair_sums(Pack<T> a, Pack<T> b) {
+  return {pair_sums_of<T>(a.low, a.high), pair_sums_of<T>(b.low, b.high)};
 }
 
 // The first (0) or second (1) half of a0 b0 a1 b1 ...
@@ -54,6 +84,13 @@ template <int Half, class T>
 PHASEPROX_INLINE Pack<T> zip(Pack<T> a, Pack<T> b) {
   const Register<T> left = Half == 0 ? a.low : a.high;
   const Register<T> right = Half == 0 ? b.low : b.high;
+#if defined(__AVX2__) && !defined(__AVX512F__)
+  if constexpr (is_single<T>) {
+    const __m256 first = _mm256_castpd_ps(_mm256_permute4x64_pd(_mm256_castps_pd(left), 0xD8));
+    const __m256 second = _mm256_castpd_ps(_mm256_permute4x64_pd(_mm256_castps_pd(right), 0xD8));
+    return {_mm256_unpacklo_ps(first, second), _mm256_unpackhi_ps(first, second)};
+  }
+#endif
   return {shuffle<Zip<0>, T>(left, right), shuffle<Zip<1>, T>(left, right)};
 }
 
