@@ -41,7 +41,8 @@ class Planes:
         """Whether the light fills the detector, unlike a beam in a dark surround."""
         image = self.likelihoods[0].filled()
         means = tiles(image, min(image.shape) // 16).mean(axis=-1)
-        edges = [image[:2], image[-2:], image[:, :2], image[:, -2:]]
+        n = max(2, min(image.shape) // 24)  # a narrower rim may be the object's own frame
+        edges = [image[:n], image[-n:], image[:, :n], image[:, -n:]]
         rim = max(edge.mean() for edge in edges)
         return bool(min(np.median(means) / 0.4, rim / 0.12) > means.mean())
 

@@ -85,10 +85,11 @@ _MEASURED = {
 
 
 def _load_fftw_alone() -> None:
-    """pyFFTW imports Dask for an interface that we do not use, which takes a third of a second."""
-    if "dask" not in sys.modules:
-        sys.modules["dask"] = None  # type: ignore[assignment]
-        try:
-            importlib.import_module("pyfftw")
-        finally:
-            del sys.modules["dask"]
+    """pyFFTW imports Dask and SciPy for interfaces that we do not use, and that is slow."""
+    hidden = [name for name in ("dask", "scipy.fftpack") if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    try:
+        importlib.import_module("pyfftw")
+    finally:
+        for name in hidden:
+            del sys.modules[name]

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from .._calibration.spectra import chi_per_metre, tiles
-from .._calibration.survey import survey
 from .._checks import Array
 from .._optics.setup import Setup
 from .job import Job
@@ -19,6 +18,8 @@ _UNEXPLAINED = 0.45  # enough to warn without one
 
 def refined(job: Job, options: Options) -> tuple[Setup, list[str]]:
     """The setup with the shifts and distances that the options ask for, and notes on it."""
+    from .._calibration.survey import survey  # SciPy takes a while to load
+
     setup = job.setup
     if not job.holographic:
         raise ValueError(
@@ -74,6 +75,8 @@ def _misplaced_planes(job: Job, options: Options) -> list[str]:
     setup = job.setup
     if len(setup.distances) < 2 or (options.register and options.refine_distances):
         return []
+    from .._calibration.survey import survey
+
     found = survey(images_of(job), setup, job.bench.threads, shifts=True, distances=True)
     causes = []
     shifts = np.hypot(*np.subtract(found.offsets, setup.offsets or 0).T)
@@ -95,7 +98,7 @@ def _misplaced_planes(job: Job, options: Options) -> list[str]:
 
 def _focus_error(job: Job, setup: Setup) -> float:
     """How far all distances are off together; 0 unless a clearly sharper focus lies within 10 %."""
-    from .._calibration.focus import Sharpness, scan  # scipy.ndimage takes a while to load
+    from .._calibration.focus import Sharpness, scan
 
     sharpness = Sharpness(images_of(job), setup, job.bench.threads)
     given = setup.distances[0]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from .._checks import Array, non_negative, positive
 from .._optics.bench import Bench
@@ -18,6 +18,7 @@ from .._optics.setup import Setup
 from .._optics.transfer import transfers
 from .._terms.likelihood import Likelihood
 from .._terms.object_terms import Material
+from .minimise import minimise
 
 _SAMPLES = 4000
 _STEEPEST = 4.0
@@ -86,7 +87,7 @@ class LinearModel:
                 response += np.float32(2 * path.gain**2) * np.stack([np.sin(chi), np.cos(chi)])
             response[0] += material.absorption * response[1]
             s, c = (np.ascontiguousarray(quarter.T)[folded] for quarter in response)
-            d = fft.rfft2(self._contrast(likelihood, factor), workers=bench.threads)
+            d = fft.rfft2(self._contrast(likelihood, factor))
             d /= self._root_size
             for shift, frequency in zip(paths[0].shift, (down, across), strict=True):
                 if shift:
@@ -115,8 +116,6 @@ class LinearModel:
         return [cautious]
 
     def _fit(self, *, drift: bool, uneven: bool) -> LinearStart:
-        from scipy.optimize import minimize  # a tenth of a second that batches need not spend
-
         frequency2 = self._sums.frequency2.ravel()
         # About as many samples from each octave, with a part of their due weight given back.
         chance = np.where(frequency2 > 0, 1 / np.maximum(frequency2, 1e-12), 0)
@@ -141,17 +140,15 @@ class LinearModel:
             [(1e-8, 1e8)] * 2
             + [(lowest, 1), (0.5, _STEEPEST), (0.01, 1.2), (1e-8, 1e6), (1e-8, self._most_uneven)]
         )
-        guess = np.clip(np.log([10, 3, 0.02, 1.8, 0.6, 0.1, 0.1]), *bounds.T)
-        best = minimize(surprise, guess, method="L-BFGS-B", bounds=bounds, options={"maxiter": 40})
+        best = minimise(surprise, np.log([10, 3, 0.02, 1.8, 0.6, 0.1, 0.1]), *bounds.T)
         # Rounded, so that the last bits of the data do not change the choice.
-        return LinearStart(*(float(f"{value:.3g}") for value in vars(spectrum(best.x)).values()))
+        return LinearStart(*(float(f"{value:.3g}") for value in vars(spectrum(best)).values()))
 
     def estimate(self, spectrum: LinearStart) -> tuple[Array, Array]:
         """The amplitude and the unwrapped phase on the whole grid."""
         _, _, *parts = self._posterior(spectrum, self._sums)
-        shape, threads = self._bench.grid.shape, self._bench.threads
         phase, change = (
-            fft.irfft2(part, shape, workers=threads) * self._root_size for part in parts
+            fft.irfft2(part, self._bench.grid.shape) * self._root_size for part in parts
         )
         if absorption := self._material.absorption:
             # Paganin's step: the filtered image is an intensity, and the phase its logarithm.

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
 
 from .._checks import Array
 from .._optics.setup import near_field
@@ -62,6 +61,8 @@ def make_start(
 
 def _illumination(likelihood: Likelihood, cutoff: float) -> Array:
     """A plane's lowest frequencies, relative to its mean. No phase object could explain them."""
+    from scipy import fft  # slow to load, and seldom needed
+
     image = likelihood.filled()
     down, across = np.ix_(*(np.arange(n) / (2 * n * cutoff) for n in image.shape))
     passed = (1 / (1 + (down**2 + across**2) ** 3)).astype(image.dtype)

@@ -36,8 +36,8 @@ PHASEPROX_INLINE void scale_groups(const Groups<T>& groups, Index i, Pack<T> fac
   } else {
     for (Index line = 0; line < groups.lines; ++line) {
       scale_reals<Copy, 2 * Width>(reals(groups.in.values + groups.in.offsets[line] + i * Width),
-                             reals(groups.out.values + groups.out.offsets[line] + i * Width),
-                             factor, count);
+                                   reals(groups.out.values + groups.out.offsets[line] + i * Width),
+                                   factor, count);
     }
   }
 }
@@ -60,7 +60,7 @@ template <class Root, class T>
   const Pack<T> rho = solve<Root>(root.start(select<T>(zero, 0, length / zoom), 1, at));
   const Pack<T> factor = rho / length;
   const Mask<T> measured = at.weight > 0;
-  const Mask<T> sure = ((rho > smallest<T>) & (factor > smallest<T>)) | (zero & (rho == 0));
+  const Mask<T> sure = ((rho > smallest<T>)&(factor > smallest<T>)) | (zero & (rho == 0));
   if (any(measured & ~(sure & (factor < huge<T>)))) return false;
   const Complex<T> result{select(measured, zoomed.re * factor, x.re),
                           select(measured, zoomed.im * factor, x.im)};
@@ -193,7 +193,8 @@ void shrink(const Model& model, const Groups<T>& groups, const Samples<T>& sampl
   with_width(groups, [&](auto width) {
     constexpr int fixed = decltype(width)::value;
     if (model.alpha == 0 || model.weight == 0) {
-      for_packs<T>(groups.count, [&](Index i, auto n) { scale_groups<true, fixed, T>(groups, i, 1, n); });
+      for_packs<T>(groups.count,
+                   [&](Index i, auto n) { scale_groups<true, fixed, T>(groups, i, 1, n); });
       return;
     }
     with_roots(model, samples.background != nullptr,

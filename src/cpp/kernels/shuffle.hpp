@@ -43,40 +43,42 @@ struct Reverse {
   static constexpr int from(int i, int n) { return n - 1 - i; }
 };
 
-// AVX2 moves lanes cheaply within each half of a register, and between the halves only in whole
-// quarters. GCC does not find these sequences, and takes twice as long with its own.
-template <int Parity, class T>
-PHASEPROX_INLINE Register<T> unzip_of(Register<T> a, Register<T> b) {
+// AVX2 moves lanes cheaply only within each half of a register. Left to itself, GCC crosses between
+// the halves two to four times as often as the sequences below.
 #if defined(__AVX2__) && !defined(__AVX512F__)
-  if constexpr (is_single<T>) {
-    const __m256 mixed = _mm256_shuffle_ps(a, b, Parity == 0 ? 0x88 : 0xDD);
-    return _mm256_castpd_ps(_mm256_permute4x64_pd(_mm256_castps_pd(mixed), 0xD8));
-  }
-#endif
-  return shuffle<Unzip<Parity>, T>(a, b);
+#define PHASEPROX_HALVES
+
+PHASEPROX_INLINE __m256 swap_middle_quarters(__m256 x) {
+  return _mm256_castpd_ps(_mm256_permute4x64_pd(_mm256_castps_pd(x), 0xD8));
 }
+#endif
 
 // The even (0) or odd (1) lanes of a and b laid end to end.
 template <int Parity, class T>
 PHASEPROX_INLINE Pack<T> unzip(Pack<T> a, Pack<T> b) {
-  return {unzip_of<Parity, T>(a.low, a.high), unzip_of<Parity, T>(b.low, b.high)};
+#ifdef PHASEPROX_HALVES
+  if constexpr (is_single<T>) {
+    constexpr int pick = Parity == 0 ? 0x88 : 0xDD;
+    return {swap_middle_quarters(_mm256_shuffle_ps(a.low, a.high, pick)),
+            swap_middle_quarters(_mm256_shuffle_ps(b.low, b.high, pick))};
+  }
+#endif
+  return {shuffle<Unzip<Parity>, T>(a.low, a.high), shuffle<Unzip<Parity>, T>(b.low, b.high)};
 }
 
 // The sums of neighbouring lanes of a and b laid end to end.
 template <class T>
-PHASEPROX_INLINE Register<T> pair_sums_of(Register<T> a, Register<T> b) {
-#if defined(__AVX2__) && !defined(__AVX512F__)
+PHASEPROX_INLINE Pack<T> pair_sums(Pack<T> a, Pack<T> b) {
+#ifdef PHASEPROX_HALVES
   if constexpr (is_single<T>) {
-    const __m256 sums = _mm256_shuffle_ps(a, b, 0x88) + _mm256_shuffle_ps(a, b, 0xDD);
-    return _mm256_castpd_ps(_mm256_permute4x64_pd(_mm256_castps_pd(sums), 0xD8));
+    const auto sums = [](Pack<T> x) PHASEPROX_LAMBDA {
+      return swap_middle_quarters(_mm256_shuffle_ps(x.low, x.high, 0x88) +
+                                  _mm256_shuffle_ps(x.low, x.high, 0xDD));
+    };
+    return {sums(a), sums(b)};
   }
 #endif
-  return unzip_of<0, T>(a, b) + unzip_of<1, T>(a, b);
-}
-
-template <class T>
-PHASEPROX_INLINE Pack<T> pair_sums(Pack<T> a, Pack<T> b) {
-  return {pair_sums_of<T>(a.low, a.high), pair_sums_of<T>(b.low, b.high)};
+  return unzip<0>(a, b) + unzip<1>(a, b);
 }
 
 // The first (0) or second (1) half of a0 b0 a1 b1 ...
@@ -84,10 +86,10 @@ template <int Half, class T>
 PHASEPROX_INLINE Pack<T> zip(Pack<T> a, Pack<T> b) {
   const Register<T> left = Half == 0 ? a.low : a.high;
   const Register<T> right = Half == 0 ? b.low : b.high;
-#if defined(__AVX2__) && !defined(__AVX512F__)
+#ifdef PHASEPROX_HALVES
   if constexpr (is_single<T>) {
-    const __m256 first = _mm256_castpd_ps(_mm256_permute4x64_pd(_mm256_castps_pd(left), 0xD8));
-    const __m256 second = _mm256_castpd_ps(_mm256_permute4x64_pd(_mm256_castps_pd(right), 0xD8));
+    const __m256 first = swap_middle_quarters(left);
+    const __m256 second = swap_middle_quarters(right);
     return {_mm256_unpacklo_ps(first, second), _mm256_unpackhi_ps(first, second)};
   }
 #endif
@@ -165,5 +167,7 @@ PHASEPROX_INLINE void transpose_tile(const std::complex<T>* from, Index from_pit
 #pragma GCC unroll 8
   for (int k = 0; k < side; ++k) std::memcpy(reals(to + k * to_pitch), &rows[k], register_bytes);
 }
+
+#undef PHASEPROX_HALVES
 
 }  // namespace phaseprox::PHASEPROX_ISA
