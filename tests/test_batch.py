@@ -1,10 +1,10 @@
 import errno
+import os
 import signal
 import subprocess
 import sys
 import time
 import tracemalloc
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import filelock
@@ -26,6 +26,9 @@ FRAMES = np.array(
 PLAIN = {"priors": [], "iterations": 4, "noise": pp.Gaussian(0.1), "alpha": 1e-3}
 PLAIN_FLAGS = ["--priors", "none", "--iterations", "4", "--sigma", "0.1", "--alpha", "1e-3"]
 SLOW_FLAGS = [*GEOMETRY, *PLAIN_FLAGS, "--iterations", "2500"]
+# A shell's background job ignores Ctrl-C, and the tests may run in one.
+ENTRY = "import signal, runpy; signal.signal(2, signal.default_int_handler)"
+COMMAND = [sys.executable, "-c", f"{ENTRY}; runpy.run_module('phaseprox_ext')"]
 
 
 def fields(folder):
@@ -118,11 +121,7 @@ def test_bad_frames_are_marked_and_can_be_mended(command, files):
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
 def test_an_interrupted_batch_resumes(command, files, blow):
     words = ["batch", "all.npy", *SLOW_FLAGS, "-o", "out", "--workers", "1"]
-    entry = (
-        "import signal, runpy; signal.signal(2, signal.default_int_handler);"
-        "runpy.run_module('phaseprox_ext')"
-    )
-    with subprocess.Popen([sys.executable, "-c", entry, *words], stderr=subprocess.PIPE) as process:
+    with subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE) as process:
         markers = wait_for_markers("out", 3)
         assert "another batch is running" in command(*words)[2]
         process.send_signal(blow)
@@ -194,6 +193,20 @@ def test_frames_stream(tmp_path):
     assert peaks[2] - peaks[1] < 108 * FRAMES[0].nbytes / 4
 
 
+def test_a_file_system_without_locks_serves(files, monkeypatch):
+    def refuse(*_, **__):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    def lockless(name, mode, locking=None, opener=h5py.File, **options):
+        return refuse() if mode == "r" and locking is None else opener(name, mode, **options)
+
+    monkeypatch.setattr(filelock.FileLock, "acquire", refuse)
+    monkeypatch.setattr(h5py, "File", lockless)
+    with pytest.warns(UserWarning, match="no file locks"):
+        pp.batch("all.npy", SETUP, "out", **PLAIN)
+    assert_array_equal(pp.io.load("out", 3).field, one_by_one(FRAMES[3:4])[0])
+
+
 def test_a_cluster_that_loses_a_worker_gives_the_same_result(command, files):
     from distributed import Client, LocalCluster
 
@@ -208,21 +221,24 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_result(command, files):
         Client(cluster) as client,
     ):
         victim = next(iter(cluster.workers.values())).pid
-        with ThreadPoolExecutor(1) as background:
-            words = [
-                "batch",
-                "all.npy",
-                *SLOW_FLAGS,
-                "-o",
-                "out",
-                "--scheduler",
-                cluster.scheduler_address,
-            ]
-            running = background.submit(command, *words)
+        words = ["batch", "all.npy", *SLOW_FLAGS, "--scheduler", cluster.scheduler_address]
+        with subprocess.Popen([*COMMAND, *words, "-o", "out"]) as process:
             wait_for_markers("out", 2)
-            subprocess.run(["kill", "-9", str(victim)], check=True)
-            assert not running.done()
-            assert running.result(120)[0] == 0
+            os.kill(victim, signal.SIGKILL)
+            assert process.wait(180) == 0
         report = pp.batch(["near", "far"], SETUP, "from-python", client=client, **PLAIN)
+
+        # An interrupted run lets go of its input.
+        with h5py.File("all.h5", "w") as file:
+            file["data"] = np.tile(FRAMES, (20, 1, 1, 1))
+        words[1] = "all.h5"
+        with subprocess.Popen([*COMMAND, *words, "-o", "stopped"]) as process:
+            wait_for_markers("stopped", 2)
+            process.send_signal(signal.SIGINT)
+            assert process.wait(180) == 130
+        deadline = time.monotonic() + 60
+        while any(client.processing().values()) and time.monotonic() < deadline:
+            time.sleep(0.05)
+        h5py.File("all.h5", "r+").close()
     assert_array_equal(fields("out"), one_by_one(iterations=2500))
     assert_array_equal(fields(report.result.parent), one_by_one())

@@ -1,3 +1,5 @@
+import logging
+import subprocess
 import sys
 
 import h5py
@@ -156,13 +158,53 @@ def test_several_datasets_are_listed(tmp_path):
     assert_array_equal(io.read(tmp_path / "a.h5", "/deep/far"), STACK)
 
 
-def test_a_virtual_dataset_without_its_source_is_refused(tmp_path):
+def virtual(path, source, name="data"):
     layout = h5py.VirtualLayout(STACK.shape, STACK.dtype)
-    layout[:] = h5py.VirtualSource("gone.h5", "data", STACK.shape)
-    with h5py.File(tmp_path / "a.h5", "w") as file:
+    layout[:] = h5py.VirtualSource(source, name, STACK.shape)
+    with h5py.File(path, "w") as file:
         file.create_virtual_dataset("data", layout)
-    with pytest.raises(ValueError, match=r"gone\.h5, which is missing"):
-        io.read(tmp_path / "a.h5")
+    return path
+
+
+@pytest.mark.parametrize(
+    ("source", "name"), [("gone.h5", "data"), ("b.h5", "gone"), ("nested.h5", "data")]
+)
+def test_a_virtual_dataset_without_its_source_is_refused(tmp_path, source, name):
+    hdf5(tmp_path / "b.h5", data=STACK)
+    virtual(tmp_path / "nested.h5", "gone.h5")
+    with pytest.raises(ValueError, match=r"gone.*, which is missing"):
+        io.read(virtual(tmp_path / "a.h5", source, name))
+
+
+def test_a_virtual_dataset_over_compressed_sources_reads_in_a_new_process(tmp_path):
+    with h5py.File(tmp_path / "b.h5", "w") as file:
+        file.create_dataset("data", data=STACK, **hdf5plugin.Bitshuffle())
+    code = "import sys; from phaseprox_ext import io; print(io.read(sys.argv[1]).sum())"
+    words = [sys.executable, "-c", code, virtual(tmp_path / "a.h5", "b.h5")]
+    assert int(subprocess.check_output(words)) == STACK.sum()
+
+
+def test_images_are_found_behind_a_linked_group_that_links_back(tmp_path):
+    with h5py.File(tmp_path / "b.h5", "w") as file:
+        file["scan/data"], file["scan/up"] = STACK, h5py.ExternalLink("a.h5", "/")
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["entry"] = h5py.ExternalLink("b.h5", "scan")
+    assert_array_equal(io.read(tmp_path / "a.h5"), STACK)
+
+
+@pytest.mark.parametrize("imagej", [False, True])
+def test_a_cut_tiff_is_refused_though_logging_is_off(tmp_path, monkeypatch, imagej):
+    path = tmp_path / "a.tif"
+    if imagej:
+        tifffile.imwrite(path, STACK, imagej=True, truncate=True)
+    for image in () if imagej else STACK:
+        tifffile.imwrite(path, image, append=True, metadata=None)
+    with tifffile.TiffFile(path) as file:
+        end = 4 * IMAGE.nbytes if imagej else file.pages[3].offset
+    path.write_bytes(path.read_bytes()[:end])
+    monkeypatch.setattr(logging.getLogger("tifffile"), "disabled", True)
+    with pytest.raises(ValueError, match="truncated"):
+        io.read(path)
 
 
 @pytest.mark.parametrize("save", [np.save, np.savez])

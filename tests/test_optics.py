@@ -14,7 +14,7 @@ from twin import PIXEL, WAVELENGTH
 
 
 def forward(field, setup):
-    bench = Bench(setup, Grid.around(setup, field.shape), field.dtype, 2, "estimate")
+    bench = Bench(setup, Grid.around(setup, field.shape), field.dtype, 2, reproducible=True)
     wave = bench.forward(field, transfers(setup, 0)[0])
     return wave, bench.backward(wave, transfers(setup, 0)[0])
 

@@ -5,6 +5,7 @@ import pytest
 
 import phaseprox_ext as pp
 import twin
+from phaseprox_ext._reconstruction import excerpt
 from twin import PIXEL, WAVELENGTH, holograms, noisy, phase_snr, snr
 
 DISTANCES = [2e-3, 3.3e-3, 5e-3]
@@ -35,6 +36,40 @@ def test_a_smooth_texture_is_not_flattened():
     result = pp.reconstruct(noisy(holograms(truth, DISTANCES), 0.05), SETUP)
     assert result.phase.std() == pytest.approx(np.angle(truth).std(), rel=0.12)
     assert snr(truth, result.field) > snr(truth, np.ones_like(truth)) + 10
+
+
+@pytest.mark.parametrize("planes", [2, 3])
+def test_less_noise_gives_a_better_texture(planes):
+    truth = np.exp(0.1 * twin.texture(seed=1) + 0.3j * twin.texture(seed=2))
+    setup = pp.Setup(WAVELENGTH, PIXEL, DISTANCES[:planes], "fresnel")
+    clean = holograms(truth, setup.distances)
+    rough, fine = (pp.reconstruct(noisy(clean, sigma), setup) for sigma in (0.1, 0.01))
+    assert snr(truth, fine.field) > snr(truth, rough.field) + 1
+    assert fine.settings["start"].refit is not None
+    again = pp.reconstruct(noisy(clean, 0.01), setup, **fine.settings)
+    assert abs(again.field - fine.field).max() < 1e-3
+
+
+def test_settings_from_a_part_of_a_large_frame_are_as_good(monkeypatch):
+    truth = np.ones((512, 512))
+    truth[32:160, 300:428] = BOXES  # away from the middle
+    data = noisy(holograms(truth, DISTANCES), 0.3)
+    whole = pp.reconstruct(data, SETUP)
+    parts = []
+    cut = excerpt.Excerpt.cut
+    monkeypatch.setattr(excerpt, "_LEAST_SIDE", 128)
+    monkeypatch.setattr(excerpt.Excerpt, "cut", lambda *both: parts.append(cut(*both)) or parts[-1])
+    result = pp.reconstruct(data, SETUP)
+    assert parts[0].field.size < truth.size / 2
+    assert abs(parts[0].field - 1).max() > 0.3  # it holds some of the object
+    assert snr(truth, result.field) > snr(truth, whole.field) - 1.5
+
+
+def test_a_dark_frame_around_the_object_is_no_dark_surround():
+    truth = np.pad(BOXES[3:-3, 3:-3], 3)
+    setup = pp.Setup(WAVELENGTH, PIXEL, [1e-4, 2e-4], "fresnel")
+    data = pp.simulate(truth, setup, noise=pp.Gaussian(0.05))
+    assert isinstance(pp.reconstruct(data, setup).settings["start"], pp.LinearStart)
 
 
 def test_a_single_plane_loses_its_twin_image():

@@ -147,7 +147,7 @@ def test_the_first_writer_of_wisdom_wins():
 def test_planning_leaves_the_hosts_wisdom_alone():
     pyfftw.builders.fft(np.ones(20, "F"), planner_effort="FFTW_MEASURE")
     before = [set(text.splitlines()) for text in pyfftw.export_wisdom()]
-    plans.line_plans(28, np.dtype("F"), "measure")
+    plans.line_plans(28, np.dtype("F"), False)
     assert [set(text.splitlines()) for text in pyfftw.export_wisdom()] == before
 
 

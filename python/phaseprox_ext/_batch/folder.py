@@ -22,6 +22,7 @@ from .._checks import Array
 from .._optics.setup import Setup, field_pixel_size
 from ..io._atomic import drafts, write_text
 from ..io._codec import write_record
+from ..io._hdf5_file import open_file
 from ..io._results import BATCH_RESULT, DONE, FAILED, PENDING
 
 _PAGE = 65536  # network file systems write whole pages, so no two frames may share one
@@ -97,7 +98,7 @@ class Folder:
     def offsets(self, job_id: str) -> dict[int, int]:
         """Where each frame's bytes start."""
         places: dict[int, int] = {}
-        with h5py.File(self.target(job_id), "r") as file:
+        with open_file(self.target(job_id)) as file:
             if file.attrs.get("job") != job_id:
                 raise ValueError(f"{file.filename} belongs to another batch; pass --overwrite")
             file["field"].id.chunk_iter(lambda c: places.update({c.chunk_offset[0]: c.byte_offset}))
@@ -111,7 +112,7 @@ class Folder:
         (self.work(job_id) / f"{outcome.index}.json").write_text(json.dumps(asdict(outcome)))
 
     def finished(self, job_id: str) -> dict[int, Outcome]:
-        with h5py.File(self.target(job_id), "r") as file:
+        with open_file(self.target(job_id)) as file:
             names = ("status", "input_stamp", "input_checksum", "cost")
             status, stamps, checksums, costs = (file[name][()] for name in names)
         outcomes = {
@@ -128,7 +129,7 @@ class Folder:
         """Every frame has an outcome."""
         target = self.target(job_id)
         rows = [outcomes[k] for k in range(len(outcomes))]
-        with h5py.File(target, "r") as file:
+        with open_file(target) as file:
             at = {name: file[name].id.get_offset() for name in file if name != "arrays"}
             missing = np.full(file["cost"].shape[1], np.nan)
         records = {

@@ -20,6 +20,7 @@ from .._reconstruction.reconstructor import ReconstructionWarning, Reconstructor
 from ..io._atomic import drafts
 from ..io._codec import kind_of, plain, read_record, write_record
 from ..io._frames import FrameReader
+from ..io._hdf5_file import open_file
 from ..io._inputs import calibration
 from ..io._layout import Frame
 from ..io._reading import Reading
@@ -94,7 +95,7 @@ def open_job(request: Request, folder: Folder, threads: int | None) -> Job:
 
 def load_job(folder: Folder) -> tuple[Job, dict[str, Array | None], dict[str, bytes]]:
     """The job, its flat, dark and mask, and its FFT plans."""
-    with h5py.File(folder.job, "r") as file:
+    with open_file(folder.job) as file:
         kind_of(file)
         fields = read_record(file, "job")
         wisdom = {name: text.encode() for name, text in read_record(file, "wisdom").items()}

@@ -2,7 +2,8 @@
 
 import contextlib
 import itertools
-from collections.abc import Callable, Generator, Iterable
+import uuid
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
 from typing import Any, TypeVar
 
@@ -14,7 +15,8 @@ from .._threads import thread_budget
 from ..io._stack import from_extra
 from .folder import Folder, Outcome
 from .job import Job
-from .worker import Task, Worker, forget_remotely, work_remotely
+from .remote import Visit, leave_remotely, work_remotely
+from .worker import Task, Worker
 
 T = TypeVar("T")
 Outcomes = Generator[Outcome, None, None]
@@ -63,24 +65,37 @@ class DaskPool:
         self.threads = threads
 
     def call(self, function: Callable[..., T], *arguments: Any) -> T:
-        result: T = self._client.submit(function, *arguments, pure=False).result()
+        with self._plain_errors():
+            result: T = self._client.submit(function, *arguments, pure=False).result()
         return result
 
     def run(self, folder: Folder, job: Job, tasks: list[Task]) -> Outcomes:
+        visit = Visit(uuid.uuid4().hex, folder, job.id, self.threads or 1)
+
         def submit(task: Task) -> Any:
-            arguments = (folder, job.id, self.threads or 1, task)
-            return self._client.submit(work_remotely, *arguments, pure=False)
+            return self._client.submit(work_remotely, visit, task, pure=False)
 
         def first_done(running: set[Any]) -> set[Any]:
-            return set(self._distributed.wait(running, return_when="FIRST_COMPLETED").done)
+            with self._client.as_current():  # `wait` takes no client, and ours may not be default
+                return set(self._distributed.wait(running, return_when="FIRST_COMPLETED").done)
 
         window = 256 + 4 * sum(self._client.nthreads().values())  # workers may yet join
         try:
-            yield from _windowed(submit, first_done, tasks, window)
+            with self._plain_errors():
+                yield from _windowed(submit, first_done, tasks, window)
+        finally:
+            # A worker or a scheduler that has left holds no files.
+            with contextlib.suppress(OSError, RuntimeError, futures.CancelledError):
+                self._client.run(leave_remotely, visit, on_error="ignore")
+
+    @contextlib.contextmanager
+    def _plain_errors(self) -> Iterator[None]:
+        try:
+            yield
         except self._distributed.KilledWorker as error:
             raise RuntimeError("workers keep dying on one frame; give them more memory") from error
-        with contextlib.suppress(OSError):  # a worker that has just left holds no files
-            self._client.run(forget_remotely, on_error="ignore")
+        except futures.CancelledError as error:
+            raise RuntimeError("the scheduler dropped the work; run again to resume") from error
 
 
 def _first_done(running: set[Any]) -> set[Any]:

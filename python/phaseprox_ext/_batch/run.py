@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sys
+import warnings
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
@@ -15,6 +16,7 @@ from tqdm import tqdm
 
 from .._checks import whole
 from .._optics.setup import Setup
+from ..io._hdf5_file import NO_LOCKS
 from ..io._inputs import files_of, resolved_files
 from ..io._layout import frames_in
 from ..io._paths import PathLike, expand
@@ -161,6 +163,10 @@ def _claimed(folder: Folder, overwrite: bool) -> Iterator[None]:
         lock.acquire(timeout=0)
     except filelock.Timeout:
         raise RuntimeError(f"another batch is running in {folder.path}") from None
+    except OSError as error:
+        if error.errno not in NO_LOCKS:
+            raise
+        warnings.warn(f"{folder.path} has no file locks; start no second batch there", stacklevel=2)
     try:
         if overwrite:
             folder.clear()

@@ -83,27 +83,6 @@ class Worker:
                 write_tiff(draft, image, result.pixel_size)
 
 
-_remote: dict[tuple[str, int], Worker] = {}
-_remote_lock = threading.Lock()
-
-
-def work_remotely(folder: Folder, job_id: str, threads: int, task: Task) -> Outcome:
-    """In a Dask worker, which keeps the last job's plans and calibration from task to task."""
-    with _remote_lock:
-        if (job_id, threads) not in _remote:
-            forget_remotely()
-            _remote[job_id, threads] = Worker(folder, threads)
-        worker = _remote[job_id, threads]
-    if worker.id != job_id:
-        raise InterruptedError(f"{folder.path} now belongs to another batch")
-    return worker(task)
-
-
-def forget_remotely() -> None:
-    while _remote:
-        _remote.popitem()[1].close()
-
-
 def changed_frames(reading: Reading, known: Sequence[tuple[int, Source, int]]) -> list[int]:
     """Those of these frames, each with its former checksum, whose pixels are no longer the same."""
 

@@ -34,14 +34,14 @@ class Bench:
     """
 
     def __init__(
-        self, setup: Setup, grid: Grid, dtype: DTypeLike, threads: int, planning: str = "measure"
+        self, setup: Setup, grid: Grid, dtype: DTypeLike, threads: int, reproducible: bool = False
     ) -> None:
         self.grid = grid
         self.dtype = np.dtype(dtype)
         self.real: np.dtype[Any] = np.empty(0, self.dtype).real.dtype
-        self._threads, self._planning = threads, planning
-        self.row_plans = line_plans(grid.shape[1], self.dtype, planning)
-        self._column_plans = line_plans(grid.shape[0], self.dtype, planning)
+        self._threads, self._reproducible = threads, reproducible
+        self.row_plans = line_plans(grid.shape[1], self.dtype, reproducible)
+        self._column_plans = line_plans(grid.shape[0], self.dtype, reproducible)
         band = band_limit(setup, grid)
         self.band = None if band is None else band.astype(self.real)
         self._propagator = setup.propagator
@@ -53,7 +53,7 @@ class Bench:
 
     def on(self, setup: Setup, grid: Grid) -> "Bench":
         """A bench like this one, for another grid."""
-        return Bench(setup, grid, self.dtype, self._threads, self._planning)
+        return Bench(setup, grid, self.dtype, self._threads, self._reproducible)
 
     def new_waves(self, count: int = 1, *, far: bool = False, shape: Shape | None = None) -> Array:
         """Uninitialised. Rows are an odd number of strips apart, to spread over the cache."""

@@ -22,8 +22,6 @@ from .. import _core
 from .._checks import Array
 from . import wisdom
 
-PLANNINGS = ("measure", "estimate")
-
 # FFTW has no fast code for larger prime factors, and a chirp convolution on a longer line beats it.
 _LARGEST_FAST_PRIME = 19
 
@@ -45,9 +43,9 @@ def fast_length(least: int) -> int:
     return min(f << k for f in factors for k in range(40) if f << k >= least)
 
 
-def line_plans(length: int, dtype: np.dtype[Any], planning: str) -> _core.LinePlans:
+def line_plans(length: int, dtype: np.dtype[Any], reproducible: bool) -> _core.LinePlans:
     with _planner:
-        return _line_plans(length, dtype, planning)
+        return _line_plans(length, dtype, reproducible)
 
 
 def wisdom_in_use() -> dict[str, bytes]:
@@ -82,14 +80,14 @@ def executable_slot() -> int | None:
 
 
 @functools.lru_cache(maxsize=64)
-def _line_plans(length: int, dtype: np.dtype[Any], planning: str) -> _core.LinePlans:
+def _line_plans(length: int, dtype: np.dtype[Any], reproducible: bool) -> _core.LinePlans:
     rest = length
     for factor in range(2, _LARGEST_FAST_PRIME + 1):
         while rest % factor == 0:
             rest //= factor
     planned = length if rest == 1 else fast_length(2 * length - 1)
     forward, backward = (
-        _core.Plan(plan, executable_slot()) for plan in _plan(planned, dtype, planning)
+        _core.Plan(plan, executable_slot()) for plan in _plan(planned, dtype, reproducible)
     )
     if planned == length:
         return _core.LinePlans(forward, backward)
@@ -105,7 +103,7 @@ def _chirp(length: int, padded: int) -> tuple[Array, Array]:
     return chirp, np.fft.fft(kernel) / padded
 
 
-def _plan(length: int, dtype: np.dtype[Any], planning: str) -> list[Any]:
+def _plan(length: int, dtype: np.dtype[Any], reproducible: bool) -> list[Any]:
     def both(*flags: str) -> list[Any]:
         # Planning overwrites its arrays, so each plan has its own.
         return [
@@ -118,7 +116,7 @@ def _plan(length: int, dtype: np.dtype[Any], planning: str) -> list[Any]:
             for direction in ("FFTW_FORWARD", "FFTW_BACKWARD")
         ]
 
-    if planning == "estimate":
+    if reproducible:
         with _only_wisdom(b"", dtype):
             return both("FFTW_ESTIMATE")
     name = f"fftw-{pyfftw.fftw_version}-pyfftw-{pyfftw.__version__}-{dtype.name}-{length}"

@@ -13,7 +13,7 @@ from .transfer import Transfer, transfers
 
 
 def wave_at(
-    field: Array, setup: Setup, grid: Grid, z: float, wavelength: float | None, planning: str
+    field: Array, setup: Setup, grid: Grid, z: float, wavelength: float | None, reproducible: bool
 ) -> Array:
     """An object-plane field of the whole grid, at the distance z."""
     if not isinstance(setup.propagator, str) and z in setup.distances:
@@ -28,7 +28,7 @@ def wave_at(
         path = Transfer(lines(setup, 0)[0][0], z)
     else:
         path = Transfer(positive("wavelength", wavelength) / setup.refractive_index, z)
-    return Bench(setup, grid, field.dtype, thread_budget(), planning).forward(field, path)
+    return Bench(setup, grid, field.dtype, thread_budget(), reproducible).forward(field, path)
 
 
 def intensity_at(bench: Bench, field: Array, paths: Sequence[Transfer], factor: int) -> Array:

@@ -7,7 +7,7 @@ to nothing. This estimate puts those frequencies in place at once.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import fft
@@ -20,6 +20,7 @@ from .._terms.likelihood import Likelihood
 from .._terms.object_terms import Material
 from .minimise import minimise
 
+_PARAMETERS = ("phase", "amplitude", "corner", "order", "floor", "drift", "uneven")
 _SAMPLES = 4000
 _STEEPEST = 4.0
 _UNEVENNESS = 0.02  # rms, at most: more would hide a strong object's low frequencies
@@ -33,6 +34,9 @@ class LinearStart:
     has the power `phase` shape(f) and the amplitude `amplitude` shape(f). Each plane departs from
     the model by `floor` times its noise, by the power `drift` shape(f), and by an uneven
     illumination with the power `uneven` at the lowest frequencies.
+
+    With a `refit`, a few iterations follow. They tell the nonlinear part of the holograms, and the
+    rest gives the real start, for an object with that second spectrum.
     """
 
     phase: float
@@ -42,11 +46,14 @@ class LinearStart:
     floor: float = 1.0
     drift: float = 0.0
     uneven: float = 0.0
+    refit: "LinearStart | None" = None
 
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
+        if not isinstance(self.refit, LinearStart | None):
+            raise TypeError(f"refit is {self.refit!r}; expected a LinearStart or None")
+        for name in _PARAMETERS:
             check = positive if name in ("corner", "floor") else non_negative
-            object.__setattr__(self, name, check(name, value))
+            object.__setattr__(self, name, check(name, getattr(self, name)))
 
 
 def _shape(spectrum: LinearStart, frequency2: Array) -> Array:
@@ -106,14 +113,16 @@ class LinearModel:
         amplified, or a strong object, whose low frequencies are still right. The model cannot tell
         which, so where it matters there is a second fit that blames nothing on the illumination.
         """
-        unknowns = 2 if self._material.kind == "complex" else 1
-        # Two planes of a complex object have nothing to spare that would show the illumination.
-        uneven = not self._planes == unknowns == 2
-        cautious = self._fit(drift=self._planes > unknowns, uneven=uneven)
+        cautious = self.cautious_fit()
         drifting = self._weight * cautious.drift > 10 * cautious.floor
         if drifting or cautious.uneven > 0.9 * self._most_uneven:
             return [cautious, self._fit(drift=False, uneven=False)]
         return [cautious]
+
+    def cautious_fit(self) -> LinearStart:
+        unknowns = 2 if self._material.kind == "complex" else 1
+        # Two planes of a complex object have nothing to spare that would show the illumination.
+        return self._fit(drift=self._planes > unknowns, uneven=not self._planes == unknowns == 2)
 
     def _fit(self, *, drift: bool, uneven: bool) -> LinearStart:
         frequency2 = self._sums.frequency2.ravel()
@@ -126,8 +135,10 @@ class LinearModel:
         has_phase = self._material.kind != "amplitude"
         has_amplitude = not self._material.is_phase
 
-        def spectrum(logs: Array) -> LinearStart:
-            return LinearStart(*np.exp(logs) * [has_phase, has_amplitude, 1, 1, 1, drift, uneven])
+        def spectrum(logs: Array, digits: int = 17) -> LinearStart:
+            values = np.exp(logs) * [has_phase, has_amplitude, 1, 1, 1, drift, uneven]
+            rounded: list[Any] = [float(f"{value:.{digits}g}") for value in values]
+            return LinearStart(*rounded)
 
         def surprise(logs: Array) -> float:
             noise, determinant, phase, amplitude = self._posterior(spectrum(logs), sample)
@@ -141,8 +152,7 @@ class LinearModel:
             + [(lowest, 1), (0.5, _STEEPEST), (0.01, 1.2), (1e-8, 1e6), (1e-8, self._most_uneven)]
         )
         best = minimise(surprise, np.log([10, 3, 0.02, 1.8, 0.6, 0.1, 0.1]), *bounds.T)
-        # Rounded, so that the last bits of the data do not change the choice.
-        return LinearStart(*(float(f"{value:.3g}") for value in vars(spectrum(best)).values()))
+        return spectrum(best, 3)  # so that the last bits of the data do not change the choice
 
     def estimate(self, spectrum: LinearStart) -> tuple[Array, Array]:
         """The amplitude and the unwrapped phase on the whole grid."""

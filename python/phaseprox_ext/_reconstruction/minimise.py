@@ -17,7 +17,7 @@ def minimise(cost: Callable[[Array], float], guess: Array, low: Array, high: Arr
     """A local minimum of a smooth cost of parameters that vary on a scale of 1: projected BFGS."""
 
     def slope_at(x: Array, value: float) -> Array:
-        return np.array([cost(x + nudge) - value for nudge in _NUDGE * np.eye(x.size)]) / _NUDGE
+        return np.array([(cost(x + nudge) - value) / _NUDGE for nudge in _NUDGE * np.eye(x.size)])
 
     x = np.clip(guess, low, high)
     value = cost(x)

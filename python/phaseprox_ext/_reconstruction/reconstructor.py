@@ -24,7 +24,9 @@ from .._threads import thread_budget
 from .choices import choose, kind_of_object
 from .geometry import complaints, refined
 from .job import Job
+from .linear import LinearStart
 from .options import Options
+from .refit import refitted
 from .result import Result
 from .run import Run
 from .start import make_start
@@ -130,12 +132,17 @@ class Reconstructor:
         for complaint in complaints(job, options, choices.trial) if choices.trial else ():
             warnings.warn(complaint, ReconstructionWarning, stacklevel=2)
             notes.append(complaint)
+        refit = is_auto(options.start) and choices.trial is not None and choices.trial.refit
         options, start = choices.options, choices.start
         if start is None:
             job = replace(job, setup=choices.setup, bench=self._bench_for(choices.setup))
             start = make_start(job, options.start)
+        del choices
+        if isinstance(options.start, LinearStart) and (refit or options.start.refit):
+            start, spectrum = refitted(job, options, start, options.start.refit)
+            options = replace(options, start=replace(options.start, refit=spectrum))
         run = Run(job, options, start)
-        del start, choices
+        del start
         costs, stopped = self._iterate(job, options, run)
 
         grid, (field, phase) = job.bench.grid, run.finish()
@@ -170,8 +177,8 @@ class Reconstructor:
         require_memory(
             "this job", size, "Choose a region of interest, or less padding or upsampling."
         )
-        planning = "estimate" if self._options.reproducible else "measure"
-        return Bench(setup, grid, self._options.dtype, thread_budget(self._threads), planning)
+        threads = thread_budget(self._threads)
+        return Bench(setup, grid, self._options.dtype, threads, self._options.reproducible)
 
     def _planes(self, intensities: ArrayLike, options: Options) -> Planes:
         frames = as_stack(intensities)

@@ -70,8 +70,8 @@ class Result:
         """
         if wavelength is None and isinstance(self.setup.wavelength, Spectrum | tuple):
             raise ValueError("wavelength is None; expected one, since the setup has several")
-        planning = "estimate" if self.settings.get("reproducible") else "measure"
-        wave = wave_at(self._whole, self.setup, self._grid, finite("z", z), wavelength, planning)
+        same_bits = bool(self.settings.get("reproducible"))
+        wave = wave_at(self._whole, self.setup, self._grid, finite("z", z), wavelength, same_bits)
         return np.ascontiguousarray(wave[self._grid.window])
 
     @property

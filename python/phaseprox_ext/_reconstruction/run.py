@@ -53,8 +53,9 @@ class Run:
         nodes = [self._object_node(k) for k in range(len(self._terms))]
         nodes += [self._user_node(term, None) for term in of_type(priors, Term)]  # type: ignore[type-abstract]
         self._problem = Problem(bench, self._planes, nodes, self._curvature, watch)
-        port = bench.write(bench.new_port(start.plane), start.field)
-        self._splitting = begin(options.algorithm, self._problem, port, float(options.relaxation))
+        self._splitting = begin(
+            options.algorithm, self._problem, start.field, start.plane, float(options.relaxation)
+        )
         self._fitted = sum(likelihood.count for likelihood in self._likelihoods)
         self._held_out = max(job.planes.count - self._fitted, 1)
 

@@ -17,6 +17,7 @@ from .excerpt import Excerpt
 from .job import Job, Start
 from .linear import LinearStart
 from .options import Options
+from .refit import is_worth_refitting
 from .run import Run
 from .steps import RELAXATION_WITH_PRIORS, step_with_priors
 
@@ -44,6 +45,7 @@ class Trial:
     setup: Setup  # with any refinement
     excess: float  # the variance that the data show, over the noise model's
     held_out: float  # the misfit of unseen pixels, over the noise's
+    refit: bool  # whether a second linear start promises a better image
 
 
 def has_open_weights(options: Options) -> bool:
@@ -123,7 +125,7 @@ def search(job: Job, candidates: Sequence[Candidate]) -> Trial:
         walk = rival if rival.misfit.held_out < 0.95 * walk.misfit.held_out else walk
         del rival
 
-    options = walk.candidate.options
+    options, first_misfit = walk.candidate.options, walk.misfit.held_out
     wanted = {"shifts": options.register, "distances": options.refine_distances}
     if any(wanted.values()) and len(likelihoods) > 1:
         for _ in range(5):
@@ -165,7 +167,8 @@ def search(job: Job, candidates: Sequence[Candidate]) -> Trial:
         if best != _FIRST_RUNG:
             break
     setup = anchored(walk.setup, job.setup)
-    return Trial(walk.weighted(best), walk.candidate.start, setup, walk.excess, least)
+    refit = is_worth_refitting(job, walk.run.field(), first_misfit)
+    return Trial(walk.weighted(best), walk.candidate.start, setup, walk.excess, least, refit)
 
 
 def _weighted(

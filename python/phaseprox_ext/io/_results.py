@@ -10,6 +10,7 @@ import numpy as np
 from .._checks import Array, whole
 from ._atomic import drafts
 from ._codec import kind_of, read_record, write_record
+from ._hdf5_file import open_file
 
 if TYPE_CHECKING:
     from .._reconstruction.result import Result
@@ -34,7 +35,7 @@ def load(path: str | os.PathLike[str], frame: int | None = None) -> "Result":
     source = Path(path, BATCH_RESULT) if Path(path).is_dir() else Path(path)
     if not source.is_file():
         raise FileNotFoundError(f"{source} does not exist")
-    with h5py.File(source, "r") as file:
+    with open_file(source) as file:
         batch = kind_of(file) == "batch"
         setup, settings, notes = (
             read_record(file, name) for name in ("setup", "settings", "notes")

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from ..._batch.folder import Folder
 from ..._batch.run import batch, series
 from ..._lengths import length_text
 from ...io._atomic import write_text
@@ -56,7 +57,7 @@ def run(values: Values, console: Console) -> int:
                 **{key: values.get(key) for key in ("flat", "dark", "mask")},
             )
         except KeyboardInterrupt:
-            if (folder / "job.h5").exists():
+            if Folder(folder).job.exists():
                 save_settings()
             raise
     save_settings()
@@ -70,7 +71,7 @@ def run(values: Values, console: Console) -> int:
     )
     if report.failed:
         console.warn(
-            f"{len(report.failed)} bad frames hold NaN; {folder / 'failed.txt'} lists them."
+            f"{len(report.failed)} bad frames hold NaN; {Folder(folder).failures} lists them."
         )
     return BAD_FRAMES if report.failed else 0
 

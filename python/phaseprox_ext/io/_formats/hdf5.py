@@ -1,6 +1,5 @@
 """HDF5, with the flats and darks of NeXus NXtomo and of DataExchange."""
 
-import errno
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from .._hdf5_file import open_file
 from .._stack import InputError, Stack, chosen, is_images
 
 _EXCHANGE = {"flat": "data_white", "dark": "data_dark"}
@@ -39,46 +39,49 @@ def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
     return replace(stack, calibration=parts)
 
 
-def open_file(path: Path) -> h5py.File:
-    try:
-        return h5py.File(path, "r")
-    except OSError as error:
-        if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
-            raise
-        return h5py.File(path, "r", locking=False)  # some cluster file systems have no locks
-
-
 def stack_of(dataset: h5py.Dataset, axes: str | None = None) -> Stack:
+    _prepare_to_read(dataset, set())
+    return Stack.of(dataset, axes)
+
+
+def _prepare_to_read(dataset: h5py.Dataset, seen: set[tuple[Path, str]]) -> None:
+    """Loads filters, and checks a virtual dataset's sources, for which HDF5 would return zeros."""
     plist = dataset.id.get_create_plist()
     if not all(h5py.h5z.filter_avail(plist.get_filter(k)[0]) for k in range(plist.get_nfilters())):
         import hdf5plugin  # noqa: F401 (registers the detectors' compression filters)
+    own = Path(dataset.file.filename)
     for source in dataset.virtual_sources() if dataset.is_virtual else ():
-        # HDF5 would fill the gap with zeros.
-        beside = Path(dataset.file.filename).parent
-        places = (
-            Path(source.file_name),
-            beside / source.file_name,
-            beside / Path(source.file_name).name,
-        )
-        if source.file_name != "." and not any(place.exists() for place in places):
-            raise InputError(f"takes its images from {source.file_name}, which is missing")
-    return Stack.of(dataset, axes)
+        named = Path(source.file_name.replace("%b", "0").replace("%%", "%"))  # a numbered series
+        name = source.dset_name.replace("%b", "0").replace("%%", "%")
+        places = [own] if named == Path() else [own.parent / named, own.parent / named.name, named]
+        path = next((place.resolve() for place in places if place.is_file()), None)
+        if path is None:
+            raise InputError(f"takes its images from {named}, which is missing")
+        if (path, name) not in seen:
+            seen.add((path, name))
+            with open_file(path) as file:
+                if not isinstance(item := file.get(name), h5py.Dataset):
+                    raise InputError(f"takes its images from {name} in {path}, which is missing")
+                _prepare_to_read(item, seen)
 
 
 def image_datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
     """Every name of a numeric dataset of images, external links included."""
-    found = {}
+    found: dict[str, h5py.Dataset] = {}
+    groups, searched = [("", file)], {file["/"].id}
 
     def visit(name: str, link: object) -> None:
-        item = file.get(name)  # None for a dangling link
-        if (
-            isinstance(item, h5py.Dataset)
-            and item.dtype.kind in "biufc"
-            and is_images(item.shape or ())
-        ):
-            found[name] = item
+        item = group.get(name)  # None for a dangling link
+        if isinstance(item, h5py.Dataset):
+            if item.dtype.kind in "biufc" and is_images(item.shape or ()):
+                found[prefix + name] = item
+        elif isinstance(item, h5py.Group) and isinstance(link, h5py.ExternalLink):
+            groups.extend([] if item.id in searched else [(f"{prefix}{name}/", item)])
+            searched.add(item.id)
 
-    file.visititems_links(visit)
+    while groups:
+        prefix, group = groups.pop()
+        group.visititems_links(visit)
     return found
 
 

@@ -9,8 +9,9 @@ import h5py
 import numpy as np
 from scipy.io import loadmat
 
+from .._hdf5_file import open_file
 from .._stack import UNNAMED, Stack, chosen, is_images
-from .hdf5 import image_datasets, open_file, stack_of
+from .hdf5 import image_datasets, stack_of
 
 
 def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:

@@ -25,6 +25,7 @@ def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
         file = resources.enter_context(tifffile.TiffFile(path))
         pictures = [series for series in file.series if not series.keyframe.is_reduced]
         pictures = pictures or list(file.series)
+        _require_all_pages(file, pictures)
     if not pictures:
         raise InputError("holds no image")
     largest = max(_pixels(series) for series in pictures)
@@ -37,6 +38,20 @@ def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
         shape, axes = (len(stacks), *first.shape), "I" + first.axes
         return Stack(shape, axes, first.dtype, lambda index: stacks[index[0]].image(index[1:]))
     return stacks[int(chosen({str(k): stack.shape for k, stack in enumerate(stacks)}, dataset))]
+
+
+def _require_all_pages(file: Any, pictures: list[Any]) -> None:
+    """What the log would tell too, unless the host program has silenced it."""
+    described = (file.imagej_metadata or {}).get("images", 0)
+    found = sum(series.size // max(series.keyframe.size, 1) for series in pictures)
+    cut = isinstance(described, int) and found < described and not file.is_ome
+    # tifffile infers the pages of ScanImage, without following their links.
+    if not file.is_scanimage and (end := file.pages.next_page_offset) is not None:
+        file.filehandle.seek(end)
+        link = file.filehandle.read(file.tiff.offsetsize)
+        cut |= int.from_bytes(link, "little" if file.byteorder == "<" else "big") > end
+    if cut:
+        raise InputError(f"is truncated after {found} images")
 
 
 def _pixels(series: Any) -> int:

@@ -1,0 +1,49 @@
+"""What a Dask worker keeps from task to task: one run's plans, calibration and open files."""
+
+import threading
+from dataclasses import dataclass
+
+from .folder import Folder, Outcome
+from .worker import Task, Worker
+
+
+@dataclass(frozen=True)
+class Visit:
+    """One run of a job. A later run opens the files anew, since they may have been mended."""
+
+    token: str
+    folder: Folder
+    job_id: str
+    threads: int
+
+
+_workers: dict[str, Worker] = {}
+_ended: set[str] = set()
+_lock = threading.Lock()
+_MOST_VISITS = 4  # a killed client never says that it has left
+
+
+def work_remotely(visit: Visit, task: Task) -> Outcome:
+    with _lock:
+        if visit.token in _ended:  # Dask cannot cancel a task that has begun
+            raise InterruptedError("the batch was stopped")
+        worker = _workers.pop(visit.token, None) or Worker(visit.folder, visit.threads)
+        _workers[visit.token] = worker
+        if len(_workers) > _MOST_VISITS:
+            _workers.pop(next(iter(_workers))).close()
+    if worker.id != visit.job_id:
+        raise InterruptedError(f"{visit.folder.path} now belongs to another batch")
+    try:
+        return worker(task)
+    finally:
+        if visit.token not in _workers:
+            worker.close()
+
+
+def leave_remotely(visit: Visit) -> None:
+    with _lock:
+        _ended.add(visit.token)
+        worker = _workers.pop(visit.token, None)
+    if worker is not None:
+        worker.stopped.set()
+        worker.close()

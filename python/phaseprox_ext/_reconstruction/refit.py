@@ -1,0 +1,59 @@
+"""A second linear start, from holograms without their nonlinear part.
+
+Fine structure beats against itself, and the first start takes those slow beats for broad hills of
+phase, which the iterations then take hundreds of steps to level. But a few iterations get the fine
+structure right, so the beats can be computed and taken out of the data.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._checks import Array
+from .._optics.propagate import intensity_at
+from .._optics.transfer import transfers
+from .job import Job, Start
+from .linear import LinearModel, LinearStart
+from .options import Options
+from .run import Run
+from .start import make_start
+
+_ITERATIONS = 15
+
+
+def is_worth_refitting(job: Job, field: Array, misfit: float) -> bool:
+    """From a trial's field and its first held-out misfit, over the noise's.
+
+    Opaque parts have no phase to linearise about, and objects of a known kind gain nothing.
+    """
+    if job.material.kind != "complex" or len(job.setup.distances) < 2 or misfit < 1.3:
+        return False
+    return bool(np.quantile(np.abs(field[job.bench.grid.window][::2, ::2]), 0.01) > 0.3)
+
+
+def refitted(
+    job: Job, options: Options, start: Start, spectrum: LinearStart | None
+) -> tuple[Start, LinearStart]:
+    """The second start, and the object's spectrum, which is fitted unless it is given."""
+    run = Run(job, options, start, watch=False)
+    for _ in range(_ITERATIONS):
+        run.step()
+        job.tick()
+    field, phase = run.finish()
+    del run
+    if phase is None:
+        assert start.phase is not None
+        phase = start.phase + np.angle(field * start.field.conj())
+    weak = np.abs(field) - 1 + 1j * phase
+
+    def intensity(wave: Array, plane: int) -> Array:
+        return intensity_at(job.bench, wave, transfers(job.setup, plane), job.setup.upsample)
+
+    # |1 + w|^2 - |w|^2 is what the linear model makes of w.
+    linear = [
+        replace(p, data=p.data - intensity(field, k) + intensity(1 + weak, k) - intensity(weak, k))
+        for k, p in enumerate(job.planes.likelihoods)
+    ]
+    model = LinearModel(job.bench, job.setup, linear, job.material)
+    spectrum = spectrum or model.cautious_fit()
+    return make_start(job, spectrum, model), spectrum
