@@ -125,6 +125,8 @@ def test_text_as_spreadsheets_save_it(tmp_path, content):
         ("1,234\t2\n3\t4", "decimals or thousands"),
         ("1 2\n3 4\n5 x", "line 3: 'x'"),
         ("a b", "no matrix"),
+        ("#DIV/0!,2,3\n4,5,6\n7,8,9", "line 1: '#DIV/0!'"),
+        ("1,2,3\n#N/A,5,6\n7,8,9", "line 2: '#N/A'"),
     ],
 )
 def test_unclear_text_is_refused(tmp_path, text, message):

@@ -12,6 +12,8 @@ from ..._checks import Array
 from .._stack import InputError, Stack
 from .._text import read_text
 
+# Not a row that starts with a spreadsheet's error, such as #N/A or #DIV/0!.
+_COMMENT = re.compile(r"\s*(%|//|#(?![A-Z/0]+[!?]|N/?[AV]\b))")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 Rows = list[tuple[int, list[str]]]  # each with its line number
@@ -22,7 +24,7 @@ def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
     lines = [
         (number, line)
         for number, line in enumerate(text.rstrip("\x1a\0").splitlines(), 1)
-        if line.strip(' \t,;|"') and not line.lstrip().startswith(("#", "%", "//"))
+        if line.strip(' \t,;|"') and not _COMMENT.match(line)
     ]
     if not lines:
         raise InputError("holds no numbers")
