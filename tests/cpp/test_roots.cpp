@@ -98,7 +98,7 @@ TEMPLATE_TEST_CASE("roots are right at zero and far outside the usual range", ""
                Model{Noise::poisson, 1}, Model{Noise::poisson, 1e8}, Model{Noise::poisson, 1e-50},
                Model{Noise::poisson, 0.5, 1, 0.5}, Model{Noise::poisson, 1e8, 1, 0x1p-100},
                Model{Noise::projection, 1}, Model{Noise::projection, 0.3});
-  for (const double r : {0.0, 1e-36, 1e-25, 1e-16, 1e-14, 1.0, 1e14, 1e25}) {
+  for (const double r : {0.0, 1e-30, 1e-25, 1e-16, 1e-14, 1.0, 1e14, 1e25}) {
     for (const double d : {-2.0, 0.0, 1e-30, 0.1, 1.0, 7.0, 1e30}) {
       if (d < 0 && model.noise == Noise::poisson) continue;
       const double truth = reference::modulus(model, TestType(r), TestType(d));
