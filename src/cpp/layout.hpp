@@ -33,7 +33,7 @@ class Layout {
   Layout(const std::vector<Index>& shape, const std::vector<Index>& block,
          const std::array<const std::vector<Index>*, operand_count>& strides) {
     std::vector<Axis> axes = describe(shape, block, strides);
-    std::stable_sort(axes.begin(), axes.end(), [](const Axis& a, const Axis& b) {
+    std::sort(axes.begin(), axes.end(), [](const Axis& a, const Axis& b) {
       return std::abs(a.strides[of_x]) > std::abs(b.strides[of_x]);
     });
     std::vector<Axis> members;

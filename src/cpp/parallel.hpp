@@ -76,14 +76,13 @@ void parallel_for(Index tasks, Index pixels, int threads, const MakeBody& make_b
       if (!failed.test_and_set()) failure = std::current_exception();
     }
   };
-  if (team == 1) {
-    work();
-  } else {
 #ifdef _OPENMP
+  if (team > 1) {
 #pragma omp parallel num_threads(static_cast<int>(team))
-#endif
     work();
   }
+#endif
+  if (team == 1) work();  // without entering OpenMP, which a forked child must not
   if (failure) std::rethrow_exception(failure);
 }
 

@@ -41,7 +41,7 @@ std::array<Level, 3> levels() {
 Level choose_level() {
   const char* setting = std::getenv("PHASEPROX_SIMD");
   const std::string cap = setting == nullptr || *setting == '\0' ? "avx512" : setting;
-  Level best{};
+  Level best{"baseline", &baseline::kernel_set};
   for (const Level& level : levels()) {
     if (level.kernels != nullptr) best = level;
     if (cap == level.name) return best;

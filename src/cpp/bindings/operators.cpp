@@ -16,9 +16,11 @@ void apply(const Model& model, const py::array& x, const py::array& out, const p
   require(std::equal(shape.begin(), shape.end(), out.shape(), out.shape() + out.ndim()), "out",
           "has another shape than x");
   for (const MaybeArray& map : {MaybeArray(data), weight, background, mask}) {
-    bool fits = !map || map->ndim() == x.ndim();
-    for (py::ssize_t axis = 0; map && fits && axis < x.ndim(); ++axis) {
-      fits = map->shape(axis) * block[static_cast<std::size_t>(axis)] == x.shape(axis);
+    if (!map) continue;
+    const py::array& values = *map;
+    bool fits = values.ndim() == x.ndim();
+    for (py::ssize_t axis = 0; fits && axis < x.ndim(); ++axis) {
+      fits = values.shape(axis) * block[static_cast<std::size_t>(axis)] == x.shape(axis);
     }
     require(fits, "a measurement", "does not have the shape of x divided by block");
   }

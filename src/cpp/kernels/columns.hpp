@@ -155,7 +155,7 @@ class Strip {
 
   // Computing half a line costs about as much as fetching it from a table per plane would. Whole
   // turns are dropped in double, so long distances lose nothing.
-  Split dispersed(const Transfer<T>& transfer, Index col, const Complex<T>& scalar) const {
+  Split dispersed(const Transfer<T>& transfer, Index col, Complex<T> scalar) const {
     const Split h = split(2 * width + 1);
     const double* __restrict dispersion = transfer.dispersion + folded(col) * half_;
     T* __restrict fraction = split(2 * width + 2).re;
@@ -165,12 +165,11 @@ class Strip {
       const double turns = distance * dispersion[i];
       fraction[i] = static_cast<T>(turns - ((turns + rounder<double>)-rounder<double>));
     }
-    const Complex<T> factor = scalar;
     const double* next = transfer.dispersion + folded(col + 1 < cols_ ? col + 1 : col) * half;
     for (Index i = 0; i < half; i += lanes<T>) {
       for (Index k = i; k < i + lanes<T>; k += cache_line / Index{sizeof(double)})
         prefetch(next + k);
-      h.set(i, phasor(load(fraction + i)) * factor);
+      h.set(i, phasor(load(fraction + i)) * scalar);
     }
     unfold(h.re);
     unfold(h.im);

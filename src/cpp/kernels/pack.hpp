@@ -44,7 +44,7 @@ using Signed = std::conditional_t<is_single<T>, std::int32_t, std::int64_t>;
 template <class T>
 using Unsigned = std::make_unsigned_t<Signed<T>>;
 template <class T>
-constexpr Index lanes = 2 * register_bytes / static_cast<Index>(sizeof(T));
+constexpr Index lanes = Index{2} * register_bytes / static_cast<Index>(sizeof(T));
 
 template <class T>
 struct Pack {

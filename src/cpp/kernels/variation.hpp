@@ -43,7 +43,7 @@ void dual_step(const ObjectPrior& prior, const ObjectMemory<T> memory, Index fir
       Pack<T> p[2 * Channels];
       Pack<T> square = tiny<T>;
 #pragma GCC unroll 4
-      for (Index k = 0; k < 2 * Channels; ++k) {
+      for (Index k = 0; k < Index{2} * Channels; ++k) {
         const Index at = k / 2 * channel_pitch + i;
         const Pack<T> gradient = load(k % 2 == 0 ? here + at + 1 : next + at) - load(here + at);
         p[k] = (load(dual + k * memory.stride) + gradient * rate) * leak;
@@ -51,7 +51,8 @@ void dual_step(const ObjectPrior& prior, const ObjectMemory<T> memory, Index fir
       }
       const Pack<T> factor = min(radius * rsqrt(square), 1);
 #pragma GCC unroll 4
-      for (Index k = 0; k < 2 * Channels; ++k) store(dual + k * memory.stride, p[k] * factor, n);
+      for (Index k = 0; k < Index{2} * Channels; ++k)
+        store(dual + k * memory.stride, p[k] * factor, n);
     });
     T* const done = here;
     here = below;
