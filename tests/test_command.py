@@ -261,3 +261,18 @@ def test_the_papers_experiments_in_quick_mode(command):
     )
     projection, prox = map(float, row.split("|")[3].removesuffix("dB ").split("/"))
     assert prox > projection + 0.5
+
+
+def test_a_result_beside_its_inputs_is_no_input(command):
+    Path("in").mkdir()
+    optics = ["--wavelength", "633nm", "--pixel-size", "5.3um", "--distances", "0.5,1mm"]
+    assert command("simulate", *optics, "--size", "32", "-o", "in/a.tif")[0] == 0
+    words = ["reconstruct", "in", *optics, "--iterations", "2", "-o", "in/b.h5", "--overwrite"]
+    assert [command(*words)[0] for _ in range(2)] == [0, 0]
+
+
+def test_one_frame_of_a_plain_stack_can_be_selected(command):
+    np.save("a.npy", np.arange(1, 6)[:, None, None] ** 2 * np.ones((5, 16, 16)))
+    optics = ["--wavelength", "633nm", "--pixel-size", "5.3um", "--distances", "0.1mm"]
+    assert command("reconstruct", "a.npy", *optics, "--select", "F=2", "-o", "b.h5")[0] == 0
+    assert pp.io.load("b.h5").amplitude.mean() == pytest.approx(3, rel=0.01)

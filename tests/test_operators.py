@@ -118,7 +118,13 @@ def test_contiguous_input_is_not_copied():
 def test_dlpack_and_buffer_arrays_go_in_without_a_copy():
     class Tensor:
         def __init__(self, array):
-            self.__dlpack__, self.__dlpack_device__ = array.__dlpack__, array.__dlpack_device__
+            self.array = array
+
+        def __dlpack__(self, *arguments, **options):
+            return self.array.__dlpack__(*arguments, **options)
+
+        def __dlpack_device__(self):
+            return self.array.__dlpack_device__()
 
     x = np.ones(4, "F")
     project(Tensor(x), Tensor(np.full(4, 4.0)), out=memoryview(x))

@@ -87,6 +87,25 @@ def test_x_ray_counts_are_recognised_as_a_phase_object_under_poisson_noise():
     assert phase_snr(phase, result.phase) > 15
 
 
+def test_a_beam_that_has_drifted_is_not_taken_for_phase():
+    phase = -0.4 * twin.balls()
+    setup = pp.Setup(1e-10, 1e-7, [4e-3], "fresnel")
+    beam = 3000 * np.linspace(1.1, 0.9, len(phase))
+    steady, drifted = (
+        pp.reconstruct(photons(np.exp(1j * phase), light, setup.distances), setup, flat=3000)
+        for light in (3000, beam)
+    )
+    assert drifted.settings["object"] == "phase"
+    assert phase_snr(phase, drifted.phase) > phase_snr(phase, steady.phase) - 1.5
+
+
+def test_a_wide_beam_has_a_dark_surround():
+    radius = np.hypot(*(np.indices((128, 128)) - 63.5))
+    data = holograms(np.exp(-((radius / 56) ** 12)), [0.0, 1e-3])
+    result = pp.reconstruct(data, pp.Setup(WAVELENGTH, PIXEL, [0.0, 1e-3]), iterations=2)
+    assert result.settings["start"] == "measured"
+
+
 @pytest.mark.parametrize("peak", [-7, 5])
 def test_a_phase_stronger_than_pi_comes_out_unwrapped(peak):
     phase = peak * twin.balls()

@@ -91,7 +91,7 @@ def apply(
     out: Any,
     threads: int | None,
 ) -> Array:
-    field = complex_array("x", x)
+    field, mask = complex_array("x", x), measured_in(data, mask)
     block = _block(block, field.shape)
     pixels = tuple(length // size for length, size in zip(field.shape, block, strict=True))
     real = field.real.dtype
@@ -124,6 +124,14 @@ def apply(
         thread_budget(threads),
     )
     return result
+
+
+def measured_in(data: ArrayLike, mask: ArrayLike | None) -> ArrayLike | None:
+    """The mask, without the pixels that a NumPy masked array hides."""
+    hidden = getattr(data, "mask", None) if isinstance(data, np.ndarray) else None
+    if hidden is None or not hidden.any():
+        return mask
+    return np.asarray(~hidden if mask is None else ~hidden & real_array("mask", mask).astype(bool))
 
 
 def complex_array(name: str, values: ArrayLike) -> Array:

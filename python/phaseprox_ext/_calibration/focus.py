@@ -61,6 +61,7 @@ class Sharpness:
                 chi = chi + 2 * np.pi * (down * shift[0] + across * shift[1])[kept]
             total += spectrum[kept] * np.exp(1j * chi)
         self._spectrum = (total * (1 - floor / power[kept])).astype(np.complex64)
+        self.planes = np.subtract(setup.distances[0], setup.distances)  # put one at the object
         per_metre = float(chi_per_metre(setup, 0, np.array(self.cutoff)))
         self.depth = np.pi / per_metre  # of focus
         # Past this distance, even fringes of half the cutoff leave the window.
@@ -100,4 +101,6 @@ def scan(sharpness: Sharpness, low: float, high: float) -> Focus:
         tries = distance + step * np.linspace(-1, 1, 7)
         heights = [sharpness(z) - np.interp(z, distances, trend) for z in tries]
         distance, step = tries[int(np.argmax(heights))], step / 3
+    # The curve has a kink wherever a plane meets the object, in focus or not.
+    clear = clear and bool(np.abs(sharpness.planes - distance).min() > sharpness.depth)
     return Focus(float(distance), distances, curve, clear)

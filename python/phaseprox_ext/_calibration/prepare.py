@@ -41,10 +41,14 @@ class Planes:
         """Whether the light fills the detector, unlike a beam in a dark surround."""
         image = self.likelihoods[0].filled()
         means = tiles(image, min(image.shape) // 16).mean(axis=-1)
-        n = max(2, min(image.shape) // 24)  # a narrower rim may be the object's own frame
-        edges = [image[:n], image[-n:], image[:, :n], image[:, -n:]]
-        rim = max(edge.mean() for edge in edges)
-        return bool(min(np.median(means) / 0.4, rim / 0.12) > means.mean())
+
+        def rim(n: int) -> float:
+            edges = (image[:n], image[-n:], image[:, :n], image[:, -n:])
+            return float(max(edge.mean() for edge in edges))
+
+        # A narrow dark rim may be the object's own frame.
+        lit_rim = max(rim(2) / 0.12, rim(max(2, min(image.shape) // 24)) / 0.4)
+        return bool(min(np.median(means) / 0.4, lit_rim) > means.mean())
 
 
 def prepare(

@@ -18,7 +18,7 @@ def magnified(likelihood: Likelihood, zoom: float) -> Likelihood:
     centre = (np.array(likelihood.data.shape) - 1) / 2
 
     def resampled(image: Array, order: int) -> Array:
-        scale, offset = np.full(2, 1 / zoom), centre * (1 - 1 / zoom)
+        scale, offset = np.eye(2) / zoom, centre * (1 - 1 / zoom)
         return np.asarray(
             ndimage.affine_transform(image, scale, offset, order=order, mode="mirror")
         )

@@ -171,4 +171,10 @@ class Bench:
         result = as_array("a propagator's result", function(field.copy()))
         if result.shape != field.shape:
             raise ValueError(f"a propagator returned shape {result.shape}; expected {field.shape}")
+        before, after = (float(np.sum(np.abs(each) ** 2)) for each in (field, result))
+        if abs(after - before) > 0.02 * before:
+            raise ValueError(
+                f"a propagator multiplied the energy by {after / before:.3g}; expected a unitary "
+                'one, such as an FFT with norm="ortho"'
+            )
         return result.astype(self.dtype, copy=False)

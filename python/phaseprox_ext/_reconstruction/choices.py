@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._calibration.spectra import tiles
+from .._calibration.tilt import levelled
 from .._checks import Array, is_auto
 from .._optics.setup import Setup, near_field
 from .._terms.object_terms import of_type
@@ -35,8 +36,9 @@ def _is_weighted(options: Options) -> bool:
 def kind_of_object(job: Job) -> str:
     """Most samples hardly absorb hard X-rays; the holograms' spectrum tells if this is one."""
     if job.x_rays and job.holographic:
-        spectrum = linear_model(job).fits()[0]
-        if spectrum.amplitude < 0.05 * spectrum.phase:
+        spectrum = linear_model(replace(job, planes=levelled(job.planes))).cautious_fit()
+        # From one plane a free object shows little but its edges, so the doubt goes to the phase.
+        if spectrum.amplitude < (0.3 if len(job.setup.distances) == 1 else 0.05) * spectrum.phase:
             return "phase"
     return "complex"
 
@@ -119,8 +121,8 @@ def _one_sided(job: Job, start: Start) -> list[Prior]:
     phase = start.phase[job.bench.grid.window]
     deviation = (phase[::2, ::2] - phase.mean()) / max(float(phase.std()), 1e-30)
     skewness, kurtosis = np.mean(deviation**3), np.mean(deviation**4)
-    if job.x_rays and kurtosis > 4 and skewness < 1:
-        return [PhaseBounds(high=0.0)]
+    if job.x_rays:
+        return [PhaseBounds(high=0.0)] if skewness < -0.5 or (kurtosis > 4 and skewness < 1) else []
     if abs(skewness) < 0.5:
         return []
     return [PhaseBounds(high=0.0) if skewness < 0 else PhaseBounds(low=0.0)]

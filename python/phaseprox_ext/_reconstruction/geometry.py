@@ -6,6 +6,7 @@ import numpy as np
 
 from .._calibration.spectra import chi_per_metre, tiles
 from .._checks import Array
+from .._lengths import length_text
 from .._optics.setup import Setup
 from .job import Job
 from .options import Options
@@ -59,7 +60,7 @@ def complaints(job: Job, options: Options, trial: Trial) -> list[str]:
         return []
     causes = causes or [
         "a wrong distance (see `phaseprox focus`), wavelength or pixel size, planes in the wrong "
-        "order, a missing flat, or the wrong kind of object"
+        "order, a missing or outdated flat, or the wrong kind of object"
     ]
     return [
         f"The model leaves {unexplained:.0%} of the holograms' contrast unexplained. "
@@ -90,8 +91,8 @@ def _misplaced_planes(job: Job, options: Options) -> list[str]:
     turned = errors[worst] * chi_per_metre(setup, worst, np.array(0.2))  # radians, in mid band
     if turned > 0.8 and not options.refine_distances:
         causes.append(
-            f"plane {worst + 1} seems to lie at {found.distances[worst]:.4g} m, not "
-            f"{setup.distances[worst]:.4g} m (try --refine-distances)"
+            f"plane {worst + 1} seems to lie at {length_text(found.distances[worst])}, not "
+            f"{length_text(setup.distances[worst])} (try --refine-distances)"
         )
     return causes
 

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from .._calibration.noise_level import expected_misfit
 from .._calibration.prepare import Planes
+from .._calibration.tilt import levelled
 from .._checks import Array
 from .._optics.bench import Bench
 from .._optics.setup import Setup, lines, near_field
@@ -31,6 +32,11 @@ class Job:
     planes: Planes
     material: Material
     tick: Callable[[], None]  # called at each iteration of a trial run
+
+    def made_of(self, material: Material) -> "Job":
+        level = material.kind == "phase" and self.holographic
+        planes = levelled(self.planes) if level else self.planes
+        return replace(self, material=material, planes=planes)
 
     @cached_property
     def holographic(self) -> bool:

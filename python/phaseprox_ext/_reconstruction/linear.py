@@ -23,6 +23,7 @@ from .minimise import minimise
 _PARAMETERS = ("phase", "amplitude", "corner", "order", "floor", "drift", "uneven")
 _SAMPLES = 4000
 _STEEPEST = 4.0
+_STRONG = 0.15  # rms contrast
 _UNEVENNESS = 0.02  # rms, at most: more would hide a strong object's low frequencies
 
 
@@ -115,7 +116,10 @@ class LinearModel:
         """
         cautious = self.cautious_fit()
         drifting = self._weight * cautious.drift > 10 * cautious.floor
-        if drifting or cautious.uneven > 0.9 * self._most_uneven:
+        # Any unevenness of one plane can be fitted as phase, so nothing would refute the rival.
+        # There the object must show its strength in its fringes.
+        credible = self._planes > 1 or self._sums.dd.mean() / self._weight > _STRONG**2
+        if drifting or (credible and cautious.uneven > 0.9 * self._most_uneven):
             return [cautious, self._fit(drift=False, uneven=False)]
         return [cautious]
 
@@ -151,7 +155,9 @@ class LinearModel:
             [(1e-8, 1e8)] * 2
             + [(lowest, 1), (0.5, _STEEPEST), (0.01, 1.2), (1e-8, 1e6), (1e-8, self._most_uneven)]
         )
-        best = minimise(surprise, np.log([10, 3, 0.02, 1.8, 0.6, 0.1, 0.1]), *bounds.T)
+        # The unevenness starts high, since a faint one has no slope to grow along.
+        guess = np.log([10, 3, 0.02, 1.8, 0.6, 0.1, 0.3 * self._most_uneven])
+        best = minimise(surprise, guess, *bounds.T)
         return spectrum(best, 3)  # so that the last bits of the data do not change the choice
 
     def estimate(self, spectrum: LinearStart) -> tuple[Array, Array]:

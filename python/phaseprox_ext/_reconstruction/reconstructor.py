@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -66,7 +67,7 @@ class Reconstructor:
         relaxation: The lambda of "dr" and "ppxa", or the beta of "raar".
         start: "auto", "linear", "measured" (the paper's), "flat", "random", or an object field.
         object: "complex", "amplitude", "phase", or "homogeneous" with a `delta_beta`. "auto" means
-            "complex", or "phase" for X-ray holograms that show next to no absorption.
+            "complex", or "phase" for X-ray holograms that show little absorption.
         flat, dark: Frames without the object and without light. Several are averaged; with four
             axes, (planes, frames, rows, columns), each plane has its own.
         mask: True where a pixel is measured.
@@ -127,7 +128,7 @@ class Reconstructor:
             options = replace(
                 options, object=kind_of_object(job) if options.automatic else "complex"
             )
-            job = replace(job, material=Material(options.object))
+            job = job.made_of(Material(options.object))
         choices = choose(job, options)
         for complaint in complaints(job, options, choices.trial) if choices.trial else ():
             warnings.warn(complaint, ReconstructionWarning, stacklevel=2)
@@ -198,18 +199,23 @@ class Reconstructor:
         material = Material(kind, 1 / options.delta_beta if options.delta_beta else 0.0)
         if material.absorption and self._detector.illumination is not None:
             material = replace(material, level=1 / planes.unit)  # phase 0 is the flat's own light
-        return Job(self._bench, self.setup, planes, material, self._tick)
+        return Job(self._bench, self.setup, planes, material, self._tick).made_of(material)
 
     def _iterate(self, job: Job, options: Options, run: Run) -> tuple[list[float], str]:
-        def watched_field() -> Array:
+        def watched_field(iteration: int) -> Array:
+            if watching != iteration:
+                raise RuntimeError("Progress.field is gone; read it inside the callback")
             return run.field()[job.bench.grid.window] * job.planes.unit
 
         most, rule = stopping_rule(job, options)
         costs: list[float] = []
+        watching = 0
         for iteration in range(1, most + 1):
             costs.append(run.step().fitted)
             if self._callback is not None:
-                answer = self._callback(Progress(iteration, most, costs[-1], watched_field))
+                watching, field = iteration, partial(watched_field, iteration)
+                answer = self._callback(Progress(iteration, most, costs[-1], field))
+                watching = 0
                 if isinstance(answer, bool | np.bool_) and answer:
                     return costs, "callback"
             if reason := rule(run, costs):

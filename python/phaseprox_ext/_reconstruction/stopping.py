@@ -8,6 +8,7 @@ import numpy as np
 from .. import _core
 from .._checks import Array
 from .._optics.setup import near_field
+from .._terms.priors import Term
 from .job import Job
 from .options import Options
 from .run import Run
@@ -25,9 +26,10 @@ def stopping_rule(job: Job, options: Options) -> tuple[int, Rule]:
         return options.iterations, lambda run, costs: None
     if options.iterations == "morozov":
         return _MOST, _below(job.expected_misfit, "morozov")
-    if not near_field(job.setup) or not (job.holographic or options.plain):
+    unknown_cost = any(isinstance(noise, Term) for noise in job.planes.noise)
+    if not near_field(job.setup) or not (job.holographic or (options.plain and not unknown_cost)):
         return _MOST, _Settled(job, tolerance=1e-3)
-    if not options.plain:
+    if not options.plain or unknown_cost:
         return _MOST_WITH_PRIORS, _Settled(job, tolerance=0.01)
     fitted = _below(_best_misfit(job), "noise")
     return _MOST, lambda run, costs: fitted(run, costs) or _stalled(costs)

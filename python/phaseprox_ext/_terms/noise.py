@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._checks import Array, broadcast, finite, is_auto, non_negative, positive, real_array
+from .._operators import measured_in
 from .data_term import DataTerm
 from .likelihood import Likelihood, Values
 
@@ -32,7 +33,7 @@ class NoiseModel(ABC):
         values = real_array("data", data)
         values = values.astype(np.result_type(values, np.float32))
         measured = None
-        if mask is not None:
+        if (mask := measured_in(data, mask)) is not None:
             measured = broadcast("mask", real_array("mask", mask).astype(bool), values.shape)
             values[~measured] = 0
         if not np.isfinite(values).all():

@@ -24,7 +24,7 @@ def natural_key(path: Path) -> list[tuple[str, float]]:
 def expand(name: PathLike, skip: Collection[Path] = ()) -> list[Path]:
     """The file itself, the images in a folder, or the files that match a pattern.
 
-    A folder or a pattern leaves out hidden files and those in `skip`, which must be resolved.
+    A folder or a pattern leaves out hidden files, our results, and the resolved paths in `skip`.
     """
     path = Path(name).expanduser()
     if path.is_file():
@@ -42,9 +42,16 @@ def expand(name: PathLike, skip: Collection[Path] = ()) -> list[Path]:
     files = [
         f for f in found if f.is_file() and not f.name.startswith(".") and f.resolve() not in skip
     ]
+    files = [f for f in files if not _is_result(f)] or files
     if not files:
         raise FileNotFoundError(f"{path} {lack}")
     return sorted(sorted(files), key=natural_key)
+
+
+def _is_result(path: Path) -> bool:
+    """Whether this is a product of `phaseprox reconstruct`, which leaves its settings beside it."""
+    named = re.fullmatch(r"(.*)(\.h5|\.hdf5|_amplitude\.tif|_phase\.tif|_preview\.png)", path.name)
+    return named is not None and path.with_name(f"{named[1]}_settings.toml").exists()
 
 
 def in_shell_order(files: Sequence[Path]) -> bool:

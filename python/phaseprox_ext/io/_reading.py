@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import Array, whole
 from ._read import COLOURS, open_stack
-from ._stack import COLOUR, InputError, Stack
+from ._stack import COLOUR, UNNAMED, InputError, Stack
 
 
 @dataclass(frozen=True)
@@ -100,6 +100,8 @@ class Reading:
 
 
 def _selected(stack: Stack, letter: str, position: int, name: str) -> Stack:
+    if letter in ("F", "P") and letter not in stack.axes and stack.axes in (UNNAMED, "I"):
+        letter = stack.axes  # the one axis that the file gives no meaning
     if stack.axes.count(letter) != 1:
         raise InputError(f"{name} is {stack.describe()}; expected one axis {letter} to select from")
     axis = stack.axes.index(letter)

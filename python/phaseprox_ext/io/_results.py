@@ -44,7 +44,9 @@ def load(path: str | os.PathLike[str], frame: int | None = None) -> "Result":
             expected = f"one of the {len(file['field'])} frames" if batch else "none for one result"
             raise ValueError(f"frame is {frame}; expected {expected}")
         if frame is not None:
-            if whole("frame", frame, 0) >= len(file["field"]) or file["status"][frame] != DONE:
+            if whole("frame", frame, 0) >= len(file["field"]):
+                raise ValueError(f"frame is {frame}; expected 0 to {len(file['field']) - 1}")
+            if file["status"][frame] != DONE:
                 raise ValueError(f"frame is {frame}; expected one that {source} marks as done")
             field, cost = file["field"][frame], file["cost"][frame]
             return Result(setup, settings, cost, "iterations", tuple(notes), field, field.shape)

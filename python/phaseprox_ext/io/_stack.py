@@ -118,6 +118,6 @@ def from_extra(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise ModuleNotFoundError(
-            f"{module.partition('.')[0]} is needed for this; install phaseprox-ext with its extra "
-            f"[{extra}], as in: pip install '.[{extra}]'"
+            f"{module.partition('.')[0]} is needed for this; add the extra: "
+            f'pip install "phaseprox-ext[{extra}]"'
         ) from error

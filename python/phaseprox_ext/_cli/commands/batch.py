@@ -9,6 +9,7 @@ from ..._batch.folder import Folder
 from ..._batch.run import batch, series
 from ..._lengths import length_text
 from ...io._atomic import write_text
+from ...io._results import load
 from ...io._stack import from_extra
 from .. import units
 from ..config import Values, as_toml
@@ -16,6 +17,7 @@ from ..console import Console
 from ..files import output_path, require_inputs, side_files
 from ..geometry import setup_from
 from ..options import options_from, reading_from, threads_from
+from ..report import say_choices
 
 BAD_FRAMES = 3  # the exit status
 
@@ -61,6 +63,10 @@ def run(values: Values, console: Console) -> int:
                 save_settings()
             raise
     save_settings()
+    good = [k for k in range(report.frames) if k not in report.failed]
+    if good:
+        example = load(report.result, good[len(good) // 2])
+        say_choices(example, console, moved=example.setup != setup)
     for note in report.notes:
         console.warn(note)
     for index, cause in list(report.failed.items())[:10]:

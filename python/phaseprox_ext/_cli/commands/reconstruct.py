@@ -2,11 +2,9 @@
 
 import time
 from pathlib import Path
-from typing import Any
 
 from ..._lengths import length_text
 from ..._reconstruction.reconstructor import Reconstructor
-from ..._reconstruction.result import Result
 from ...io._atomic import drafts
 from ...io._frames import FrameReader
 from ...io._inputs import calibration
@@ -16,6 +14,7 @@ from ..console import Console
 from ..files import one_frame, output_path, require_writable, side_files
 from ..geometry import setup_from
 from ..options import options_from, reading_from, threads_from
+from ..report import say_choices
 
 
 def run(values: Values, console: Console) -> None:
@@ -59,7 +58,9 @@ def run(values: Values, console: Console) -> None:
 
             residuals = solve.residuals(intensities, result)
             preview(files["preview"], result, residuals, unwrap="unwrap" in values)
-    _report(result, result.setup != setup, console)
+    say_choices(result, console, moved=result.setup != setup)
+    for note in result.notes:
+        console.warn(note)
     written = ", ".join(map(str, reversed(targets.values())))
     console.say(f"Wrote {written} in {time.perf_counter() - began:.1f} s.")
 
@@ -82,26 +83,3 @@ def _targets(values: Values) -> dict[str, Path]:
         **{name: path for name, path in targets.items() if name not in unwanted},
         "result": result,
     }
-
-
-def _report(result: Result, moved: bool, console: Console) -> None:
-    def brief(value: Any) -> str:
-        numbers = [f"{k}={v:.3g}" for k, v in vars(value).items() if isinstance(v, float)]
-        return f"{type(value).__name__}({', '.join(numbers)})"
-
-    settings, setup = result.settings, result.setup
-    for k, distance in enumerate(setup.distances if moved else ()):
-        shift = (
-            ", shifted {:+.2f} down and {:+.2f} right".format(*setup.offsets[k])
-            if setup.offsets
-            else ""
-        )
-        console.say(f"Plane {k + 1} lies at {length_text(distance)}{shift}")
-    console.say(f"Noise: {brief(settings['noise'][0])}. Object: {settings['object']}.")
-    console.say(f"Priors: {', '.join(map(brief, settings['priors'])) or 'none'}.")
-    console.say(
-        f"{result.iterations} iterations of {settings['algorithm']}, "
-        f"alpha {settings['alpha']:.3g}, misfit {result.cost[-1]:.3g} (stopped: {result.stopped})."
-    )
-    for note in result.notes:
-        console.warn(note)
