@@ -6,6 +6,7 @@
 #include <cmath>
 #include <sstream>
 #include <stdexcept>
+#include <string_view>
 
 #include "layout.hpp"
 #include "parallel.hpp"
@@ -142,10 +143,13 @@ void prox(const Model& model, const Strided<const std::complex<T>>& x,
   if (in_place) for_pieces(layout, measurement, threads, inspect);
   report(faults, model);
 
+  // Narrower kernels are slow enough for the processor's own prefetching, and ours only costs.
+  const bool fetch_ahead = std::string_view(simd_level()) == "avx512";
   for_pieces(layout, measurement, threads, [&](const Piece& piece, const Samples<T>& samples) {
     const Offsets& steps = layout.inner.strides;
     const Upcoming upcoming =
-        after<T>(piece, layout, x.values, out.values, measurement.data.values);
+        fetch_ahead ? after<T>(piece, layout, x.values, out.values, measurement.data.values)
+                    : Upcoming{};
     const Groups<T> groups{
         {x.values + piece.start[of_x], layout.x_offsets.data(), steps[of_x]},
         {out.values + piece.start[of_out], layout.out_offsets.data(), steps[of_out]},
