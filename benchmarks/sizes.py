@@ -43,15 +43,15 @@ def run(pictures: Path | None) -> None:
             line.append(seconds / unit)
     table(("2-plane DR", "Iteration", "ns per n log2 n", "Against 4 bare transforms"), rows)
     if pictures:
-        panel = {label: (SIDES, line[: len(SIDES)]) for label, line in lines.items()}
-        axes = {
-            "xlabel": "Side in pixels",
-            "ylabel": "ns per n log2 n",
-            "xscale": "log",
-            "ylim": (0, None),
-        }
-        curves(pictures / "sizes.png", {"Two-plane DR, complex64": panel}, **axes)
+        plot(pictures, {label: line[: len(SIDES)] for label, line in lines.items()})
     _levels()
+
+
+def plot(folder: Path, lines: dict[str, list[float]]) -> None:
+    panel = {label: (list(map(str, SIDES)), line) for label, line in lines.items()}
+    axes = {"xlabel": "Side in pixels", "ylabel": "ns per n log2 n"}
+    top = 1.1 * max(map(max, lines.values()))
+    curves(folder / "sizes.png", {"Two-plane DR, complex64": panel}, ylim=(0, top), **axes)
 
 
 def _levels() -> None:
