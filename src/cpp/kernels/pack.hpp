@@ -16,8 +16,13 @@
 
 #include "phaseprox/runtime.hpp"
 
+#ifdef __SANITIZE_ADDRESS__  // instrumenting the inlined kernels would take GCC many minutes
+#define PHASEPROX_INLINE inline
+#define PHASEPROX_LAMBDA
+#else
 #define PHASEPROX_INLINE [[gnu::always_inline]] inline
 #define PHASEPROX_LAMBDA __attribute__((always_inline))
+#endif
 
 namespace phaseprox::PHASEPROX_ISA {
 
