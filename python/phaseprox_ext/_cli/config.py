@@ -7,6 +7,7 @@ from typing import Any
 
 import tomli_w
 
+from .._reconstruction.start_names import STARTS
 from ..io._text import read_text
 from . import units
 from .flags import Command, Flag
@@ -23,7 +24,6 @@ _RIVALS = (
     {"distances", "distances_from_names", "source_to_object"},
     {"workers", "scheduler"},
 )
-START_WORDS = ("auto", "linear", "measured", "flat", "random")
 
 
 def merged(command: Command, given: Values) -> Values:
@@ -108,7 +108,7 @@ def _with_paths_under(folder: Path, values: Values) -> Values:
 
     def is_path(key: str, value: Any) -> bool:
         if key == "start":
-            return value not in START_WORDS
+            return value not in STARTS
         return key in _PATHS or (
             key in _PATHS_OR_NUMBERS and value != "auto" and not units.is_number(value)
         )

@@ -5,12 +5,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from .._reconstruction.start_names import STARTS
 from ..io._inputs import resolved_files
 from ..io._layout import Frame, planes_in
 from ..io._paths import expand, in_shell_order, natural_key
 from ..io._reading import Reading
 from . import units
-from .config import START_WORDS, Values
+from .config import Values
 from .console import Console
 
 
@@ -25,7 +26,7 @@ def side_files(values: Values) -> set[Path]:
     sources = [values.get(key) for key in ("flat", "dark", "mask", "support", "phase")]
     for key in ("sigma", "background", "start"):
         text = values.get(key, "auto")
-        sources.append(None if text in START_WORDS or units.is_number(text) else text)
+        sources.append(None if text in STARTS or units.is_number(text) else text)
     return resolved_files(sources)
 
 

@@ -9,13 +9,14 @@ import numpy as np
 
 from .. import io
 from .._checks import Array, one_of
+from .._reconstruction.start_names import STARTS
 from .._terms.noise import Camera, Gaussian, NoiseModel, Poisson, Projection, SignalDependent
 from .._terms.priors import AmplitudeBounds, PhaseBounds, Smoothness, Support, TotalVariation
 from ..io._frames import mean_of_files
 from ..io._paths import expand
 from ..io._reading import Reading
 from . import units
-from .config import START_WORDS, Values
+from .config import Values
 from .geometry import flag, pair
 
 # Each model's own flags. Giving one of them chooses the first model that has it.
@@ -76,7 +77,7 @@ def options_from(values: Values, reading: Reading) -> dict[str, Any]:
     options["hot_pixels"] = hot if hot == "auto" else hot == "mask"
     if "start" in values:
         start = values["start"]
-        options["start"] = start if start in START_WORDS else field_in(Path(start))
+        options["start"] = start if start in STARTS else field_in(Path(start))
     return {**options, "noise": noise_from(values, reading), "priors": _priors(values, reading)}
 
 

@@ -11,8 +11,7 @@ from .._solvers.algorithms import ALGORITHMS
 from .._terms.noise import NoiseModel
 from .._terms.priors import OBJECTS, PhaseBounds, Prior, Term, TotalVariation
 from .linear import LinearStart
-
-STARTS = ("auto", "linear", "measured", "flat", "random")
+from .start_names import STARTS
 
 
 @dataclass(frozen=True)

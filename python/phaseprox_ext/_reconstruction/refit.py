@@ -21,14 +21,14 @@ from .start import make_start
 _ITERATIONS = 15
 
 
-def is_worth_refitting(job: Job, field: Array, misfit: float) -> bool:
-    """From a trial's field and its first held-out misfit, over the noise's.
+def is_worth_refitting(job: Job, trial: Run, misfit: float) -> bool:
+    """`misfit` is the trial's first held-out one, over the noise's.
 
     Opaque parts have no phase to linearise about, and objects of a known kind gain nothing.
     """
     if job.material.kind != "complex" or len(job.setup.distances) < 2 or misfit < 1.3:
         return False
-    return bool(np.quantile(np.abs(field[job.bench.grid.window][::2, ::2]), 0.01) > 0.3)
+    return bool(np.quantile(np.abs(trial.field()[job.bench.grid.window][::2, ::2]), 0.01) > 0.3)
 
 
 def refitted(

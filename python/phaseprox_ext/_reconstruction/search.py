@@ -167,7 +167,7 @@ def search(job: Job, candidates: Sequence[Candidate]) -> Trial:
         if best != _FIRST_RUNG:
             break
     setup = anchored(walk.setup, job.setup)
-    refit = is_worth_refitting(job, walk.run.field(), first_misfit)
+    refit = is_worth_refitting(job, walk.run, first_misfit)
     return Trial(walk.weighted(best), walk.candidate.start, setup, walk.excess, least, refit)
 
 

@@ -26,10 +26,11 @@ def stopping_rule(job: Job, options: Options) -> tuple[int, Rule]:
         return options.iterations, lambda run, costs: None
     if options.iterations == "morozov":
         return _MOST, _below(job.expected_misfit, "morozov")
-    unknown_cost = any(isinstance(noise, Term) for noise in job.planes.noise)
-    if not near_field(job.setup) or not (job.holographic or (options.plain and not unknown_cost)):
+    # The cost of a user's own term has no known level to stop at.
+    by_cost = options.plain and not any(isinstance(noise, Term) for noise in job.planes.noise)
+    if not near_field(job.setup) or not (job.holographic or by_cost):
         return _MOST, _Settled(job, tolerance=1e-3)
-    if not options.plain or unknown_cost:
+    if not by_cost:
         return _MOST_WITH_PRIORS, _Settled(job, tolerance=0.01)
     fitted = _below(_best_misfit(job), "noise")
     return _MOST, lambda run, costs: fitted(run, costs) or _stalled(costs)
