@@ -10,7 +10,7 @@ LAYERS = [
     {"__main__"},
     {"_cli"},
     {"_batch", "_experiments"},
-    {"io", "_plotting"},
+    {"io", "_plotting", "_preview"},
     {"_reconstruction"},
     {"_solvers", "_calibration"},
     {"_terms"},

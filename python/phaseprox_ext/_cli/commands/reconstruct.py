@@ -54,7 +54,7 @@ def run(values: Values, console: Console) -> None:
             phase = result.unwrapped_phase if "unwrap" in values else result.phase
             write_tiff(files["phase"], phase, result.pixel_size)
         if "preview" in files:
-            from ..._plotting import preview
+            from ..._preview import preview
 
             residuals = solve.residuals(intensities, result)
             preview(files["preview"], result, residuals, unwrap="unwrap" in values)
