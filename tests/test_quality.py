@@ -44,10 +44,17 @@ def test_less_noise_gives_a_better_texture(planes):
     setup = pp.Setup(WAVELENGTH, PIXEL, DISTANCES[:planes], "fresnel")
     clean = holograms(truth, setup.distances)
     rough, fine = (pp.reconstruct(noisy(clean, sigma), setup) for sigma in (0.1, 0.01))
-    assert snr(truth, fine.field) > snr(truth, rough.field) + 1
+    assert snr(truth, fine.field) > snr(truth, rough.field) + 3
     assert fine.settings["start"].refit is not None
     again = pp.reconstruct(noisy(clean, 0.01), setup, **fine.settings)
     assert abs(again.field - fine.field).max() < 1e-3
+
+
+def test_the_iterates_of_noisy_data_do_not_swing():
+    fields = []
+    data = photons(np.exp(-1j * twin.balls()), 100)
+    pp.reconstruct(data, X_RAY_SETUP, iterations=60, callback=lambda p: fields.append(p.field))
+    assert np.std(fields[-1] - fields[-2]) < 0.04 * np.std(fields[-1])
 
 
 def test_settings_from_a_part_of_a_large_frame_are_as_good(monkeypatch):
@@ -106,12 +113,12 @@ def test_a_wide_beam_has_a_dark_surround():
     assert result.settings["start"] == "measured"
 
 
-@pytest.mark.parametrize("peak", [-7, 5])
+@pytest.mark.parametrize("peak", [-10, -7, 5, 7])
 def test_a_phase_stronger_than_pi_comes_out_unwrapped(peak):
     phase = peak * twin.balls()
     result = pp.reconstruct(photons(np.exp(1j * phase), 2000), X_RAY_SETUP, object="phase")
     assert np.ptp(result.unwrapped_phase) == pytest.approx(abs(peak), rel=0.15)
-    assert phase_snr(phase, result.unwrapped_phase) > 15
+    assert phase_snr(phase, result.unwrapped_phase) > 20
 
 
 def test_a_complex_objects_phase_is_unwrapped_too():

@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from ._experiments.chart import usaf_chart
     from ._experiments.simulate import simulate
     from ._reconstruction.focus import focus
-    from ._reconstruction.linear import LinearStart
     from ._reconstruction.reconstructor import (
         Progress,
         ReconstructionWarning,
@@ -28,6 +27,7 @@ if TYPE_CHECKING:
         reconstruct,
     )
     from ._reconstruction.result import Result
+    from ._reconstruction.spectrum import LinearStart
     from ._terms.priors import (
         AmplitudeBounds,
         PhaseBounds,
@@ -43,7 +43,7 @@ _LAZY = {
     "._experiments.chart": ["usaf_chart"],
     "._experiments.simulate": ["simulate"],
     "._reconstruction.focus": ["focus"],
-    "._reconstruction.linear": ["LinearStart"],
+    "._reconstruction.spectrum": ["LinearStart"],
     "._reconstruction.reconstructor": [
         "Progress",
         "ReconstructionWarning",

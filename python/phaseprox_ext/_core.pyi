@@ -117,8 +117,6 @@ class Chart(Enum):
 class ObjectPrior:
     chart: Chart
     variation: float
-    knee: float
-    steps: int
     level: float
     absorption: float
     min_amplitude: float

@@ -80,9 +80,11 @@ class _Page:
         left, bottom = box.left + 20, box.bottom - 16
         right = left + round((box.right - box.left) * length / field_width)
         self._pen.rectangle((left, bottom - 7, right, bottom), "white", "black")
-        label = {"xy": (left, bottom - 12), "text": length_text(length), "anchor": "ls"}
-        self._pen.rectangle(self._pen.textbbox(**label, font=self._font, stroke_width=3), "white")
-        self._pen.text(**label, fill="black", font=self._font)
+        label, at = length_text(length), (left, bottom - 12)
+        self._pen.rectangle(
+            self._pen.textbbox(at, label, self._font, "ls", stroke_width=3), "white"
+        )
+        self._text(at, label, "ls")
 
     def curve(self, panel: int, title: str, values: Array) -> None:
         box = self._panel(panel, title)

@@ -17,10 +17,10 @@ bool follows_phase(Chart chart) { return chart == Chart::polar || chart == Chart
 template <class T>
 constexpr Index reals_per_strip = strip_bytes / static_cast<Index>(sizeof(T));
 
-// At least one zero after each row, and whole packs.
+// At least two spare values between rows, and whole packs.
 template <class T>
 Index pitch_for(Index cols) {
-  return (cols / reals_per_strip<T> + 1) * reals_per_strip<T>;
+  return ((cols + 1) / reals_per_strip<T> + 1) * reals_per_strip<T>;
 }
 
 }  // namespace
@@ -70,6 +70,11 @@ void ObjectProx<T>::apply(const ObjectPrior& prior, const View<const std::comple
   const Kernels<T>& kernel = kernels<T>();
   const ObjectMemory<T> kept = memory();
   const Index pixels = rows_ * cols_;
+  for (Index row = 0; kept.phase != nullptr && row < rows_; ++row) {  // neighbours for the edges
+    T* line = kept.phase + row * kept.pitch;
+    line[-1] = line[0];
+    line[cols_] = line[cols_ - 1];
+  }
   parallel_for(rows_, pixels, threads, [&] {
     return [&](Index row) { kernel.chart_row(prior, kept, row, x.values + row * x.pitch); };
   });

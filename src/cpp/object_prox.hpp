@@ -21,8 +21,6 @@ enum class Chart : std::uint8_t {
 struct ObjectPrior {
   Chart chart = Chart::cartesian;
   double variation = 0;  // weight of the total variation
-  double knee = 0;       // gradients under this cost their square (Huber)
-  int steps = 3;         // dual steps per call
   double level = 1;
   double absorption = 0;
   double min_amplitude = 0;

@@ -69,3 +69,25 @@ TEMPLATE_TEST_CASE("the phase is followed past pi, and bounded there", "", float
     CHECK(std::abs(out[0]) == Approx(step < 10 ? 3 : 3 * std::cos(1)).epsilon(1e-5));
   }
 }
+
+TEMPLATE_TEST_CASE("a patch that has slipped by a turn rejoins a steep ramp", "", float, double) {
+  const Index rows = 9;
+  const Index cols = GENERATE(15, 16, 30, 31, 32);
+  const auto ramp = [&](Index k) { return TestType(40 + 2 * (k % cols) - k / cols); };
+  std::vector<TestType> slipped;
+  std::vector<std::complex<TestType>> x;
+  for (Index k = 0; k < rows * cols; ++k) {
+    const bool in_patch = k / cols > 2 && k / cols < 6 && k % cols > 4 && k % cols < 9;
+    slipped.push_back(ramp(k) + TestType(in_patch ? 2 * std::acos(-1) : 0));
+    x.push_back(std::polar<TestType>(1, ramp(k)));
+  }
+  ObjectPrior prior;
+  prior.chart = Chart::homogeneous;
+  ObjectProx<TestType> prox(rows, cols, prior.chart);
+  prox.reset({slipped.data(), rows, cols, cols});
+  applied(prox, prior, x, cols, 4);
+  const View<const TestType> phase = prox.phase();
+  for (Index k = 0; k < rows * cols; ++k) {
+    REQUIRE(phase.values[k / cols * phase.pitch + k % cols] == Approx(ramp(k)).epsilon(1e-5));
+  }
+}

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
+import pyfftw
+from numpy import fft
 
 from .._checks import Array
 from .._optics.setup import Setup
@@ -36,19 +37,20 @@ class Focus:
 class Sharpness:
     """Scores a distance of the first plane, while the planes keep their spacing."""
 
-    def __init__(self, images: Sequence[Array], setup: Setup, threads: int) -> None:
+    def __init__(self, images: Sequence[Array], setup: Setup) -> None:
         images = busiest_crop(images, 1024)
-        self._threads = threads
         down, across = np.ix_(*(fft.fftfreq(n) for n in images[0].shape))
         frequency = np.hypot(down, across)
-        spectra = [fft.fft2(tapered_contrast(image), workers=threads) for image in images]
+        spectra = [fft.fft2(tapered_contrast(image), norm="ortho") for image in images]
         power, floor = band_power(spectra, frequency)
         # Keep the band that holds the gradient's power, which often lies far under Nyquist.
         order = np.argsort(frequency[0])
         gradient = np.cumsum(((power - floor) ** 2 / power * frequency**3)[0, order])
         cutoff = max(frequency[0, order[np.searchsorted(gradient, 0.98 * gradient[-1])]], 0.05)
         self.cutoff = float(min(cutoff, 0.5 * min(1, 1.5 * _SIDE / max(frequency.shape))))
-        lengths = [min(n, fft.next_fast_len(int(2.2 * self.cutoff * n) + 2)) for n in power.shape]
+        lengths = [
+            min(n, pyfftw.next_fast_len(int(2.2 * self.cutoff * n) + 2)) for n in power.shape
+        ]
         kept = np.ix_(*(np.round(fft.fftfreq(n) * n).astype(int) for n in lengths))
 
         self._slope = chi_per_metre(setup, 0, frequency[kept])
@@ -69,7 +71,7 @@ class Sharpness:
 
     def __call__(self, distance: float) -> float:
         chi = (self._slope * distance).astype(np.float32)
-        field = fft.ifft2(self._spectrum * (np.cos(chi) + 1j * np.sin(chi)), workers=self._threads)
+        field = fft.ifft2(self._spectrum * (np.cos(chi) + 1j * np.sin(chi)))
         steps = np.abs(np.diff(field, axis=0)[:, 1:]) ** 2 + np.abs(np.diff(field, axis=1)[1:]) ** 2
         gradient = np.sqrt(steps)
         return float(gradient.std() / max(gradient.mean(), 1e-30))
@@ -90,7 +92,8 @@ def scan(sharpness: Sharpness, low: float, high: float) -> Focus:
     width = min(_TREND / (places[1] - places[0]), count / 4)
     margin = int(4 * width) + 1
     extended = np.pad(curve, margin, mode="reflect", reflect_type="odd")
-    trend = ndimage.gaussian_filter1d(extended, width)[margin:-margin]
+    bell = np.exp(-0.5 * (np.arange(-margin, margin + 1) / width) ** 2)
+    trend = np.convolve(extended, bell / bell.sum(), "valid")
     prominence = curve - trend
     best = int(prominence[1:-1].argmax()) + 1
     scatter = np.median(np.abs(np.diff(prominence)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import Array
 from .._optics.bench import Bench
-from .._optics.propagate import intensity_at
+from .._optics.propagate import Intensities
 from .._optics.setup import Setup
 from .._optics.transfer import Transfer, transfers
 from .._terms.likelihood import Likelihood
@@ -30,17 +30,15 @@ def polished(
     stretch = 1.5
     offsets = np.array(setup.offsets or np.zeros((len(likelihoods), 2)))
     moved = np.array(setup.distances)
+    intensities = Intensities(bench, field, setup.upsample)
     for plane, likelihood in enumerate(likelihoods):
         paths = transfers(setup, plane)
         # A step in distance that turns the finest fringes by a tenth of a radian.
         depth = 0.1 / (2 * np.pi * np.abs(bench.dispersion(paths[0].wavelength)[-1, 0]) + 1e-30)
         nudges = [(0.05, 0.0, 0.0), (0.0, 0.05, 0.0)] if shifts else []
         nudges += [(0.0, 0.0, depth)] if distances else []
-        model = intensity_at(bench, field, paths, setup.upsample)
-        changes = [
-            intensity_at(bench, field, [_nudged(p, n) for p in paths], setup.upsample) - model
-            for n in nudges
-        ]
+        model = intensities.behind(paths)
+        changes = [intensities.behind([_nudged(p, n) for p in paths]) - model for n in nudges]
         # The model itself is a column too, so that an error in flux is not taken for one of these.
         columns = np.stack([*changes, model]).reshape(len(changes) + 1, -1)
         measured = np.broadcast_to(likelihood.weight != 0, model.shape).ravel()

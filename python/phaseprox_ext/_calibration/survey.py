@@ -9,11 +9,11 @@ power, so the first term gives the shift and the spacing whatever the object is.
 oscillates faster, and leaves a small bias that `polish` removes.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from .._checks import Array
 from .._optics.setup import Setup
@@ -33,9 +33,8 @@ class Survey:
 class Spectra:
     """The planes' spectra, each divided by the root of its ring's power."""
 
-    def __init__(self, images: Sequence[Array], setup: Setup, threads: int) -> None:
+    def __init__(self, images: Sequence[Array], setup: Setup) -> None:
         self.shape = rows, cols = images[0].shape
-        self.threads = threads
         self.down, self.across = fft.fftfreq(rows)[:, None], fft.rfftfreq(cols)
         per_pixel2 = self.down**2 + self.across**2
         self.frequency = np.sqrt(per_pixel2)
@@ -45,7 +44,7 @@ class Spectra:
         self._sizes = np.maximum(np.bincount(self._ring), 1)
         self.ring_frequency = np.sqrt(self.rings(per_pixel2) / self._sizes)
 
-        raw = [fft.rfft2(tapered_contrast(image), workers=threads) for image in images]
+        raw = [fft.rfft2(tapered_contrast(image), norm="ortho") for image in images]
         power, floor = band_power(raw, self.frequency)
         # Bands of pure noise count least. The lowest hold the illumination's own unevenness.
         gain = np.sqrt(np.maximum(1 - floor / power, 0.02))
@@ -74,11 +73,9 @@ class Spectra:
         return np.asarray(self.planes[plane] * down * across)
 
 
-def survey(
-    images: Sequence[Array], setup: Setup, threads: int, *, shifts: bool, distances: bool
-) -> Survey:
+def survey(images: Sequence[Array], setup: Setup, *, shifts: bool, distances: bool) -> Survey:
     """Measure what is asked for, and take the rest from `setup`. The first plane stays put."""
-    spectra = Spectra(busiest_crop(images, 768), setup, threads)
+    spectra = Spectra(busiest_crop(images, 768), setup)
     offsets = list(setup.offsets or [(0.0, 0.0)] * len(images))
     given = np.array(setup.distances)
     found = list(setup.distances)
@@ -109,7 +106,7 @@ def _match(
     """The offset (unless given) and the distance at which a plane agrees best with the others."""
     slope, free = spectra.slope(plane), offset is None
 
-    def register(at: float, blur: float) -> tuple[tuple[float, float], float]:
+    def cross_spectrum(at: float, blur: float) -> Array:
         passed = np.exp(-0.5 * (slope * blur) ** 2)
         expected = [
             spectra.spread(
@@ -118,36 +115,46 @@ def _match(
             * other.conj()
             for other, chi in others
         ]
-        return _correlation_peak(spectra, spectra.planes[plane] * sum(expected[1:], expected[0]))
+        cross: Array = spectra.planes[plane] * sum(expected[1:], expected[0])
+        return cross
 
     def space(at: tuple[float, float]) -> float:
         moved = spectra.moved_back(plane, at)
-        cross = [(spectra.rings((moved * other.conj()).real), chi) for other, chi in others]
-        cross = [
-            (rings * spectra.within_window(slope * distance - chi), chi) for rings, chi in cross
-        ]
+        total = np.zeros(slope.shape, np.complex64)
+        for other, chi in others:
+            apart = slope * distance - chi
+            rings = spectra.rings((moved * other.conj()).real) * spectra.within_window(apart)
+            total += rings * np.exp(1j * apart)
 
         def agreement(z: Array) -> Array:
-            each = [np.cos(z[:, None] * slope - chi) @ rings for rings, chi in cross]
-            return np.asarray(np.sum(each, axis=0))
+            turn = ((z[:, None] - distance) * slope).astype(np.float32)
+            return np.asarray(np.sum(np.cos(turn) * total.real - np.sin(turn) * total.imag, axis=1))
 
         return _scan(agreement, distance, doubt, slope.max())
 
     # With the distance in doubt, only coarse fringes can be trusted at first.
     if offset is None:
         tries = np.linspace(-doubt, doubt, 7) if doubt else [0.0]
-        peaks = [register(distance + error, doubt / 8) for error in tries]
-        offset, _ = max(peaks, key=lambda peak: peak[1])
-    peak, clarity = register(space(offset) if doubt else distance, 0.0)
+        crosses = (cross_spectrum(distance + error, doubt / 8) for error in tries)
+        offset, _ = _clearest_peak(spectra, crosses)
+    peak, clarity = _clearest_peak(
+        spectra, [cross_spectrum(space(offset) if doubt else distance, 0)]
+    )
     offset = peak if free else offset
     return (offset, space(offset) if doubt else distance) if clarity > _CLEAR else None
 
 
-def _correlation_peak(spectra: Spectra, cross: Array) -> tuple[tuple[float, float], float]:
-    """The shift at which a cross spectrum's correlation peaks, and how clearly it does."""
-    correlation = fft.irfft2(cross, spectra.shape, workers=spectra.threads)
+def _clearest_peak(spectra: Spectra, crosses: Iterable[Array]) -> tuple[tuple[float, float], float]:
+    """The shift at which the correlation of a cross spectrum peaks, and how clearly it does."""
+
+    def whole_pixels(cross: Array) -> tuple[float, int, Array]:
+        correlation = fft.irfft2(cross, spectra.shape)
+        scatter = max(correlation.std(), np.finfo(np.float32).tiny)
+        return float(correlation.max() / scatter), int(correlation.argmax()), cross
+
+    clarity, index, cross = max(map(whole_pixels, crosses), key=lambda found: found[0])
     size = np.array(spectra.shape)
-    peak = np.array(np.unravel_index(correlation.argmax(), spectra.shape), float)
+    peak = np.array(np.unravel_index(index, spectra.shape), float)
     peak = (peak + size // 2) % size - size // 2
     cross = cross * np.where(spectra.across > 0, 2, 1).astype(np.float32)
     for step in (0.2, 0.04, 0.008):  # zoom in by small matrix Fourier transforms
@@ -156,8 +163,7 @@ def _correlation_peak(spectra: Spectra, cross: Array) -> tuple[tuple[float, floa
         across = np.exp(2j * np.pi * np.outer(spectra.across, cols)).astype(np.complex64)
         row, col = divmod(int((down @ cross @ across).real.argmax()), 9)
         peak = np.array([rows[row], cols[col]])
-    clarity = correlation.max() / max(correlation.std(), np.finfo(np.float32).tiny)
-    return (round(float(peak[0]), 3), round(float(peak[1]), 3)), float(clarity)
+    return (round(float(peak[0]), 3), round(float(peak[1]), 3)), clarity
 
 
 def _scan(score: Callable[[Array], Array], centre: float, doubt: float, steepest: float) -> float:

@@ -7,7 +7,7 @@ from .._checks import Array, as_array, positive
 from .._memory import require_memory
 from .._optics.bench import Bench
 from .._optics.grid import Grid
-from .._optics.propagate import intensity_at
+from .._optics.propagate import Intensities
 from .._optics.setup import Setup
 from .._optics.transfer import transfers
 from .._terms.noise import Camera, Gaussian, NoiseModel, Poisson, SignalDependent
@@ -48,9 +48,9 @@ def simulate(
     size = 6 * np.dtype(dtype).itemsize * grid.shape[0] * grid.shape[1]
     require_memory("this simulation", size, "Choose a smaller field or less padding.")
     bench = Bench(setup, grid, dtype, thread_budget(threads))
-    whole = grid.extend(values, "edge")
+    intensities = Intensities(bench, grid.extend(values, "edge"), factor)
     planes = range(len(setup.distances))
-    clean = np.stack([intensity_at(bench, whole, transfers(setup, k), factor) for k in planes])
+    clean = np.stack([intensities.behind(transfers(setup, k)) for k in planes])
     if photons is not None:
         clean *= positive("photons", photons) / factor**2
     return _with_noise(clean, noise, np.random.default_rng(seed)).astype(clean.dtype, copy=False)

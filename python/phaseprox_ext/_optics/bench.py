@@ -79,16 +79,16 @@ class Bench:
             close(DIRECT, self.threads)
         return port
 
-    def read(self, port: Port) -> Array:
-        """The field in a port's plane."""
+    def read(self, port: Port, window: tuple[slice, slice] = np.s_[:, :]) -> Array:
+        """The field in a port's plane, or a part of it."""
         if port.transfer.far:
-            return port.wave.T.copy()
-        field = np.empty(self.grid.shape, self.dtype)
-        open_, _ = _core.whole_term(port.wave, field, self.row_plans)
+            return port.wave.T[window].copy()
+        custom, (rows, cols) = port.transfer.custom, window
+        wave = port.wave[rows] if custom is None else port.wave
+        field = np.empty(wave.shape, self.dtype)
+        open_, _ = _core.whole_term(wave, field, self.row_plans)
         open_(DIRECT, self.threads)
-        if port.transfer.custom is not None:
-            return self._mapped(port.transfer.custom.forward, field)
-        return field
+        return field[:, cols] if custom is None else self._mapped(custom.forward, field)[window]
 
     def coupling(
         self,

@@ -1,5 +1,6 @@
 """The one grid on which everything propagates: the detector's window and an unmeasured border."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Literal, Self
@@ -83,12 +84,19 @@ def band_limit(setup: Setup, grid: Grid) -> Array | None:
     capped = is_auto(setup.padding) and reach(setup) > min(grid.view)
     if not evanescent and not capped:
         return None
-    radial = np.hypot(*frequencies)
+    radial = np.sqrt(frequencies[0] ** 2 + frequencies[1] ** 2)
+    nearest, farthest = (  # one path for each wavelength
+        {path[1]: path for path in sorted(_paths(setup), reverse=reverse)}.values()
+        for reverse in (True, False)
+    )
     allowed = (longest * radial < 1) | (not evanescent)
     for along, length, window in zip(frequencies, grid.shape[::-1], grid.view[::-1], strict=True):
         if capped:
-            strays = [_stray(setup, path, along, radial) for path in _paths(setup)]
-            allowed &= (np.min(strays, 0) <= window) | (np.max(strays, 0) <= length - window)
+            least, most = (
+                functools.reduce(pick, (_stray(setup, path, along, radial) for path in paths))
+                for pick, paths in ((np.minimum, nearest), (np.maximum, farthest))
+            )
+            allowed &= (least <= window) | (most <= length - window)
     return None if allowed.all() else allowed
 
 

@@ -31,10 +31,20 @@ def wave_at(
     return Bench(setup, grid, field.dtype, thread_budget(), reproducible).forward(field, path)
 
 
-def intensity_at(bench: Bench, field: Array, paths: Sequence[Transfer], factor: int) -> Array:
-    """What a detector with pixels of `factor` times the field's would read."""
-    each = [np.abs(bench.forward(field, path)[bench.grid.window]) ** 2 for path in paths]
-    total = sum(each[1:], each[0])
-    if factor == 1:
-        return np.asarray(total)
-    return np.asarray(total.reshape(-1, factor, total.shape[1] // factor, factor).sum(axis=(1, 3)))
+class Intensities:
+    """What detectors with pixels of `factor` times the field's would read of one object."""
+
+    def __init__(self, bench: Bench, field: Array, factor: int) -> None:
+        self._bench, self._factor = bench, factor
+        self._object = bench.write(bench.new_port(Transfer()), field)
+
+    def behind(self, paths: Sequence[Transfer]) -> Array:
+        bench, factor = self._bench, self._factor
+        each = []
+        for path in paths:
+            port = bench.new_port(path)
+            bench.coupling([self._object], [port], bench.band)()
+            each.append(np.abs(bench.read(port, bench.grid.window)) ** 2)
+        total = sum(each[1:], each[0])
+        parts = [total[row::factor, col::factor] for row, col in np.ndindex(factor, factor)]
+        return np.asarray(sum(parts[1:], parts[0]))

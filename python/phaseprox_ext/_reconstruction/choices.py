@@ -11,12 +11,12 @@ from .._optics.setup import Setup, near_field
 from .._terms.object_terms import of_type
 from .._terms.priors import PhaseBounds, Prior, Smoothness, Support, TotalVariation
 from .job import Job, Start
-from .linear import LinearStart
 from .options import Options
 from .run import Run
 from .search import Candidate, Trial, has_open_weights, search
+from .spectrum import LinearStart
 from .start import linear_model, make_start
-from .steps import RELAXATION_WITH_PRIORS, step_of, step_with_priors, step_without_weights
+from .steps import relaxation_with_priors, step_of, step_with_priors, step_without_weights
 
 _USUAL_SPECTRUM = LinearStart(phase=1, amplitude=1, corner=0.02, order=1.5)
 
@@ -79,9 +79,10 @@ def choose(job: Job, options: Options) -> Choices:
     if has_open_weights(options) or (refining and _is_weighted(options)):
         trial = search(job, candidates)
         options, start = trial.options, trial.start
-    options = _with_algorithm(job, options)
+    excess = 1.0 if trial is None else trial.excess
+    options = _with_algorithm(job, options, excess)
     if isinstance(options.alpha, str):
-        options = replace(options, alpha=_alpha(job, options, start, trial))
+        options = replace(options, alpha=_alpha(job, options, start, excess))
     setup = job.setup if trial is None else trial.setup
     return Choices(options, setup, start if setup == job.setup else None, trial)
 
@@ -128,7 +129,7 @@ def _one_sided(job: Job, start: Start) -> list[Prior]:
     return [PhaseBounds(high=0.0) if skewness < 0 else PhaseBounds(low=0.0)]
 
 
-def _with_algorithm(job: Job, options: Options) -> Options:
+def _with_algorithm(job: Job, options: Options, excess: float) -> Options:
     algorithm = options.algorithm
     if is_auto(algorithm):
         beta_fits = isinstance(options.relaxation, str) or options.relaxation <= 1
@@ -140,18 +141,17 @@ def _with_algorithm(job: Job, options: Options) -> Options:
             algorithm = "dr" if len(job.setup.distances) <= 2 else "ppxa"
     relaxation = options.relaxation
     if is_auto(relaxation):
-        relaxation = (
-            RELAXATION_WITH_PRIORS if algorithm == "ppxa" and _is_weighted(options) else 1.0
-        )
-        relaxation = 0.9 if algorithm == "raar" else relaxation
+        relaxation = 0.9 if algorithm == "raar" else 1.0
+        if algorithm == "ppxa" and _is_weighted(options):
+            relaxation = relaxation_with_priors(job, excess)
     return replace(options, algorithm=algorithm, relaxation=relaxation)
 
 
-def _alpha(job: Job, options: Options, start: Start, trial: Trial | None) -> float:
+def _alpha(job: Job, options: Options, start: Start, excess: float) -> float:
     if options.alpha == "morozov":
         return _morozov_alpha(job, options, start)
     if _is_weighted(options) or (job.holographic and not options.plain):
-        return step_with_priors(job, 1.0 if trial is None else trial.excess)
+        return step_with_priors(job, excess)
     return step_without_weights(job)
 
 

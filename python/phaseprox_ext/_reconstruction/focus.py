@@ -34,7 +34,7 @@ def focus(
         raise ValueError("focus needs near-field holograms whose light fills the detector")
     if solve._options.register:
         setup, _ = refined(job, solve._options)
-    sharpness = Sharpness(images_of(job), setup, job.bench.threads)
+    sharpness = Sharpness(images_of(job), setup)
     if search is None:
         low, high = 2 * sharpness.depth, max(sharpness.farthest, 4 * sharpness.depth)
         if min(setup.distances) < 0:

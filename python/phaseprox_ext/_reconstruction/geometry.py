@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._calibration.focus import Sharpness, scan
 from .._calibration.spectra import chi_per_metre, tiles
+from .._calibration.survey import survey
 from .._checks import Array
 from .._lengths import length_text
 from .._optics.setup import Setup
@@ -19,8 +21,6 @@ _UNEXPLAINED = 0.45  # enough to warn without one
 
 def refined(job: Job, options: Options) -> tuple[Setup, list[str]]:
     """The setup with the shifts and distances that the options ask for, and notes on it."""
-    from .._calibration.survey import survey  # SciPy takes a while to load
-
     setup = job.setup
     if not job.holographic:
         raise ValueError(
@@ -29,7 +29,6 @@ def refined(job: Job, options: Options) -> tuple[Setup, list[str]]:
     found = survey(
         images_of(job),
         setup,
-        job.bench.threads,
         shifts=options.register,
         distances=options.refine_distances,
     )
@@ -76,9 +75,7 @@ def _misplaced_planes(job: Job, options: Options) -> list[str]:
     setup = job.setup
     if len(setup.distances) < 2 or (options.register and options.refine_distances):
         return []
-    from .._calibration.survey import survey
-
-    found = survey(images_of(job), setup, job.bench.threads, shifts=True, distances=True)
+    found = survey(images_of(job), setup, shifts=True, distances=True)
     causes = []
     shifts = np.hypot(*np.subtract(found.offsets, setup.offsets or 0).T)
     if shifts.max() > 1 and not options.register:
@@ -99,9 +96,7 @@ def _misplaced_planes(job: Job, options: Options) -> list[str]:
 
 def _focus_error(job: Job, setup: Setup) -> float:
     """How far all distances are off together; 0 unless a clearly sharper focus lies within 10 %."""
-    from .._calibration.focus import Sharpness, scan
-
-    sharpness = Sharpness(images_of(job), setup, job.bench.threads)
+    sharpness = Sharpness(images_of(job), setup)
     given = setup.distances[0]
     doubt = 0.12 * min(np.abs(setup.distances))
     if doubt < sharpness.depth / 2:

@@ -9,19 +9,18 @@ import numpy as np
 
 from .._checks import Array
 
-_NUDGE = 1e-6
 _LONGEST_STEP = 3.0
 
 
-def minimise(cost: Callable[[Array], float], guess: Array, low: Array, high: Array) -> Array:
-    """A local minimum of a smooth cost of parameters that vary on a scale of 1: projected BFGS."""
+def minimise(
+    cost: Callable[[Array], tuple[float, Array]], guess: Array, low: Array, high: Array
+) -> Array:
+    """A local minimum of a smooth cost of parameters that vary on a scale of 1: projected BFGS.
 
-    def slope_at(x: Array, value: float) -> Array:
-        return np.array([(cost(x + nudge) - value) / _NUDGE for nudge in _NUDGE * np.eye(x.size)])
-
+    `cost` returns its value and its slope.
+    """
     x = np.clip(guess, low, high)
-    value = cost(x)
-    slope = slope_at(x, value)
+    value, slope = cost(x)
     curvature = np.eye(x.size) * max(float(np.linalg.norm(slope)), 1e-12)
     for _ in range(60):
         free = np.where(slope > 0, x > low, x < high)
@@ -30,15 +29,15 @@ def minimise(cost: Callable[[Array], float], guess: Array, low: Array, high: Arr
         step /= max(1.0, np.abs(step).max() / _LONGEST_STEP)
         for length in 0.4 ** np.arange(20):
             moved = np.clip(x + length * step, low, high) - x
-            if (lower := cost(x + moved)) < value + 1e-4 * min(slope @ moved, 0):
+            lower, next_slope = cost(x + moved)
+            if lower < value + 1e-4 * min(slope @ moved, 0):
                 break
         else:
             break
         x, gain, value = x + moved, value - lower, lower
         if gain < 1e-9 * max(abs(value), 1):
             break
-        change = slope_at(x, value) - slope
-        slope = slope + change
+        change, slope = next_slope - slope, next_slope
         if (bend := change @ moved) > 0:
             expected = curvature @ moved
             curvature += np.outer(change, change) / bend

@@ -10,7 +10,7 @@ from .._checks import Array, as_array, finite, is_auto, one_of, positive, whole
 from .._solvers.algorithms import ALGORITHMS
 from .._terms.noise import NoiseModel
 from .._terms.priors import OBJECTS, PhaseBounds, Prior, Term, TotalVariation
-from .linear import LinearStart
+from .spectrum import LinearStart
 from .start_names import STARTS
 
 

@@ -16,7 +16,7 @@ from .._checks import Array, is_auto, real_array, whole
 from .._memory import require_memory
 from .._optics.bench import Bench
 from .._optics.grid import Grid, aliasing
-from .._optics.propagate import intensity_at
+from .._optics.propagate import Intensities
 from .._optics.setup import Setup, lines, near_field
 from .._optics.transfer import transfers
 from .._terms.noise import NoiseModel
@@ -25,11 +25,11 @@ from .._threads import thread_budget
 from .choices import choose, kind_of_object
 from .geometry import complaints, refined
 from .job import Job
-from .linear import LinearStart
 from .options import Options
 from .refit import refitted
 from .result import Result
 from .run import Run
+from .spectrum import LinearStart
 from .start import make_start
 from .stopping import stopping_rule
 
@@ -163,11 +163,11 @@ class Reconstructor:
     def residuals(self, intensities: ArrayLike, result: Result) -> Array:
         """Data minus model for each plane, over the noise's standard deviation; 0 where masked."""
         job = self._job(intensities, Options(**result.settings))
-        bench = self._bench_for(result.setup)
-        field = result._whole / job.planes.unit
+        bench = self._bench if result.setup == self.setup else self._bench_for(result.setup)
+        modelled = Intensities(bench, result._whole / job.planes.unit, self.setup.upsample)
         planes = []
         for k, likelihood in enumerate(job.planes.likelihoods):
-            model = intensity_at(bench, field, transfers(result.setup, k), self.setup.upsample)
+            model = modelled.behind(transfers(result.setup, k))
             size = np.sqrt(np.nan_to_num(likelihood.misfit(model)).clip(0))
             planes.append(np.copysign(size, likelihood.signal - model))
         return np.stack(planes)

@@ -10,12 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from .._checks import Array
-from .._optics.propagate import intensity_at
+from .._optics.propagate import Intensities
 from .._optics.transfer import transfers
 from .job import Job, Start
-from .linear import LinearModel, LinearStart
+from .linear import LinearModel
 from .options import Options
 from .run import Run
+from .spectrum import LinearStart
 from .start import make_start
 
 _ITERATIONS = 15
@@ -46,14 +47,15 @@ def refitted(
         phase = start.phase + np.angle(field * start.field.conj())
     weak = np.abs(field) - 1 + 1j * phase
 
-    def intensity(wave: Array, plane: int) -> Array:
-        return intensity_at(job.bench, wave, transfers(job.setup, plane), job.setup.upsample)
+    def holograms(wave: Array) -> list[Array]:
+        intensities = Intensities(job.bench, wave, job.setup.upsample)
+        return [intensities.behind(transfers(job.setup, k)) for k in range(len(job.planes.noise))]
 
     # |1 + w|^2 - |w|^2 is what the linear model makes of w.
-    linear = [
-        replace(p, data=p.data - intensity(field, k) + intensity(1 + weak, k) - intensity(weak, k))
-        for k, p in enumerate(job.planes.likelihoods)
-    ]
+    linear = job.planes.likelihoods
+    for sign, wave in ((-1, field), (1, 1 + weak), (-1, weak)):
+        pairs = zip(linear, holograms(wave), strict=True)
+        linear = [replace(plane, data=plane.data + sign * image) for plane, image in pairs]
     model = LinearModel(job.bench, job.setup, linear, job.material)
     spectrum = spectrum or model.cautious_fit()
     return make_start(job, spectrum, model), spectrum

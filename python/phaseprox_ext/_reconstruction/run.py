@@ -11,7 +11,7 @@ from .. import _core
 from .._checks import Array, as_array
 from .._optics.setup import Setup
 from .._optics.transfer import Transfer, transfers
-from .._solvers.algorithms import begin
+from .._solvers.algorithms import begin, reflection
 from .._solvers.consensus import Consensus
 from .._solvers.nodes import DetectorNode, Misfit, Node, WholeNode
 from .._solvers.splitting import Problem
@@ -85,14 +85,15 @@ class Run:
         return field, prox.phase()
 
     def retune(self, options: Options, setup: Setup) -> None:
-        """Go on from here with other weights, another step or slightly other planes."""
+        """Go on from here with other weights, other steps or slightly other planes."""
         assert isinstance(self._splitting, Consensus)
         self._tune(options)
         for k, node in enumerate(self._planes):
             node.redirect(transfers(setup, k))
             if isinstance(node, DetectorNode):
                 node.model = self._likelihoods[k].model(self._alpha)
-        self._splitting.retune(replace(self._problem, curvature=self._curvature))
+        problem = replace(self._problem, curvature=self._curvature)
+        self._splitting.retune(problem, reflection(options.algorithm, float(options.relaxation)))
 
     def _tune(self, options: Options) -> Sequence[Prior]:
         job = self._job

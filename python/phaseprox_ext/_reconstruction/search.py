@@ -15,11 +15,11 @@ from .._terms.likelihood import Likelihood
 from .._terms.priors import Smoothness, TotalVariation
 from .excerpt import Excerpt
 from .job import Job, Start
-from .linear import LinearStart
 from .options import Options
 from .refit import is_worth_refitting
 from .run import Run
-from .steps import RELAXATION_WITH_PRIORS, step_with_priors
+from .spectrum import LinearStart
+from .steps import relaxation_with_priors, step_with_priors
 
 _HELD_OUT = 0.1
 
@@ -110,7 +110,7 @@ class _Walk:
 
     def _tuned(self, rung: int) -> Options:
         alpha = step_with_priors(self._job, self.excess)
-        relaxation = RELAXATION_WITH_PRIORS
+        relaxation = relaxation_with_priors(self._job, self.excess)
         return replace(self.weighted(rung), algorithm="ppxa", relaxation=relaxation, alpha=alpha)
 
 
@@ -155,11 +155,12 @@ def search(job: Job, candidates: Sequence[Candidate]) -> Trial:
         walk.advance(_FIRST_RUNG, 6)
 
     best, least = _FIRST_RUNG, walk.misfit.held_out
-    # Total variation also shrinks low frequencies, which no held-out pixel shows, and a phase
-    # object's most of all. So more of it has to earn its place.
+    # Total variation also shrinks the phase's low frequencies, which no held-out pixel shows, and
+    # a phase object's most of all. So more of it has to earn its place, and there less wins a tie.
     heaviest = _FIRST_RUNG - 1 if job.material.is_phase else 0
-    for direction in (-1, 1) if walk.open else ():
-        needed = 0.99 if direction < 0 else 1.0
+    heavier = 1.0 if job.material.kind == "amplitude" else 0.99
+    lighter = 1.002 if job.material.is_phase else 1.0
+    for direction, needed in ((-1, heavier), (1, lighter)) if walk.open else ():
         while heaviest <= best + direction < len(walk.ladder):
             if (score := walk.advance(best + direction, 8)) >= needed * least:
                 break

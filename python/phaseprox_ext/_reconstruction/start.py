@@ -9,7 +9,8 @@ from .._optics.setup import near_field
 from .._optics.transfer import Transfer, transfers
 from .._terms.likelihood import Likelihood
 from .job import Job, Start
-from .linear import LinearModel, LinearStart
+from .linear import LinearModel
+from .spectrum import LinearStart
 
 
 def linear_model(job: Job) -> LinearModel:

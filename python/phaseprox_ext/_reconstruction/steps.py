@@ -1,4 +1,4 @@
-"""The choice of the step alpha, in the unit of the data."""
+"""The choice of the step alpha, in the unit of the data, and of the relaxation."""
 
 import math
 
@@ -7,7 +7,7 @@ import numpy as np
 from .._optics.setup import near_field
 from .job import Job
 
-RELAXATION_WITH_PRIORS = 1.5
+_HARDEST_PULL = 16.0
 
 
 def step_of(job: Job, pull: float) -> float:
@@ -16,13 +16,27 @@ def step_of(job: Job, pull: float) -> float:
 
 
 def step_with_priors(job: Job, excess: float = 1.0) -> float:
+    return step_of(job, _pull_with_priors(job, excess))
+
+
+def relaxation_with_priors(job: Job, excess: float = 1.0) -> float:
+    """Over-relaxation is faster, but the phase of a pixel swings to and fro for good if the noise
+    takes its wave under relaxation / 2 of the measured modulus."""
+    return round(1.15 + 0.35 * _pull_with_priors(job, excess) / _HARDEST_PULL, 2)
+
+
+def _pull_with_priors(job: Job, excess: float) -> float:
     """Long steps converge faster, until the noise that they carry turns the wave's phase over.
 
     That comes sooner with photon counts or a fixed amplitude, whose proxes jump at zero.
     """
-    margin = 0.36 if job.share < 1 or job.material.is_phase else 0.6
-    pull = float(np.clip(margin / (job.relative_noise * math.sqrt(excess)), 0.5, 4))
-    return step_of(job, float(f"{pull:.2g}"))
+    margin = 0.42 if job.share < 1 or job.material.is_phase else 0.62
+    noise = job.relative_noise * math.sqrt(excess)
+    # Absorption gives the start its low frequencies, and long steps would only let the total
+    # variation wear them down.
+    hardest = 4.0 if job.material.absorption else _HARDEST_PULL
+    pull = np.clip(1 / (noise / margin + 0.5 / _HARDEST_PULL), 0.5, hardest)
+    return float(f"{pull:.2g}")
 
 
 def step_without_weights(job: Job) -> float:

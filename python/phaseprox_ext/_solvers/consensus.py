@@ -1,5 +1,7 @@
 """Reflections in the product space of any number of terms: PPXA, and RAAR in the same form."""
 
+from dataclasses import replace
+
 from .. import _core
 from .._checks import Array
 from .._optics.bench import Port
@@ -23,16 +25,16 @@ class Consensus:
         bench = problem.bench
         self._nodes = [*problem.priors, *problem.planes]
         self._spectrum = None if problem.priors else bench.new_port(Transfer(far=True))
-        self._recursion = reflection.recursion(problem.watching(_core.Watch.incoming))
-        self.retune(problem)
+        self._gain = reflection.gain  # of the update that the nodes' states have begun
+        self.retune(problem, reflection)
         bench.coupling([start], self._ports(), bench.band)()
         for node in self._nodes:
             node.reset(_core.Update.reflect)
             node.update(reflection.recursion(_core.Watch.nothing, first=True))
 
-    def retune(self, problem: Problem) -> None:
-        """Go on with the same nodes, after a change to their planes or to the curvature."""
-        self._problem = problem
+    def retune(self, problem: Problem, reflection: Reflection) -> None:
+        """Go on with the same nodes, after a change to their planes, curvature or relaxation."""
+        self._problem, self._reflection = problem, reflection
         weights = [1 / len(self._nodes)] * len(self._ports())
         targets = self._ports() + ([self._spectrum] if self._spectrum else [])
         gains = problem.gains(len(self._nodes))
@@ -40,7 +42,10 @@ class Consensus:
 
     def step(self) -> Misfit:
         self._average()
-        return total(node.update(self._recursion) for node in self._nodes)
+        watch = self._problem.watching(_core.Watch.incoming)
+        recursion = replace(self._reflection, gain=self._gain).recursion(watch)
+        self._gain = self._reflection.gain
+        return total(node.update(recursion) for node in self._nodes)
 
     def field(self) -> Array:
         if self._spectrum is None:

@@ -60,7 +60,7 @@ class Node(ABC):
     def remember_wave(self) -> None:
         """Set the state to the wave that has just arrived."""
         for k, port in enumerate(self.ports):
-            self._state_of(k)[...] = self.bench.read(port)[self._state_window]
+            self._state_of(k)[...] = self.bench.read(port, self._state_window)
 
     def solution(self) -> Array:
         """The value p of the last prox, taken to the object plane."""

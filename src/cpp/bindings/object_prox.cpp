@@ -75,8 +75,6 @@ void bind_object_prox(py::module_& module) {
       .def(py::init<>())
       .def_readwrite("chart", &ObjectPrior::chart)
       .def_readwrite("variation", &ObjectPrior::variation)
-      .def_readwrite("knee", &ObjectPrior::knee)
-      .def_readwrite("steps", &ObjectPrior::steps)
       .def_readwrite("level", &ObjectPrior::level)
       .def_readwrite("absorption", &ObjectPrior::absorption)
       .def_readwrite("min_amplitude", &ObjectPrior::min_amplitude)

@@ -5,6 +5,19 @@
 
 namespace phaseprox::PHASEPROX_ISA {
 
+// The mean of the last phase over 3 x 3 pixels. A patch that has slipped by a whole turn fits the
+// data as well as before and would stay for good; the branch nearest to this mean wears it away.
+template <class T>
+PHASEPROX_INLINE Pack<T> local_phase(const ObjectMemory<T>& memory, Index row, Index col) {
+  const T* middle = memory.phase + row * memory.pitch + col;
+  const T* lines[] = {row > 0 ? middle - memory.pitch : middle, middle,
+                      row + 1 < memory.rows ? middle + memory.pitch : middle};
+  Pack<T> total = 0;
+#pragma GCC unroll 3
+  for (const T* line : lines) total = total + (load(line - 1) + load(line) + load(line + 1));
+  return total * (1.0 / 9);
+}
+
 template <class T>
 void chart_row(const ObjectPrior& whole_prior, const ObjectMemory<T>& memory, Index row,
                const std::complex<T>* in) {
@@ -18,7 +31,7 @@ void chart_row(const ObjectPrior& whole_prior, const ObjectMemory<T>& memory, In
       return;
     }
     const Pack<T> turns = turns_of(x);
-    const Pack<T> last = load(memory.phase + row * memory.pitch + i) * (0.5 / pi);
+    const Pack<T> last = local_phase(memory, row, i) * (0.5 / pi);
     Pack<T> phase = (turns + nearest(last - turns)) * (2 * pi);
     if (prior.chart == Chart::homogeneous && prior.absorption != 0) {
       // The nearest point of the line log(amplitude / level) = absorption phase.

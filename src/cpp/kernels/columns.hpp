@@ -30,8 +30,8 @@ class Strip {
     const Index last = coupling_.source_count - 1;
     for (Index k = 0; k <= last; ++k) {
       move_strip<true>(sources[k]);
-      const Ahead next = k < last ? ahead(sources[k + 1], 0) : ahead(sources[0], 1);
       for (Index col = 0; col < cols_; ++col) {
+        const Ahead next = k < last ? ahead(sources[k + 1], 0, col) : ahead(sources[0], 1, col);
         collect(sources[k], col, k == 0, next);
         if (k < last) continue;
         if (coupling_.filter != nullptr) filter(col);
@@ -60,30 +60,30 @@ class Strip {
     }
   };
 
-  // The strip of a wave that the next move will touch. The processor does not foresee strides this
-  // long, so each pack of each column's product fetches its share of the rows.
+  // One column's share of the strip that the next move will touch. The processor does not foresee
+  // strides this long, and has room for few requests, so they are spread over the column's work.
   struct Ahead {
-    const std::complex<T>* strip;
+    const std::complex<T>* row;
     Index pitch;
+    Index left;
 
-    PHASEPROX_INLINE void fetch(Index col, Index i, Index rows) const {
-      constexpr Index share = (lanes<T> + width - 1) / width;
-      if (strip == nullptr) return;
-      for (Index row = i + col * share; row < i + (col + 1) * share && row < rows; ++row) {
-        if (row >= i + lanes<T>) break;
-        prefetch(strip + row * pitch);
-        prefetch(strip + row * pitch + width / 2);
+    PHASEPROX_INLINE void fetch() {
+      for (Index k = 0; k < (lanes<T> + width - 1) / width && left > 0; ++k, --left, row += pitch) {
+        prefetch(row);
+        prefetch(row + width / 2);
       }
     }
   };
 
-  [[nodiscard]] Ahead ahead(const Link<T>& link, Index strips) const {
-    const Index col = first_col_ + strips * width;
-    return {link.spectral || col >= coupling_.cols ? nullptr : link.wave.values + col,
-            link.wave.pitch};
+  [[nodiscard]] Ahead ahead(const Link<T>& link, Index strips, Index col) const {
+    const Index first_col = first_col_ + strips * width;
+    if (link.spectral || first_col >= coupling_.cols) return {};
+    const Index first_row = col * rows_ / width;
+    return {row_of(link.wave, first_row) + first_col, link.wave.pitch,
+            (col + 1) * rows_ / width - first_row};
   }
 
-  void collect(const Link<T>& link, Index col, bool first, const Ahead next) const {
+  void collect(const Link<T>& link, Index col, bool first, const Ahead& next) const {
     const Index rows = rows_;
     Line from = frequencies();
     if (link.spectral) {
@@ -96,8 +96,7 @@ class Strip {
     const Split total = spectrum(col);
     // The spectrum is normalised here, so that the unnormalised inverse transforms undo it.
     const double gain = link.spectral ? 1 : 1 / static_cast<double>(rows);
-    along(link.transfer, col, gain, [=](Index i, Complex<T> h) PHASEPROX_LAMBDA {
-      next.fetch(col, i, rows);
+    along(link.transfer, col, gain, next, [=](Index i, Complex<T> h) PHASEPROX_LAMBDA {
       const Complex<T> term = conj(h) * load_complex(from + i, Full{});
       total.set(i, first ? term : total.get(i) + term);
     });
@@ -114,11 +113,9 @@ class Strip {
 
   void deliver(const Link<T>& link, Index col) const {
     const Index rows = rows_;
-    const Ahead next = ahead(link, 0);
     const Split total = spectrum(col);
     Line to = frequencies();
-    along(link.transfer, col, 1, [=](Index i, Complex<T> h) PHASEPROX_LAMBDA {
-      next.fetch(col, i, rows);
+    along(link.transfer, col, 1, ahead(link, 0, col), [=](Index i, Complex<T> h) PHASEPROX_LAMBDA {
       store_complex(to + i, h * total.get(i), Full{});
     });
     if (link.spectral) {
@@ -132,7 +129,7 @@ class Strip {
 
   // Calls body(i, H[i:, col]) for whole packs; the scratch lines have room for the overshoot.
   template <class Body>
-  PHASEPROX_INLINE void along(const Transfer<T>& transfer, Index col, double gain,
+  PHASEPROX_INLINE void along(const Transfer<T>& transfer, Index col, double gain, Ahead next,
                               const Body& body) const {
     Complex<T> scalar{gain * transfer.gain, 0};
     if (transfer.across != nullptr) {
@@ -141,13 +138,19 @@ class Strip {
     }
     const std::complex<T>* down = transfer.down;
     if (transfer.dispersion == nullptr && down == nullptr) {
-      for (Index i = 0, rows = rows_; i < rows; i += lanes<T>) body(i, scalar);
+      for (Index i = 0, rows = rows_; i < rows; i += lanes<T>) {
+        next.fetch();
+        body(i, scalar);
+      }
     } else if (transfer.dispersion == nullptr) {
-      for_packs<T>(rows_, [&](Index i, auto n)
-                              PHASEPROX_LAMBDA { body(i, load_complex(down + i, n) * scalar); });
-    } else {
-      const Split h = dispersed(transfer, col, scalar);
       for_packs<T>(rows_, [&](Index i, auto n) PHASEPROX_LAMBDA {
+        next.fetch();
+        body(i, load_complex(down + i, n) * scalar);
+      });
+    } else {
+      const Split h = dispersed(transfer, col, scalar, next);
+      for_packs<T>(rows_, [&](Index i, auto n) PHASEPROX_LAMBDA {
+        next.fetch();
         body(i, down == nullptr ? h.get(i) : h.get(i) * load_complex(down + i, n));
       });
     }
@@ -155,7 +158,8 @@ class Strip {
 
   // Computing half a line costs about as much as fetching it from a table per plane would. Whole
   // turns are dropped in double, so long distances lose nothing.
-  Split dispersed(const Transfer<T>& transfer, Index col, Complex<T> scalar) const {
+  PHASEPROX_INLINE Split dispersed(const Transfer<T>& transfer, Index col, Complex<T> scalar,
+                                   Ahead& next) const {
     const Split h = split(2 * width + 1);
     const double* __restrict dispersion = transfer.dispersion + folded(col) * half_;
     T* __restrict fraction = split(2 * width + 2).re;
@@ -165,10 +169,11 @@ class Strip {
       const double turns = distance * dispersion[i];
       fraction[i] = static_cast<T>(turns - ((turns + rounder<double>)-rounder<double>));
     }
-    const double* next = transfer.dispersion + folded(col + 1 < cols_ ? col + 1 : col) * half;
+    const double* following = transfer.dispersion + folded(col + 1 < cols_ ? col + 1 : col) * half;
     for (Index i = 0; i < half; i += lanes<T>) {
       for (Index k = i; k < i + lanes<T>; k += cache_line / Index{sizeof(double)})
-        prefetch(next + k);
+        prefetch(following + k);
+      next.fetch();
       h.set(i, phasor(load(fraction + i)) * scalar);
     }
     unfold(h.re);

@@ -16,11 +16,8 @@ PHASEPROX_INLINE Pack<T> denoised(const ObjectMemory<T>& memory, Index channel, 
 
 // The channels share one gradient norm, so an edge in one makes an edge cheap in the other.
 template <int Channels, class T>
-void dual_step(const ObjectPrior& prior, const ObjectMemory<T> memory, Index first, Index last,
+void dual_step(T radius, T rate, const ObjectMemory<T> memory, Index first, Index last,
                const Scratch<T>& scratch) {
-  constexpr double rate = 0.22;  // stable under 1/4
-  const Pack<T> radius = prior.variation;
-  const Pack<T> leak = 1 / (1 + rate * prior.knee / prior.variation);
   const Index channel_pitch = 2 * scratch.pitch;
   T* here = reals(line_of(scratch, 0));
   T* below = reals(line_of(scratch, Channels));
@@ -46,10 +43,10 @@ void dual_step(const ObjectPrior& prior, const ObjectMemory<T> memory, Index fir
       for (Index k = 0; k < Index{2} * Channels; ++k) {
         const Index at = k / 2 * channel_pitch + i;
         const Pack<T> gradient = load(k % 2 == 0 ? here + at + 1 : next + at) - load(here + at);
-        p[k] = (load(dual + k * memory.stride) + gradient * rate) * leak;
+        p[k] = load(dual + k * memory.stride) + gradient * rate;
         square = square + p[k] * p[k];
       }
-      const Pack<T> factor = min(radius * rsqrt(square), 1);
+      const Pack<T> factor = min(rsqrt(square) * radius, 1);
 #pragma GCC unroll 4
       for (Index k = 0; k < Index{2} * Channels; ++k)
         store(dual + k * memory.stride, p[k] * factor, n);
@@ -65,11 +62,15 @@ void dual_step(const ObjectPrior& prior, const ObjectMemory<T> memory, Index fir
 template <class T>
 void denoise_band(const ObjectPrior& prior, const ObjectMemory<T>& memory, Index first, Index last,
                   const Scratch<T>& scratch) {
-  for (int step = 0; step < prior.steps; ++step) {
+  // A Chebyshev cycle: the last step alone would be unstable, as any over 1/4 is, but the three
+  // together damp every frequency, and go as far as four equal ones.
+  constexpr double rates[] = {0.13, 0.22, 0.5};
+  const auto radius = static_cast<T>(prior.variation);
+  for (const double rate : rates) {
     if (prior.chart == Chart::cartesian) {
-      dual_step<2>(prior, memory, first, last, scratch);
+      dual_step<2>(radius, static_cast<T>(rate), memory, first, last, scratch);
     } else {
-      dual_step<1>(prior, memory, first, last, scratch);
+      dual_step<1>(radius, static_cast<T>(rate), memory, first, last, scratch);
     }
   }
 }
