@@ -78,6 +78,8 @@ def cases() -> Iterator[Case]:
     yield case("Blurred X-ray grains, 100 photons", cells, x_rays, "phase", photons=100, **counts)
     strong = np.exp(-7j * grains(8, 45))
     yield case("Grains of 7 rad, 1000 photons", strong, x_rays, "phase", photons=1000, **counts)
+    cell = np.exp(-1j * np.sqrt((1 - (3 * radius / SIDE) ** 2).clip(0)) * (1 + 0.15 * texture(3)))
+    yield case("A large, textured cell, 300 photons", cell, x_rays, "phase", photons=300, **counts)
 
 
 def seconds(work: Callable[[], object]) -> float:

@@ -89,6 +89,20 @@ def test_a_model_that_does_not_fit_is_reported_with_its_cause(data, advice):
     assert advice in result.notes[-1]
 
 
+def test_a_shift_is_reported_even_if_the_object_absorbs_it():
+    data = noisy(holograms(TRUTH, DISTANCES[:2], SHIFTS[:2]), 0.5)
+    with pytest.warns(
+        pp.ReconstructionWarning, match=r"line up: plane 2 seems shifted by 3\."
+    ):
+        pp.reconstruct(data, pp.Setup(WAVELENGTH, PIXEL, DISTANCES[:2]), iterations=1)
+
+
+def test_distances_far_off_are_not_blamed_on_a_shift():
+    setup = pp.Setup(WAVELENGTH, PIXEL, np.multiply(DISTANCES, 0.1))
+    with pytest.warns(pp.ReconstructionWarning, match="Likely cause: a wrong distance"):
+        pp.reconstruct(noisy(CLEAN, 0.05), setup, iterations=1)
+
+
 @pytest.mark.parametrize(
     "field", [TRUTH, np.exp(0.7j * twin.boxes(160)), np.exp(-1j * twin.balls())]
 )

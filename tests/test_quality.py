@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import phaseprox_ext as pp
 import twin
@@ -91,6 +92,16 @@ def test_x_ray_counts_are_recognised_as_a_phase_object_under_poisson_noise():
     phase = -twin.balls()
     result = pp.reconstruct(photons(np.exp(1j * phase), 500), X_RAY_SETUP)
     assert (result.settings["object"], result.settings["noise"][0]) == ("phase", pp.Poisson())
+    assert phase_snr(phase, result.phase) > 15
+
+
+def test_a_large_cell_keeps_its_body_under_its_texture():
+    radius = np.hypot(*(np.indices((256, 256)) - 128))
+    texture = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=radius.shape), 3)
+    phase = -np.sqrt((1 - (radius / 100) ** 2).clip(0)) * (1 + 0.2 * texture / texture.std())
+    setup = pp.Setup(1e-10, 1e-7, [0.008, 0.012, 0.018], "fresnel")
+    result = pp.reconstruct(photons(np.exp(1j * phase), 2000, setup.distances), setup)
+    assert result.settings["start"].body > 0
     assert phase_snr(phase, result.phase) > 15
 
 

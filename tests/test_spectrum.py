@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from phaseprox_ext import LinearStart
 from phaseprox_ext._reconstruction.spectrum import Evidence, Responses
 
-SPECTRUM = LinearStart(3, 0.5, corner=0.1, order=1.7, floor=0.8, drift=0.2, uneven=40)
+SPECTRUM = LinearStart(3, 0.5, corner=0.1, order=1.7, floor=0.8, drift=0.2, uneven=40, body=9)
 
 
 @pytest.mark.parametrize("planes", [1, 2, 5])
@@ -24,8 +24,9 @@ def test_the_evidence_is_a_gaussian_likelihood_with_its_slope(planes):
         for k, f2 in enumerate(frequency2):
             shape = (1 + f2 / x.corner**2) ** -x.order
             noise = x.floor + 2 * (x.drift * shape + x.uneven / (1 + 64 * f2) ** 3)
-            signal = x.phase * np.outer(s[k], s[k]) + x.amplitude * np.outer(c[k], c[k])
-            covariance = shape * signal + noise * np.eye(planes)
+            phase = x.phase * shape + x.body / (1 + 64 * f2) ** 2
+            signal = phase * np.outer(s[k], s[k]) + x.amplitude * shape * np.outer(c[k], c[k])
+            covariance = signal + noise * np.eye(planes)
             misfit = np.vdot(d[k], np.linalg.solve(covariance, d[k])).real
             total += shares[k] * (np.linalg.slogdet(covariance)[1] + misfit)
         return total

@@ -137,11 +137,27 @@ def _match(
         tries = np.linspace(-doubt, doubt, 7) if doubt else [0.0]
         crosses = (cross_spectrum(distance + error, doubt / 8) for error in tries)
         offset, _ = _clearest_peak(spectra, crosses)
-    peak, clarity = _clearest_peak(
-        spectra, [cross_spectrum(space(offset) if doubt else distance, 0)]
-    )
+    cross = cross_spectrum(space(offset) if doubt else distance, 0)
+    peak, clarity = _clearest_peak(spectra, [cross])
+    if clarity < _CLEAR or _on_a_ring(spectra, cross, peak):
+        return None
     offset = peak if free else offset
-    return (offset, space(offset) if doubt else distance) if clarity > _CLEAR else None
+    return offset, space(offset) if doubt else distance
+
+
+def _on_a_ring(spectra: Spectra, cross: Array, peak: tuple[float, float]) -> bool:
+    """A spacing that is far off spreads the correlation into rings, which are no shift."""
+    places = np.outer(peak, [1, 0, -1])
+    there, middle, opposite = _correlation(spectra, cross, *places).diagonal()
+    return bool(np.hypot(*peak) > 0.5 and opposite > max(middle, 0.5 * there))
+
+
+def _correlation(spectra: Spectra, cross: Array, rows: Array, cols: Array) -> Array:
+    """At a few shifts, by small matrix Fourier transforms."""
+    down = np.exp(2j * np.pi * np.outer(rows, spectra.down)).astype(np.complex64)
+    across = np.exp(2j * np.pi * np.outer(spectra.across, cols)).astype(np.complex64)
+    across[1:] *= 2  # for the half of the spectrum that is not stored
+    return np.asarray((down @ cross @ across).real)
 
 
 def _clearest_peak(spectra: Spectra, crosses: Iterable[Array]) -> tuple[tuple[float, float], float]:
@@ -156,12 +172,9 @@ def _clearest_peak(spectra: Spectra, crosses: Iterable[Array]) -> tuple[tuple[fl
     size = np.array(spectra.shape)
     peak = np.array(np.unravel_index(index, spectra.shape), float)
     peak = (peak + size // 2) % size - size // 2
-    cross = cross * np.where(spectra.across > 0, 2, 1).astype(np.float32)
-    for step in (0.2, 0.04, 0.008):  # zoom in by small matrix Fourier transforms
+    for step in (0.2, 0.04, 0.008):
         rows, cols = peak[:, None] + step * np.arange(-4, 5)
-        down = np.exp(2j * np.pi * np.outer(rows, spectra.down)).astype(np.complex64)
-        across = np.exp(2j * np.pi * np.outer(spectra.across, cols)).astype(np.complex64)
-        row, col = divmod(int((down @ cross @ across).real.argmax()), 9)
+        row, col = divmod(int(_correlation(spectra, cross, rows, cols).argmax()), 9)
         peak = np.array([rows[row], cols[col]])
     return (round(float(peak[0]), 3), round(float(peak[1]), 3)), clarity
 

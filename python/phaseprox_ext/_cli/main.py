@@ -43,7 +43,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             command = importlib.import_module(f".commands.{name}", __package__)
             with warnings.catch_warnings():
                 # The commands print a result's notes, which say the same.
-                warnings.filterwarnings("ignore", "The (transfer function|model leaves)")
+                warnings.filterwarnings(
+                    "ignore", "The (transfer function|model leaves|planes do not)"
+                )
                 return int(command.run(values, console) or 0)
         finally:
             console.end_bar()

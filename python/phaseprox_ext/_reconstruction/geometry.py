@@ -14,9 +14,9 @@ from .job import Job
 from .options import Options
 from .search import Trial
 
-# Parts of the holograms' contrast, in unseen pixels and beyond their noise.
-_SUSPECT = 0.2  # enough to look for a cause
-_UNEXPLAINED = 0.45  # enough to warn without one
+# Parts of the holograms' contrast, beyond their noise.
+_SUSPECT = 0.15  # enough to look for a cause
+_UNEXPLAINED = 0.4  # enough to warn without one
 
 
 def refined(job: Job, options: Options) -> tuple[Setup, list[str]]:
@@ -53,17 +53,18 @@ def complaints(job: Job, options: Options, trial: Trial) -> list[str]:
     # Noise that neighbours share escapes the estimate, but shows in the quietest part of the image.
     quiet = float(np.quantile(tiles(images_of(job)[0], 16).var(axis=-1), 0.25))
     floor = np.clip(quiet / job.setup.upsample**4, noise, 4 * noise)
-    unexplained = np.sqrt(max(trial.held_out * noise - floor, 0) / max(contrast - floor, floor))
-    causes = _misplaced_planes(job, options) if unexplained > _SUSPECT else []
-    if not causes and unexplained < _UNEXPLAINED:
+    unexplained = np.sqrt(max(trial.shown * noise - floor, 0) / max(contrast - floor, floor))
+    suspect = unexplained > _SUSPECT
+    causes, unmatched = _misplaced_planes(job, options, suspect=suspect)
+    if not suspect:
+        return [f"The planes do not line up: {cause}." for cause in causes]
+    if not causes and not unmatched and unexplained < _UNEXPLAINED:
         return []
-    causes = causes or [
-        "a wrong distance (see `phaseprox focus`), wavelength or pixel size, planes in the wrong "
-        "order, a missing or outdated flat, or the wrong kind of object"
-    ]
+    named = f"{'; '.join(causes)}; or else " if causes and not unmatched else ""
     return [
-        f"The model leaves {unexplained:.0%} of the holograms' contrast unexplained. "
-        f"Likely cause: {'; '.join(causes)}."
+        f"The model leaves {unexplained:.0%} of the holograms' contrast unexplained. Likely "
+        f"cause: {named}a wrong distance (see `phaseprox focus`), wavelength or pixel size, planes "
+        "in the wrong order, a missing or outdated flat, or the wrong kind of object."
     ]
 
 
@@ -71,14 +72,16 @@ def images_of(job: Job) -> list[Array]:
     return [plane.filled() for plane in job.planes.likelihoods]
 
 
-def _misplaced_planes(job: Job, options: Options) -> list[str]:
+def _misplaced_planes(job: Job, options: Options, *, suspect: bool) -> tuple[list[str], bool]:
+    """Causes, and whether some plane matches no other. A free object can absorb a shift, so that
+    is looked for even if the misfit is not `suspect`."""
     setup = job.setup
-    if len(setup.distances) < 2 or (options.register and options.refine_distances):
-        return []
-    found = survey(images_of(job), setup, shifts=True, distances=True)
+    if len(setup.distances) < 2 or (options.register and (options.refine_distances or not suspect)):
+        return [], False
+    found = survey(images_of(job), setup, shifts=True, distances=suspect)
     causes = []
     shifts = np.hypot(*np.subtract(found.offsets, setup.offsets or 0).T)
-    if shifts.max() > 1 and not options.register:
+    if shifts.max() > (1 if suspect else 2) and not options.register:
         causes.append(
             f"plane {shifts.argmax() + 1} seems shifted by {shifts.max():.1f} pixels "
             "(try --register)"
@@ -91,7 +94,7 @@ def _misplaced_planes(job: Job, options: Options) -> list[str]:
             f"plane {worst + 1} seems to lie at {length_text(found.distances[worst])}, not "
             f"{length_text(setup.distances[worst])} (try --refine-distances)"
         )
-    return causes
+    return causes, bool(found.unsure)
 
 
 def _focus_error(job: Job, setup: Setup) -> float:

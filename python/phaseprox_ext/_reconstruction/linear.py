@@ -24,6 +24,7 @@ from .spectrum import Evidence, LinearStart, Responses
 
 _SAMPLES = 4000
 _STEEPEST = 4.0
+_CONVINCING = 0.002  # a gain in the mean log-likelihood
 _STRONG = 0.15  # rms contrast
 _UNEVENNESS = 0.02  # rms, at most: more would hide a strong object's low frequencies
 
@@ -119,18 +120,27 @@ class LinearModel:
         has_amplitude = not self._material.is_phase
 
         def spectrum(logs: Array, digits: int = 17) -> LinearStart:
-            values = np.exp(logs) * [has_phase, has_amplitude, 1, 1, 1, drift, uneven]
+            present = [has_phase, has_amplitude, 1, 1, 1, drift, uneven, 1]
+            values = np.exp(logs) * present[: len(logs)]
             rounded: list[Any] = [float(f"{value:.{digits}g}") for value in values]
             return LinearStart(*rounded)
 
-        lowest = min(1.5 / max(self._bench.grid.view), 0.5)
-        bounds = np.log(
-            [(1e-8, 1e8)] * 2
-            + [(lowest, 1), (0.5, _STEEPEST), (0.01, 1.2), (1e-8, 1e6), (1e-8, self._most_uneven)]
-        )
+        def surprise(logs: Array) -> tuple[float, Array]:
+            value, slope = self._evidence.surprise(spectrum(logs))
+            return value, slope[: len(logs)]
+
+        view = self._bench.grid.view
+        lowest = min(1.5 / max(view), 0.5)
+        powers, errors = [(1e-8, 1e8)] * 2, [(0.01, 1.2), (1e-8, 1e6), (1e-8, self._most_uneven)]
+        bounds = np.log([*powers, (lowest, 1), (0.5, _STEEPEST), *errors, (1e-8, 1e10)])
         # The unevenness starts high, since a faint one has no slope to grow along.
         guess = np.log([10, 3, 0.02, 1.8, 0.6, 0.1, 0.3 * self._most_uneven])
-        best = minimise(lambda logs: self._evidence.surprise(spectrum(logs)), guess, *bounds.T)
+        best = minimise(surprise, guess, *bounds[:-1].T)
+        # A spectrum that levels off early may be a texture's, and hide a body. That shows only
+        # with several planes and no free amplitude; else the model's errors would pass for one.
+        if self._material.is_phase and self._planes > 1 and spectrum(best).corner > 5 * lowest:
+            bodied = minimise(surprise, np.append(best, np.log(0.01 * math.prod(view))), *bounds.T)
+            best = bodied if surprise(bodied)[0] < surprise(best)[0] - _CONVINCING else best
         return spectrum(best, 3)  # so that the last bits of the data do not change the choice
 
     def estimate(self, spectrum: LinearStart) -> tuple[Array, Array]:

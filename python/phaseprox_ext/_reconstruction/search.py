@@ -44,7 +44,7 @@ class Trial:
     start: Start
     setup: Setup  # with any refinement
     excess: float  # the variance that the data show, over the noise model's
-    held_out: float  # the misfit of unseen pixels, over the noise's
+    shown: float  # the same, with the chosen weights
     refit: bool  # whether a second linear start promises a better image
 
 
@@ -104,6 +104,12 @@ class _Walk:
         self.gain = 1 - history[-1].held_out / max(history[-5].held_out, 1e-30)
         return self.misfit.held_out
 
+    @property
+    def shown(self) -> float:
+        """The variance that the data show, over the noise model's. Fitting takes a share of the
+        noise out of the seen pixels and adds it to the unseen ones."""
+        return max(math.sqrt(self.misfit.fitted * self.misfit.held_out), 1e-3)
+
     def weighted(self, rung: int) -> Options:
         options, spectrum = self.candidate.options, self.candidate.spectrum
         return _weighted(self._job, options, spectrum, self.ladder[rung], self.excess)
@@ -134,8 +140,7 @@ def search(job: Job, candidates: Sequence[Candidate]) -> Trial:
         walk.advance(_FIRST_RUNG, 6)
 
     for _ in range(3):
-        # Fitting takes a share of the noise out of the seen pixels and adds it to the unseen ones.
-        shown = max(math.sqrt(walk.misfit.fitted * walk.misfit.held_out), 1e-3)
+        shown = walk.shown
         if not job.holographic:  # with no linear start, most of a large misfit is yet to be fitted
             shown = min(shown, 4.0)
         settled = 0.7 < shown / walk.excess < 1.4
@@ -154,7 +159,7 @@ def search(job: Job, candidates: Sequence[Candidate]) -> Trial:
             break
         walk.advance(_FIRST_RUNG, 6)
 
-    best, least = _FIRST_RUNG, walk.misfit.held_out
+    best, least, shown = _FIRST_RUNG, walk.misfit.held_out, walk.shown
     # Total variation also shrinks the phase's low frequencies, which no held-out pixel shows, and
     # a phase object's most of all. So more of it has to earn its place, and there less wins a tie.
     heaviest = _FIRST_RUNG - 1 if job.material.is_phase else 0
@@ -164,12 +169,12 @@ def search(job: Job, candidates: Sequence[Candidate]) -> Trial:
         while heaviest <= best + direction < len(walk.ladder):
             if (score := walk.advance(best + direction, 8)) >= needed * least:
                 break
-            best, least = best + direction, score
+            best, least, shown = best + direction, score, walk.shown
         if best != _FIRST_RUNG:
             break
     setup = anchored(walk.setup, job.setup)
     refit = is_worth_refitting(job, walk.run, first_misfit)
-    return Trial(walk.weighted(best), walk.candidate.start, setup, walk.excess, least, refit)
+    return Trial(walk.weighted(best), walk.candidate.start, setup, walk.excess, shown, refit)
 
 
 def _weighted(

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import Array, non_negative, positive
 
-_PARAMETERS = ("phase", "amplitude", "corner", "order", "floor", "drift", "uneven")
+_PARAMETERS = ("phase", "amplitude", "corner", "order", "floor", "drift", "uneven", "body")
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,8 @@ class LinearStart:
     With shape(f) = (1 + (f / corner)^2)^-order and f in cycles per pixel of the field, the phase
     has the power `phase` shape(f) and the amplitude `amplitude` shape(f). Each plane departs from
     the model by `floor` times its noise, by the power `drift` shape(f), and by an uneven
-    illumination with the power `uneven` at the lowest frequencies.
+    illumination with the power `uneven` at the lowest frequencies. The phase of a large body under
+    its texture adds `body` / (1 + (f side)^2)^2, where side is the window's longer one.
 
     With a `refit`, a few iterations follow. They tell the nonlinear part of the holograms, and the
     rest gives the real start, for an object with that second spectrum.
@@ -30,6 +31,7 @@ class LinearStart:
     floor: float = 1.0
     drift: float = 0.0
     uneven: float = 0.0
+    body: float = 0.0
     refit: "LinearStart | None" = None
 
     def __post_init__(self) -> None:
@@ -41,11 +43,12 @@ class LinearStart:
 
 
 class Powers(NamedTuple):
-    """At each frequency. The illumination's two are parts of `noise`."""
+    """At each frequency. `body` is a part of `phase`, and the last two are parts of `noise`."""
 
     phase: Array
     amplitude: Array
     noise: Array
+    body: Array
     drift: Array
     uneven: Array
 
@@ -74,7 +77,9 @@ class Responses:
         drift = self.weight * spectrum.drift * shape
         uneven = self.weight * spectrum.uneven * broad * broad * broad
         noise = spectrum.floor + drift + uneven
-        return Powers(spectrum.phase * shape, spectrum.amplitude * shape, noise, drift, uneven)
+        body = spectrum.body * broad * broad
+        phase = spectrum.phase * shape + body
+        return Powers(phase, spectrum.amplitude * shape, noise, body, drift, uneven)
 
 
 class Evidence:
@@ -110,16 +115,18 @@ class Evidence:
             for ratio, seen, data in ((p, responses.ss, self._sd2), (a, responses.cc, self._cd2))
         )
         by_noise = (responses.planes - rest - by_phase - by_amplitude) / noise
-        by_shape = by_phase + by_amplitude + by_noise * power.drift
+        by_body = by_phase * power.body / np.maximum(power.phase, 1e-300)
+        by_shape = by_phase - by_body + by_amplitude + by_noise * power.drift
         beyond = responses.frequency2 / spectrum.corner**2
         slopes = (
-            by_phase,
+            by_phase - by_body,
             by_amplitude,
             by_shape * (2 * spectrum.order) * beyond / (1 + beyond),
             by_shape * -spectrum.order * np.log1p(beyond),
             by_noise * spectrum.floor,
             by_noise * power.drift,
             by_noise * power.uneven,
+            by_body,
         )
         value, *slope = (float(np.sum(self._shares * part)) for part in (each, *slopes))
         return value, np.array(slope)
