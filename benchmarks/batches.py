@@ -75,9 +75,11 @@ def _peer_loop(folder: Path, setup: pp.Setup) -> None:
     with h5py.File(folder / "peer.h5", "w") as file:
         fields = file.create_dataset("field", (SAMPLE, 1024, 1024), np.complex64)
         for k in range(SAMPLE):
-            fields[k] = solve(
+            fields[k] = field = solve(
                 np.stack([tifffile.imread(folder / f"plane{p}_{k}.tif") for p in range(2)])
             )
+            tifffile.imwrite(folder / f"peer_amplitude_{k}.tif", np.abs(field))
+            tifffile.imwrite(folder / f"peer_phase_{k}.tif", np.angle(field))
 
 
 def _measure_memory(frames: int) -> None:

@@ -90,10 +90,9 @@ def test_a_model_that_does_not_fit_is_reported_with_its_cause(data, advice):
 
 
 def test_a_shift_is_reported_even_if_the_object_absorbs_it():
-    data = noisy(holograms(TRUTH, DISTANCES[:2], SHIFTS[:2]), 0.5)
-    with pytest.warns(
-        pp.ReconstructionWarning, match=r"line up: plane 2 seems shifted by 3\."
-    ):
+    texture = np.exp(0.1 * twin.texture(seed=1) + 0.3j * twin.texture(seed=2))
+    data = noisy(holograms(texture, DISTANCES[:2], SHIFTS[:2]), 0.2)
+    with pytest.warns(pp.ReconstructionWarning, match=r"line up: plane 2 seems shifted by 3\."):
         pp.reconstruct(data, pp.Setup(WAVELENGTH, PIXEL, DISTANCES[:2]), iterations=1)
 
 

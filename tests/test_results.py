@@ -1,6 +1,7 @@
 """Stored results, and the fixtures that every later version must open."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -9,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import phaseprox_ext as pp
+import twin
 
 FIXTURES = Path(__file__).parent / "fixtures" / "format-1"
 
@@ -37,6 +39,15 @@ def test_a_result_loads_back_whole(tmp_path, result):
     assert repr(loaded.settings).replace("[", "(").replace("]", ")") == repr(
         result.settings
     ).replace("[", "(").replace("]", ")")
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+def test_the_phase_is_the_fields_argument(result, dtype):
+    field = twin.random_field((40, 37), dtype=dtype)
+    field[0, :8] = 0, 1, -1, 1j, -1j, 1e-30 - 1e-30j, 1e30 + 1j, np.nan
+    phase = replace(result, _whole=field, _view=field.shape).phase
+    assert phase.dtype == field.real.dtype
+    assert_allclose(phase, np.angle(field.astype(complex)), rtol=4 * np.finfo(dtype).eps)
 
 
 def test_saving_replaces_only_on_request_and_never_by_half(tmp_path, result, monkeypatch):

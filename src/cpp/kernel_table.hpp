@@ -91,6 +91,7 @@ struct Kernels {
                        const Scratch<T>&);
   void (*unchart_row)(const ObjectPrior&, const ObjectMemory<T>&, Index row, const std::complex<T>*,
                       const std::uint8_t* support, std::complex<T>* out);
+  void (*phase_row)(const std::complex<T>*, T* out, Index count);
 };
 
 struct KernelSet {

@@ -99,6 +99,17 @@ void ObjectProx<T>::apply(const ObjectPrior& prior, const View<const std::comple
   });
 }
 
+template <class T>
+void wrapped_phase(const View<const std::complex<T>>& x, const View<T>& out) {
+  const auto kernel = kernels<T>().phase_row;
+  parallel_for(x.rows, x.rows * x.cols, 1, [&] {
+    return
+        [&](Index row) { kernel(x.values + row * x.pitch, out.values + row * out.pitch, x.cols); };
+  });
+}
+
+template void wrapped_phase(const View<const std::complex<float>>&, const View<float>&);
+template void wrapped_phase(const View<const std::complex<double>>&, const View<double>&);
 template class ObjectProx<float>;
 template class ObjectProx<double>;
 

@@ -43,6 +43,10 @@ struct ObjectMemory {
   T* phase = nullptr;   // the last result's unwrapped phase, which picks the next one's branch
 };
 
+// The argument of each value, from -pi to pi; NaN where the value is not finite.
+template <class T>
+void wrapped_phase(const View<const std::complex<T>>& x, const View<T>& out);
+
 // The prox of an ObjectPrior, warm-started from call to call.
 template <class T>
 class ObjectProx {

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _core
 from .._checks import Array, finite
 from .._optics.grid import Grid
 from .._optics.propagate import wave_at
@@ -47,7 +48,7 @@ class Result:
     @property
     def phase(self) -> Array:
         """In radians, from -pi to pi."""
-        return np.asarray(np.angle(self.field))
+        return _core.phase_of(self.field)
 
     @cached_property
     def unwrapped_phase(self) -> Array:

@@ -63,9 +63,24 @@ class AnyObjectProx {
   Either prox_;
 };
 
+py::array phase_of(const py::array& field) {
+  return with_precision(field.dtype(), [&](auto real) -> py::array {
+    using T = decltype(real);
+    const auto x = view<const std::complex<T>>(field, "field");
+    py::array_t<T> phase({x.rows, x.cols});
+    const View<T> out{phase.mutable_data(), x.rows, x.cols, x.cols};
+    {
+      const py::gil_scoped_release unlocked;
+      wrapped_phase(x, out);
+    }
+    return phase;
+  });
+}
+
 }  // namespace
 
 void bind_object_prox(py::module_& module) {
+  module.def("phase_of", &phase_of, "field"_a);
   py::enum_<Chart>(module, "Chart")
       .value("cartesian", Chart::cartesian)
       .value("real", Chart::real)

@@ -7,8 +7,9 @@
 namespace phaseprox::PHASEPROX_ISA {
 
 template <class T>
-constexpr Kernels<T> table{inspect<T>,   shrink<T>,    couple_strip<T>, sweep_rows<T>, open_row<T>,
-                           close_row<T>, chart_row<T>, denoise_band<T>, unchart_row<T>};
+constexpr Kernels<T> table{inspect<T>,     shrink<T>,    couple_strip<T>, sweep_rows<T>,
+                           open_row<T>,    close_row<T>, chart_row<T>,    denoise_band<T>,
+                           unchart_row<T>, phase_row<T>};
 
 const KernelSet kernel_set{table<float>, table<double>};
 
