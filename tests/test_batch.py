@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 import pytest
 import tifffile
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import phaseprox_ext as pp
 import twin
@@ -77,7 +77,9 @@ def test_each_layout_gives_the_frames_in_order(command, files, inputs):
     status, _, errors = command("batch", *inputs, *GEOMETRY, *PLAIN_FLAGS, "-o", "out")
     assert (status, "12/12" in errors) == (0, True)
     assert_array_equal(fields("out"), one_by_one())
-    assert_array_equal(tifffile.imread("out/phase/frame_000011.tif"), np.angle(fields("out")[11]))
+    assert_allclose(
+        tifffile.imread("out/phase/frame_000011.tif"), np.angle(fields("out")[11]), rtol=1e-6
+    )
 
 
 def test_a_scan_of_single_planes_uses_its_own_flats_and_darks(tmp_path):

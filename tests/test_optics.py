@@ -62,11 +62,19 @@ def test_the_angular_spectrum_does_not_cancel_for_x_rays():
 
 
 def test_evanescent_waves_are_removed_and_the_index_shortens_the_wave():
-    x = twin.random_field((40, 40))
+    x = twin.random_field((42, 132))
     wave, _ = forward(x, pp.Setup(750e-9, 2e-7, [1e-6], padding=0, refractive_index=1.5))
     assert_allclose(
         wave, twin.propagate(x, 1e-6, "angular", wavelength=5e-7, pixel=2e-7), atol=1e-7
     )
+
+
+def test_a_reconstruction_holds_no_evanescent_wave():
+    setup = pp.Setup(5e-7, 1e-7, [1e-6, 2e-6, 3e-6], padding=0)
+    data = np.random.default_rng(0).uniform(0.5, 1.5, (3, 42, 132))
+    spectrum = abs(np.fft.fft2(pp.reconstruct(data, setup, priors=[], iterations=3).field))
+    passed = np.hypot(np.fft.fftfreq(42)[:, None], np.fft.fftfreq(132)) < 0.2
+    assert spectrum[~passed].max() < 1e-3 < spectrum[passed].min()
 
 
 def test_automatic_padding_keeps_light_from_wrapping():

@@ -25,6 +25,7 @@ class Strip {
   // The last source, the filter and the first target meet column by column, in the first-level
   // cache.
   void run() const {
+    if (filtered_out()) return clear_targets();
     const Link<T>* sources = coupling_.sources;
     const Link<T>* targets = coupling_.targets;
     const Index last = coupling_.source_count - 1;
@@ -81,6 +82,34 @@ class Strip {
     const Index first_row = col * rows_ / width;
     return {row_of(link.wave, first_row) + first_col, link.wave.pitch,
             (col + 1) * rows_ / width - first_row};
+  }
+
+  // Under a band limit, a good part of the strips need no transform.
+  [[nodiscard]] bool filtered_out() const {
+    if (coupling_.filter == nullptr) return false;
+    for (Index col = 0; col < cols_; ++col) {
+      const T* gains = coupling_.filter + folded(col) * half_;
+      bool passes = false;
+      for_packs<T>(half_, [&](Index i, auto n) PHASEPROX_LAMBDA {
+        passes = passes || any(~(load(gains + i, n) == 0));
+      });
+      if (passes) return false;
+    }
+    return true;
+  }
+
+  void clear_targets() const {
+    const auto clear = [](Line line, Index count) PHASEPROX_LAMBDA {
+      std::memset(reals(line), 0, static_cast<std::size_t>(count) * sizeof(*line));
+    };
+    for (Index k = 0; k < coupling_.target_count; ++k) {
+      const Link<T>& link = coupling_.targets[k];
+      if (link.spectral) {
+        for (Index col = 0; col < cols_; ++col) clear(centred_line(link, col), rows_);
+      } else {
+        for (Index row = 0; row < rows_; ++row) clear(row_of(link.wave, row) + first_col_, width);
+      }
+    }
   }
 
   void collect(const Link<T>& link, Index col, bool first, const Ahead& next) const {
