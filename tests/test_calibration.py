@@ -96,6 +96,13 @@ def test_a_shift_is_reported_even_if_the_object_absorbs_it():
         pp.reconstruct(data, pp.Setup(WAVELENGTH, PIXEL, DISTANCES[:2]), iterations=1)
 
 
+@pytest.mark.parametrize("profile", [np.arange(128) > 60, np.arange(128) // 8 % 2])
+def test_an_object_of_straight_lines_shows_no_shift(profile):
+    setup = pp.Setup(WAVELENGTH, PIXEL, [2e-3, 4e-3])
+    data = pp.simulate(np.tile(1 - 0.6 * profile, (128, 1)), setup, noise=pp.Gaussian(0.05))
+    assert not pp.reconstruct(data, setup, iterations=1).notes
+
+
 def test_distances_far_off_are_not_blamed_on_a_shift():
     setup = pp.Setup(WAVELENGTH, PIXEL, np.multiply(DISTANCES, 0.1))
     with pytest.warns(pp.ReconstructionWarning, match="Likely cause: a wrong distance"):

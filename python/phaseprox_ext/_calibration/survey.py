@@ -11,6 +11,7 @@ oscillates faster, and leaves a small bias that `polish` removes.
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy import fft
@@ -28,6 +29,13 @@ class Survey:
     offsets: list[tuple[float, float]]
     distances: list[float]
     unsure: list[int]  # planes that matched no other, and were left as they were
+    doubtful: list[int]  # planes that match about as well unshifted, as along a straight edge
+
+
+class _Match(NamedTuple):
+    offset: tuple[float, float]
+    distance: float
+    cross: Array  # spectrum with the other planes
 
 
 class Spectra:
@@ -80,7 +88,7 @@ def survey(images: Sequence[Array], setup: Setup, *, shifts: bool, distances: bo
     given = np.array(setup.distances)
     found = list(setup.distances)
     placed = {0: spectra.moved_back(0, offsets[0])}
-    unsure = []
+    unsure, doubtful = [], []
     for plane in sorted(range(1, len(images)), key=lambda k: abs(given[k] - given[0])):
         nearest = sorted(placed, key=lambda k: abs(given[k] - given[plane]))[:2]
         others = [(placed[k], spectra.slope(k) * found[k]) for k in nearest]
@@ -90,9 +98,13 @@ def survey(images: Sequence[Array], setup: Setup, *, shifts: bool, distances: bo
         if match is None:
             unsure.append(plane)
         else:
-            offsets[plane], found[plane] = match
+            places = np.transpose([offsets[plane], match.offset])
+            before, after = _correlation(spectra, match.cross, *places).diagonal()
+            if before > 0.7 * after:
+                doubtful.append(plane)
+            offsets[plane], found[plane] = match.offset, match.distance
             placed[plane] = spectra.moved_back(plane, offsets[plane])
-    return Survey(offsets, [float(distance) for distance in found], unsure)
+    return Survey(offsets, [float(distance) for distance in found], unsure, doubtful)
 
 
 def _match(
@@ -102,7 +114,7 @@ def _match(
     offset: tuple[float, float] | None,
     distance: float,
     doubt: float,
-) -> tuple[tuple[float, float], float] | None:
+) -> _Match | None:
     """The offset (unless given) and the distance at which a plane agrees best with the others."""
     slope, free = spectra.slope(plane), offset is None
 
@@ -142,7 +154,7 @@ def _match(
     if clarity < _CLEAR or _on_a_ring(spectra, cross, peak):
         return None
     offset = peak if free else offset
-    return offset, space(offset) if doubt else distance
+    return _Match(offset, space(offset) if doubt else distance, cross)
 
 
 def _on_a_ring(spectra: Spectra, cross: Array, peak: tuple[float, float]) -> bool:

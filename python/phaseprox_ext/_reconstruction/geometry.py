@@ -81,7 +81,9 @@ def _misplaced_planes(job: Job, options: Options, *, suspect: bool) -> tuple[lis
     found = survey(images_of(job), setup, shifts=True, distances=suspect)
     causes = []
     shifts = np.hypot(*np.subtract(found.offsets, setup.offsets or 0).T)
-    if shifts.max() > (1 if suspect else 2) and not options.register:
+    if not suspect:
+        shifts[found.doubtful] = 0
+    if shifts.max() > 1 and not options.register:
         causes.append(
             f"plane {shifts.argmax() + 1} seems shifted by {shifts.max():.1f} pixels "
             "(try --register)"
