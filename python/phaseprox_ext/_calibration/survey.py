@@ -22,6 +22,7 @@ from .spectra import band_power, busiest_crop, chi_per_metre, tapered_contrast
 
 _SEARCH = 0.1  # of a distance, to either side
 _CLEAR = 6.0  # a peak counts if it is so many times the scatter around it
+_CERTAIN = 10.0
 
 
 @dataclass(frozen=True)
@@ -29,13 +30,14 @@ class Survey:
     offsets: list[tuple[float, float]]
     distances: list[float]
     unsure: list[int]  # planes that matched no other, and were left as they were
-    doubtful: list[int]  # planes that match about as well unshifted, as along a straight edge
+    doubtful: list[int]  # planes that match weakly, or as well unshifted, as straight lines do
 
 
 class _Match(NamedTuple):
     offset: tuple[float, float]
     distance: float
     cross: Array  # spectrum with the other planes
+    clarity: float
 
 
 class Spectra:
@@ -100,7 +102,7 @@ def survey(images: Sequence[Array], setup: Setup, *, shifts: bool, distances: bo
         else:
             places = np.transpose([offsets[plane], match.offset])
             before, after = _correlation(spectra, match.cross, *places).diagonal()
-            if before > 0.7 * after:
+            if before > 0.7 * after or match.clarity < _CERTAIN:
                 doubtful.append(plane)
             offsets[plane], found[plane] = match.offset, match.distance
             placed[plane] = spectra.moved_back(plane, offsets[plane])
@@ -154,7 +156,7 @@ def _match(
     if clarity < _CLEAR or _on_a_ring(spectra, cross, peak):
         return None
     offset = peak if free else offset
-    return _Match(offset, space(offset) if doubt else distance, cross)
+    return _Match(offset, space(offset) if doubt else distance, cross, clarity)
 
 
 def _on_a_ring(spectra: Spectra, cross: Array, peak: tuple[float, float]) -> bool:
