@@ -130,6 +130,15 @@ def test_a_phase_stronger_than_pi_comes_out_unwrapped(peak):
     result = pp.reconstruct(photons(np.exp(1j * phase), 2000), X_RAY_SETUP, object="phase")
     assert np.ptp(result.unwrapped_phase) == pytest.approx(abs(peak), rel=0.15)
     assert phase_snr(phase, result.unwrapped_phase) > 20
+    assert not result.notes
+
+
+@pytest.mark.parametrize("peak", [7, 10, 15])
+def test_the_foci_of_a_strong_phase_do_not_mislead_registration(peak):
+    data = photons(np.exp(1j * peak * twin.balls()), 2000)
+    data[2] = np.roll(data[2], (3, -2), (0, 1))
+    result = pp.reconstruct(data, X_RAY_SETUP, object="phase", register=True, iterations=1)
+    np.testing.assert_allclose(result.setup.offsets, [(0, 0), (0, 0), (3, -2)], atol=0.5)
 
 
 def test_a_complex_objects_phase_is_unwrapped_too():

@@ -54,7 +54,7 @@ class Spectra:
         self._sizes = np.maximum(np.bincount(self._ring), 1)
         self.ring_frequency = np.sqrt(self.rings(per_pixel2) / self._sizes)
 
-        raw = [fft.rfft2(tapered_contrast(image), norm="ortho") for image in images]
+        raw = [fft.rfft2(tapered_contrast(_capped(image)), norm="ortho") for image in images]
         power, floor = band_power(raw, self.frequency)
         # Bands of pure noise count least. The lowest hold the illumination's own unevenness.
         gain = np.sqrt(np.maximum(1 - floor / power, 0.02))
@@ -81,6 +81,12 @@ class Spectra:
         down = np.exp(2j * np.pi * self.down * offset[0]).astype(np.complex64)
         across = np.exp(2j * np.pi * self.across * offset[1]).astype(np.complex64)
         return np.asarray(self.planes[plane] * down * across)
+
+
+def _capped(image: Array) -> Array:
+    """A strong phase focuses light into spots that move with distance, much as in a shift."""
+    mean = image.mean()
+    return np.asarray(np.minimum(image, mean + max(mean, 2 * image.std())))
 
 
 def survey(images: Sequence[Array], setup: Setup, *, shifts: bool, distances: bool) -> Survey:
