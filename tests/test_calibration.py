@@ -89,6 +89,23 @@ def test_a_model_that_does_not_fit_is_reported_with_its_cause(data, advice):
     assert advice in result.notes[-1]
 
 
+@pytest.mark.parametrize("scale", [1, 3000])
+def test_shifted_planes_in_a_dark_surround_are_reported(scale):
+    aligned, shifted = (
+        scale * noisy(holograms(twin.boxes(), DISTANCES, shifts), 0.03)
+        for shifts in ([(0, 0)] * 3, [(0, 0), (9, 6), (-8, 11)])
+    )
+    assert not pp.reconstruct(aligned, SETUP).notes
+    with pytest.warns(pp.ReconstructionWarning, match="Likely cause: shifted planes"):
+        pp.reconstruct(shifted, SETUP)
+
+
+@pytest.mark.parametrize("noise", ["auto", pp.Poisson(), pp.Projection()])
+def test_few_photons_in_a_dark_surround_are_not_blamed_on_the_model(noise):
+    data = np.random.default_rng(0).poisson(3 * holograms(twin.boxes(), DISTANCES))
+    assert not pp.reconstruct(data, SETUP, noise=noise, hot_pixels=False).notes
+
+
 def test_a_shift_is_reported_even_if_the_object_absorbs_it():
     texture = np.exp(0.1 * twin.texture(seed=1) + 0.3j * twin.texture(seed=2))
     data = noisy(holograms(texture, DISTANCES[:2], SHIFTS[:2]), 0.2)

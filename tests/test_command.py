@@ -185,6 +185,7 @@ def test_a_hand_written_config_yields_to_the_command_line(command, files):
         (["colour.bmp", *GEOMETRY], "--channel red, green or blue"),
         (["series.npy", *GEOMETRY], "--select"),
         (["stack.npy", *OPTICS, "--distances", "1,2,3mm"], "3 distances for 2 images"),
+        (["stack.npy", *OPTICS, "--distances", "1mm"], "one distance for 2 images"),
         (["stack.npy", *OPTICS], "--distances is missing"),
         (["stack.npy", *GEOMETRY, "--wavelength", "632,8nm"], "decimal comma"),
         (["stack.npy", *GEOMETRY, "--energy", "8"], "both given"),

@@ -34,12 +34,13 @@ def setup_from(values: Values, planes: int | None, files: Sequence[Path] = ()) -
     else:
         raise ValueError("--distances-from-names needs one image in each file")
     if planes not in (None, len(setup.distances)):
-        advice = (
-            "; for a series of frames use `phaseprox batch`" if len(setup.distances) == 1 else ""
-        )
+        if len(setup.distances) == 1:
+            raise ValueError(
+                f"there is one distance for {planes} images; expected one for each. For a series "
+                "use `phaseprox batch`, or try one frame of a stack with --select F=0"
+            )
         raise ValueError(
-            f"there are {len(setup.distances)} distances for {planes} images; "
-            f"expected one for each{advice}"
+            f"there are {len(setup.distances)} distances for {planes} images; expected one for each"
         )
     return setup
 

@@ -9,7 +9,8 @@ from .._calibration.spectra import chi_per_metre, tiles
 from .._calibration.survey import survey
 from .._checks import Array
 from .._lengths import length_text
-from .._optics.setup import Setup
+from .._optics.setup import Setup, near_field
+from .._terms.noise import Projection
 from .job import Job
 from .options import Options
 from .search import Trial
@@ -17,6 +18,7 @@ from .search import Trial
 # Parts of the holograms' contrast, beyond their noise.
 _SUSPECT = 0.15  # enough to look for a cause
 _UNEXPLAINED = 0.4  # enough to warn without one
+_NOISE_DOUBT = 4  # how many times the estimated variance the noise may really have
 
 
 def refined(job: Job, options: Options) -> tuple[Setup, list[str]]:
@@ -49,10 +51,10 @@ def complaints(job: Job, options: Options, trial: Trial) -> list[str]:
     if not job.holographic:
         return []
     noise = job.relative_noise**2
-    contrast = float(np.mean([image.var() for image in images_of(job)])) / job.setup.upsample**4
+    contrast = _contrast(job)
     # Noise that neighbours share escapes the estimate, but shows in the quietest part of the image.
     quiet = float(np.quantile(tiles(images_of(job)[0], 16).var(axis=-1), 0.25))
-    floor = np.clip(quiet / job.setup.upsample**4, noise, 4 * noise)
+    floor = np.clip(quiet / job.setup.upsample**4, noise, _NOISE_DOUBT * noise)
     unexplained = np.sqrt(max(trial.shown * noise - floor, 0) / max(contrast - floor, floor))
     suspect = unexplained > _SUSPECT
     causes, unmatched = _misplaced_planes(job, options, suspect=suspect)
@@ -62,10 +64,41 @@ def complaints(job: Job, options: Options, trial: Trial) -> list[str]:
         return []
     named = f"{'; '.join(causes)}; or else " if causes and not unmatched else ""
     return [
-        f"The model leaves {unexplained:.0%} of the holograms' contrast unexplained. Likely "
-        f"cause: {named}a wrong distance (see `phaseprox focus`), wavelength or pixel size, planes "
-        "in the wrong order, a missing or outdated flat, or the wrong kind of object."
+        _unexplained_note(
+            unexplained,
+            f"{named}a wrong distance (see `phaseprox focus`), wavelength or pixel size, planes "
+            "in the wrong order, a missing or outdated flat, or the wrong kind of object",
+        )
     ]
+
+
+def dark_field_complaints(job: Job, cost: float) -> list[str]:
+    """Light in a dark surround has no linear start, so only a finished run's `cost` tells."""
+    unscaled = any(isinstance(noise, Projection) for noise in job.planes.noise)
+    if job.holographic or not near_field(job.setup) or unscaled:
+        return []
+    noise = (job.relative_noise * job.intensity) ** 2
+    excess = max(cost / job.expected_misfit - _NOISE_DOUBT, 0)
+    unexplained = np.sqrt(excess * noise / max(_contrast(job) - noise, noise))
+    if unexplained < _UNEXPLAINED:
+        return []
+    causes = (
+        "shifted planes (see --offsets), a wrong distance, wavelength or pixel size, "
+        "or the wrong kind of object"
+    )
+    return [_unexplained_note(unexplained, causes)]
+
+
+def _contrast(job: Job) -> float:
+    """The images' variance, for a pixel of the field."""
+    return float(np.mean([image.var() for image in images_of(job)]) / job.setup.upsample**4)
+
+
+def _unexplained_note(share: float, causes: str) -> str:
+    return (
+        f"The model leaves {share:.0%} of the holograms' contrast unexplained. "
+        f"Likely cause: {causes}."
+    )
 
 
 def images_of(job: Job) -> list[Array]:

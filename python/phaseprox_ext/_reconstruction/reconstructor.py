@@ -23,7 +23,7 @@ from .._terms.noise import NoiseModel
 from .._terms.object_terms import Material
 from .._threads import thread_budget
 from .choices import choose, kind_of_object
-from .geometry import complaints, refined
+from .geometry import complaints, dark_field_complaints, refined
 from .job import Job
 from .options import Options
 from .refit import refitted
@@ -130,9 +130,7 @@ class Reconstructor:
             )
             job = job.made_of(Material(options.object))
         choices = choose(job, options)
-        for complaint in complaints(job, options, choices.trial) if choices.trial else ():
-            warnings.warn(complaint, ReconstructionWarning, stacklevel=2)
-            notes.append(complaint)
+        notes += _warned(complaints(job, options, choices.trial) if choices.trial else [])
         refit = is_auto(options.start) and choices.trial is not None and choices.trial.refit
         options, start = choices.options, choices.start
         if start is None:
@@ -145,6 +143,8 @@ class Reconstructor:
         run = Run(job, options, start)
         del start
         costs, stopped = self._iterate(job, options, run)
+        if self._options.automatic and is_auto(self._options.iterations) and stopped != "callback":
+            notes += _warned(dark_field_complaints(job, costs[-1]))
 
         grid, (field, phase) = job.bench.grid, run.finish()
         field *= job.planes.unit
@@ -221,6 +221,12 @@ class Reconstructor:
             if reason := rule(run, costs):
                 return costs, reason
         return costs, "iterations"
+
+
+def _warned(notes: list[str]) -> list[str]:
+    for note in notes:
+        warnings.warn(note, ReconstructionWarning, stacklevel=3)
+    return notes
 
 
 def reconstruct(intensities: ArrayLike, setup: Setup, **options: Any) -> Result:
