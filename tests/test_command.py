@@ -165,6 +165,16 @@ def test_flags_are_the_setup(command, files, flags, setup):
     assert pp.io.load("out.h5").setup == setup
 
 
+@pytest.mark.parametrize("axis", ["F", "Z", "T"])
+def test_the_advice_on_a_stack_with_one_distance_works(command, axis):
+    named = {} if axis == "F" else {"imagej": True, "metadata": {"axes": f"{axis}YX"}}
+    tifffile.imwrite("stack.tif", DATA, **named)
+    arguments = ["reconstruct", "stack.tif", *OPTICS, "--distances", "1mm", *QUICK]
+    assert f"{axis}=0" in command(*arguments)[2]
+    assert command(*arguments, "--select", f"{axis}=0")[0] == 0
+    assert_array_equal(written(), plain(DATA[:1], pp.Setup(633e-9, 5.3e-6, [1e-3])))
+
+
 def test_a_hand_written_config_yields_to_the_command_line(command, files):
     text = 'inputs = "h*.TIF"\nenergy = 8\npixel_size = "5.3 µm"\n'
     text += 'distances = ["1mm", "2mm"]\niterations = 9\n'

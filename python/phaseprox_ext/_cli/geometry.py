@@ -37,7 +37,8 @@ def setup_from(values: Values, planes: int | None, files: Sequence[Path] = ()) -
         if len(setup.distances) == 1:
             raise ValueError(
                 f"there is one distance for {planes} images; expected one for each. For a series "
-                "use `phaseprox batch`, or try one frame of a stack with --select F=0"
+                "use `phaseprox batch`, or try one frame of a stack with --select F=0 "
+                "(Z=0 or T=0 if the file names its axis)"
             )
         raise ValueError(
             f"there are {len(setup.distances)} distances for {planes} images; expected one for each"
