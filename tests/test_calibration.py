@@ -106,6 +106,11 @@ def test_few_photons_in_a_dark_surround_are_not_blamed_on_the_model(noise):
     assert not pp.reconstruct(data, SETUP, noise=noise, hot_pixels=False).notes
 
 
+def test_the_projections_misfit_in_a_dark_surround_is_not_blamed_on_the_model():
+    data = np.random.default_rng(0).poisson(100 * holograms(twin.boxes(), DISTANCES))
+    assert not pp.reconstruct(data, SETUP, noise=pp.Projection(), hot_pixels=False).notes
+
+
 def test_a_shift_is_reported_even_if_the_object_absorbs_it():
     texture = np.exp(0.1 * twin.texture(seed=1) + 0.3j * twin.texture(seed=2))
     data = noisy(holograms(texture, DISTANCES[:2], SHIFTS[:2]), 0.2)

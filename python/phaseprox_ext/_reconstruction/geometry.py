@@ -74,6 +74,7 @@ def complaints(job: Job, options: Options, trial: Trial) -> list[str]:
 
 def dark_field_complaints(job: Job, cost: float) -> list[str]:
     """Light in a dark surround has no linear start, so only a finished run's `cost` tells."""
+    # The projection's misfit is near chi-squared only under even light.
     unscaled = any(isinstance(noise, Projection) for noise in job.planes.noise)
     if job.holographic or not near_field(job.setup) or unscaled:
         return []
