@@ -13,14 +13,9 @@ def simd_level() -> str: ...
 def has_openmp() -> bool: ...
 def usable_threads(threads: int) -> int: ...
 
-class Noise(Enum):
-    gaussian = 0
-    poisson = 1
-    projection = 2
-
 class Model:
     def __init__(
-        self, noise: Noise, alpha: float, weight: float = 1.0, background: float = 0.0
+        self, noise: str, alpha: float, weight: float = 1.0, background: float = 0.0
     ) -> None: ...
 
 def prox(
@@ -35,14 +30,14 @@ def prox(
     threads: int,
 ) -> None: ...
 
-class Plan:
+class FftPlan:
     def __init__(self, fftw: object, slot: int | None) -> None: ...
 
 class LinePlans:
     def __init__(
         self,
-        forward: Plan,
-        backward: Plan,
+        forward: FftPlan,
+        backward: FftPlan,
         chirp: _Array | None = None,
         response: _Array | None = None,
     ) -> None: ...
@@ -108,25 +103,22 @@ def whole_term(
     wave: _Array, state: _Array, fft: LinePlans | None
 ) -> tuple[Callable[[Recursion, int], None], Callable[[Recursion, int], None]]: ...
 
-class Chart(Enum):
+class Coordinates(Enum):
     cartesian = 0
     real = 1
     polar = 2
     homogeneous = 3
 
 class ObjectPrior:
-    chart: Chart
-    variation: float
-    level: float
-    absorption: float
-    min_amplitude: float
-    max_amplitude: float
-    min_phase: float
-    max_phase: float
-    outside: complex
+    coordinates: Coordinates
+    # The other parameters are those of for_each_parameter in object_prior.hpp.
+    def __getattr__(self, name: str) -> Any: ...
+    def __setattr__(self, name: str, value: Any) -> None: ...
 
 class ObjectProx:
-    def __init__(self, shape: tuple[int, int], dtype: np.dtype[Any], chart: Chart) -> None: ...
+    def __init__(
+        self, shape: tuple[int, int], dtype: np.dtype[Any], coordinates: Coordinates
+    ) -> None: ...
     def reset(self, phase: _Array | None) -> None: ...
     def apply(
         self, prior: ObjectPrior, x: _Array, support: _Array | None, out: _Array, threads: int

@@ -1,5 +1,6 @@
 # The kernels are compiled once per instruction set; the drivers pick one set at run time.
-add_library(phaseprox STATIC runtime.cpp operators.cpp passes.cpp object_prox.cpp)
+add_library(phaseprox STATIC
+  runtime/runtime.cpp prox/operators.cpp propagation/passes.cpp priors/object_prox.cpp)
 add_library(phaseprox::phaseprox ALIAS phaseprox)
 target_compile_features(phaseprox PUBLIC cxx_std_17)
 target_include_directories(phaseprox PUBLIC
@@ -8,7 +9,7 @@ target_include_directories(phaseprox PUBLIC
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 
 function(phaseprox_add_kernels level)
-  add_library(phaseprox_${level} OBJECT kernels/kernels.cpp)
+  add_library(phaseprox_${level} OBJECT runtime/kernels.cpp prox/noise_models.cpp)
   target_include_directories(phaseprox_${level} PRIVATE include .)
   target_compile_definitions(phaseprox_${level} PRIVATE PHASEPROX_ISA=${level})
   target_compile_options(phaseprox_${level} PRIVATE -ffp-contract=fast -fno-math-errno ${ARGN})
@@ -34,6 +35,14 @@ if(OpenMP_CXX_FOUND)
   target_link_libraries(phaseprox PRIVATE OpenMP::OpenMP_CXX)
 else()
   message(WARNING "Building without OpenMP: phaseprox will run on one thread.")
+endif()
+
+if(PHASEPROX_PYTHON)
+  set(PYBIND11_FINDPYTHON ON)
+  find_package(pybind11 CONFIG REQUIRED)
+  pybind11_add_module(_core NO_EXTRAS bindings/module.cpp)
+  target_link_libraries(_core PRIVATE phaseprox::phaseprox)
+  install(TARGETS _core LIBRARY DESTINATION phaseprox_ext)
 endif()
 
 if(NOT SKBUILD)

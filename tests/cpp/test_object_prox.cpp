@@ -1,6 +1,6 @@
 #include <catch2/catch.hpp>
 
-#include "object_prox.hpp"
+#include "priors/object_prox.hpp"
 #include "reference.hpp"
 
 using namespace phaseprox;
@@ -33,7 +33,7 @@ TEMPLATE_TEST_CASE("total variation moves each side of a step by its weight over
   for (Index k = 0; k < 60; ++k) x.push_back(first_side(k) ? direction : C(0));
   ObjectPrior prior;
   prior.variation = 0.5;
-  ObjectProx<TestType> prox(rows, cols, Chart::cartesian);
+  ObjectProx<TestType> prox(rows, cols, Coordinates::cartesian);
   const auto out = applied(prox, prior, x, cols, 600);
   for (Index k = 0; k < 60; ++k) {
     const TestType height = first_side(k) ? 1 - 0.5 / 5 : 0.5 / 15;
@@ -45,10 +45,10 @@ TEMPLATE_TEST_CASE("a homogeneous object is the nearest point in the logarithm",
                    double) {
   const auto x = reference::Random().field<TestType>(210);
   ObjectPrior prior;
-  prior.chart = Chart::homogeneous;
+  prior.coordinates = Coordinates::homogeneous;
   prior.absorption = GENERATE(0.0, 0.4);
   prior.level = 2;
-  ObjectProx<TestType> prox(3, 70, prior.chart);
+  ObjectProx<TestType> prox(3, 70, prior.coordinates);
   const auto out = applied(prox, prior, x, 70);
   const std::complex<double> line(prior.absorption, 1);
   for (std::size_t k = 0; k < x.size(); ++k) {
@@ -60,9 +60,9 @@ TEMPLATE_TEST_CASE("a homogeneous object is the nearest point in the logarithm",
 
 TEMPLATE_TEST_CASE("the phase is followed past pi, and bounded there", "", float, double) {
   ObjectPrior prior;
-  prior.chart = Chart::polar;
+  prior.coordinates = Coordinates::polar;
   prior.min_phase = -9;
-  ObjectProx<TestType> prox(1, 1, prior.chart);
+  ObjectProx<TestType> prox(1, 1, prior.coordinates);
   for (int step = 1; step <= 10; ++step) {
     const auto out = applied<TestType>(prox, prior, {std::polar<TestType>(3, -step)}, 1);
     CHECK(*prox.phase().values == Approx(-std::min(step, 9)).epsilon(1e-5));
@@ -82,8 +82,8 @@ TEMPLATE_TEST_CASE("a patch that has slipped by a turn rejoins a steep ramp", ""
     x.push_back(std::polar<TestType>(1, ramp(k)));
   }
   ObjectPrior prior;
-  prior.chart = Chart::homogeneous;
-  ObjectProx<TestType> prox(rows, cols, prior.chart);
+  prior.coordinates = Coordinates::homogeneous;
+  ObjectProx<TestType> prox(rows, cols, prior.coordinates);
   prox.reset({slipped.data(), rows, cols, cols});
   applied(prox, prior, x, cols, 4);
   const View<const TestType> phase = prox.phase();

@@ -2,7 +2,7 @@
 #include <catch2/catch.hpp>
 #include <memory>
 
-#include "passes.hpp"
+#include "propagation/passes.hpp"
 #include "reference.hpp"
 
 using namespace phaseprox;

@@ -11,11 +11,12 @@
 #include <string>
 #include <type_traits>
 
-#include "passes.hpp"
+#include "propagation/passes.hpp"
 
 namespace phaseprox::bindings {
 
 namespace py = pybind11;
+using namespace py::literals;
 using MaybeArray = std::optional<py::array>;
 
 inline void require(bool holds, const std::string& name, const char* complaint) {
@@ -81,9 +82,5 @@ const T* table(const MaybeArray& array, const char* name, Index size) {
           "has the wrong size or order");
   return strided<const T>(array, name).values;
 }
-
-void bind_operators(py::module_& module);
-void bind_passes(py::module_& module);
-void bind_object_prox(py::module_& module);
 
 }  // namespace phaseprox::bindings

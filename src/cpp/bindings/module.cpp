@@ -1,4 +1,7 @@
-#include "bindings/arrays.hpp"
+// The bindings are one translation unit, because each would compile all of pybind11 anew.
+#include "bindings/bind_object_prox.hpp"
+#include "bindings/bind_operators.hpp"
+#include "bindings/bind_passes.hpp"
 
 PYBIND11_MODULE(_core, module) {
   using namespace phaseprox;

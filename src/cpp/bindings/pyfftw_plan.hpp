@@ -16,9 +16,9 @@ namespace phaseprox::bindings {
 // the GIL; FFTW allows that function on other arrays of the same alignment, from any number of
 // threads. `slot` is the place of `get_fftw_exe` among the class's C methods. Without it the plan
 // is run through Python, one line at a time, which is right but slow.
-class Plan {
+class FftPlan {
  public:
-  Plan(py::object fftw, std::optional<int> slot)
+  FftPlan(py::object fftw, std::optional<int> slot)
       : fftw_(std::move(fftw)), in_(fftw_.attr("input_array")), out_(fftw_.attr("output_array")) {
     if (!slot) return;
     struct Executable {
@@ -40,7 +40,7 @@ class Plan {
 
  private:
   static void through_python(void* self, void* in, void* out) {
-    Plan& plan = *static_cast<Plan*>(self);
+    FftPlan& plan = *static_cast<FftPlan*>(self);
     const std::scoped_lock alone(plan.buffers_);
     const py::gil_scoped_acquire locked;
     const auto bytes = static_cast<std::size_t>(plan.in_.nbytes());
@@ -57,8 +57,8 @@ class Plan {
 };
 
 struct LinePlans {
-  std::shared_ptr<Plan> forward;
-  std::shared_ptr<Plan> backward;
+  std::shared_ptr<FftPlan> forward;
+  std::shared_ptr<FftPlan> backward;
   MaybeArray chirp;
   MaybeArray response;
 };

@@ -4,8 +4,8 @@
 
 #include <limits>
 
-#include "kernels/hardware.hpp"
-#include "kernels/shuffle.hpp"
+#include "simd/hardware.hpp"
+#include "simd/shuffle.hpp"
 
 namespace phaseprox::PHASEPROX_ISA {
 

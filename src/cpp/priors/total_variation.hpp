@@ -1,8 +1,8 @@
 // Total variation by projected gradient steps on its dual p. The denoised image is target + div p.
 #pragma once
 
-#include "kernels/elementary.hpp"
-#include "kernels/line_fft.hpp"
+#include "propagation/line_fft.hpp"
+#include "simd/elementary.hpp"
 
 namespace phaseprox::PHASEPROX_ISA {
 
@@ -67,7 +67,7 @@ void denoise_band(const ObjectPrior& prior, const ObjectMemory<T>& memory, Index
   constexpr double rates[] = {0.13, 0.22, 0.5};
   const auto radius = static_cast<T>(prior.variation);
   for (const double rate : rates) {
-    if (prior.chart == Chart::cartesian) {
+    if (prior.coordinates == Coordinates::cartesian) {
       dual_step<2>(radius, static_cast<T>(rate), memory, first, last, scratch);
     } else {
       dual_step<1>(radius, static_cast<T>(rate), memory, first, last, scratch);

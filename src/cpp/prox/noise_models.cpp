@@ -1,95 +1,21 @@
-// The noise models. Each maps the modulus r of its argument to the modulus rho of its prox, and
-// scores an intensity against the data.
+// The noise models, compiled once per instruction set. Each is a root class and an entry in the
+// list at the end. A root class maps the modulus r of an argument to the modulus rho of its prox.
+// It has
 //
-// Cardano's formula cancels and needs cube roots and cosines. Here each cubic starts from a closed
-// form good to about 10 % and takes a fixed number of third-order steps. A root that has not
-// settled by then, which takes an overflow, comes back as NaN, and the caller redoes it in double.
-//
-// A model has `start`, which returns a Search with a first `rho`; the number of `steps` to take
-// from there; and, if there are any, the `correction` of one step.
+// - a constructor from the Model and from whether pixels have weights of their own;
+// - `start`, which returns a `Search` with a first `rho`;
+// - the number of `steps` to take from there and, if there are any, the `correction` of one step;
+// - `misfit`, which scores an intensity against the data.
 //
 // Both moduli are measured in a unit whose square is `unit2`. The fast path takes |x| itself: then
-// r = 1, rho is the factor to apply, and no square root is needed.
-#pragma once
-
-#include "kernels/elementary.hpp"
-#include "phaseprox/operators.hpp"
+// r = 1, rho is the factor to apply, and no square root is needed. Where |x| is out of its range,
+// `unit2` is NaN, and rho must come out as NaN too.
+#include "prox/misfit.hpp"
+#include "prox/modulus_update.hpp"
+#include "prox/root_search.hpp"
 
 namespace phaseprox::PHASEPROX_ISA {
-
-template <class T>
-struct Pixels {
-  Pack<T> data, weight, background;
-};
-
-// A constant in twice the precision of T. The linear coefficient of each cubic is a difference that
-// vanishes with the discriminant, and rounding its terms would cost most of the digits of the root.
-template <class T>
-struct Extended {
-  T high, low;
-
-  Extended(double value, double error)
-      : high(static_cast<T>(value)),
-        low(static_cast<T>((value - static_cast<double>(high)) + error)) {}
-
-  static Extended product(double a, double b) { return {a * b, __builtin_fma(a, b, -(a * b))}; }
-
-  // a / (1 + a)
-  static Extended saturation(double a) {
-    const double total = 1 + a;
-    const double lost = a > 1 ? 1 - (total - a) : a - (total - 1);
-    const double quotient = a / total;
-    return {quotient, (__builtin_fma(-quotient, total, a) - quotient * lost) / total};
-  }
-};
-
-// (a r^2)^(1/3) to 6 %: the bits of a float are nearly its logarithm.
-template <class T>
-PHASEPROX_INLINE Pack<T> rough_cube_root(Pack<T> a, Pack<T> r) {
-  constexpr int half_word = 4 * sizeof(T);
-  constexpr Unsigned<T> two_thirds = (Unsigned<T>{2} << half_word) / 3 + 1;
-  return reinterpret<T>((((bits(a) >> 1) + bits(r)) >> half_word) * two_thirds);
-}
-
-// The largest root of a rho^3 + c rho - r, roughly: it joins the limits in which one term is
-// absent.
-template <class T>
-PHASEPROX_INLINE Pack<T> rough_root(Pack<T> a, Pack<T> c, Pack<T> r) {
-  const Pack<T> t = rough_cube_root(a, r);
-  const Pack<T> slope = max(abs(c), t) + min(abs(c), t) * 0.55;
-  const Pack<T> well = reinterpret<T>((bits(slope) >> 1) - (bits(a) >> 1) + bits(Pack<T>(1)));
-  return select(c < 0, well, r * rough_reciprocal(slope));
-}
-
-// Chebyshev's correction from a function's value, its slope and half its curvature. It converges as
-// fast as Halley's, with one reciprocal instead of two.
-template <class T>
-PHASEPROX_INLINE Pack<T> chebyshev(Pack<T> value, Pack<T> slope, Pack<T> bend) {
-  const Pack<T> inverse = rough_reciprocal(slope);
-  const Pack<T> newton = value * inverse;
-  return newton * (1 + newton * (bend * inverse));
-}
-
-// Takes the last step.
-template <class Root, class T = typename Root::Real>
-PHASEPROX_INLINE Pack<T> finish(const typename Root::Search& search) {
-  if constexpr (Root::steps == 0) {
-    return search.rho;
-  } else {
-    const Pack<T> last = Root::correction(search);
-    const Mask<T> settled = abs(last) <= search.rho * (is_single<T> ? 1e-2 : 3e-5);
-    return only_where<T>(settled, search.rho - last);
-  }
-}
-
-// Takes all steps.
-template <class Root, class T = typename Root::Real>
-PHASEPROX_INLINE Pack<T> solve(typename Root::Search search) {
-  for (int step = 1; step < Root::steps; ++step) {
-    if constexpr (Root::steps > 1) search.rho = search.rho - Root::correction(search);
-  }
-  return finish<Root>(search);
-}
+namespace {
 
 // 4 alpha w rho^3 + (1 - 4 alpha w d) rho - r = 0
 template <class T>
@@ -224,19 +150,24 @@ class ProjectionRoot {
   T rest_;
 };
 
-template <template <class> class Root>
-struct RootFamily {
-  template <class T>
-  using For = Root<T>;
+// `Plain` may stand in for `Root` where there is no background.
+template <template <class> class Root, template <class> class Plain = Root>
+constexpr NoiseModel entry(const NoiseFacts& facts) {
+  return {facts,
+          {update_moduli<Root, Plain, float>, score<Root<float>, float>},
+          {update_moduli<Root, Plain, double>, score<Root<double>, double>}};
+}
+
+constexpr NoiseModel list[] = {
+    entry<GaussianRoot>({Noise::gaussian, "gaussian", DataRange::finite, AlphaRole::step}),
+    entry<PoissonCubic, PoissonQuadratic>(
+        {Noise::poisson, "poisson", DataRange::counts, AlphaRole::step}),
+    entry<ProjectionRoot>(
+        {Noise::projection, "projection", DataRange::finite, AlphaRole::relaxation}),
 };
 
-// Calls `body` with the RootFamily of a model.
-template <class Body>
-PHASEPROX_INLINE auto with_roots(const Model& model, bool background_map, const Body& body) {
-  if (model.noise == Noise::gaussian) return body(RootFamily<GaussianRoot>{});
-  if (model.noise == Noise::projection) return body(RootFamily<ProjectionRoot>{});
-  if (background_map || model.background > 0) return body(RootFamily<PoissonCubic>{});
-  return body(RootFamily<PoissonQuadratic>{});
-}
+}  // namespace
+
+extern constexpr NoiseModels noise_models{list, list + std::extent_v<decltype(list)>};
 
 }  // namespace phaseprox::PHASEPROX_ISA

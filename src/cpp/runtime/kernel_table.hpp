@@ -7,9 +7,11 @@
 
 #include <complex>
 #include <cstdint>
+#include <string_view>
+#include <type_traits>
 
-#include "object_prox.hpp"
-#include "passes.hpp"
+#include "priors/object_prox.hpp"
+#include "propagation/passes.hpp"
 
 namespace phaseprox {
 
@@ -78,23 +80,70 @@ template <class T>
 constexpr Index coupling_lines = transform_lines + 2 * strip_width<T> + 3;
 
 template <class T>
+struct NoiseKernels {
+  // Applies the prox: each group keeps its direction and gets a new modulus.
+  void (*update_moduli)(const Model&, const Groups<T>&, const Samples<T>&);
+  // The misfit of the groups' input.
+  Misfit (*score)(const Model&, const Groups<T>&, const Samples<T>&);
+};
+
+// What a model allows as data: any finite number, or only those that are not negative.
+enum class DataRange : std::uint8_t { finite, counts };
+
+// What a model reads Model::alpha as: a step of 0 or more, or a relaxation beta from 0 to 1.
+enum class AlphaRole : std::uint8_t { step, relaxation };
+
+struct NoiseFacts {
+  Noise noise;
+  const char* name;
+  DataRange data;
+  AlphaRole alpha;
+};
+
+// All that is known of a model outside noise_models.cpp.
+struct NoiseModel {
+  NoiseFacts facts;
+  NoiseKernels<float> single;
+  NoiseKernels<double> twice;
+
+  template <class T>
+  const NoiseKernels<T>& kernels() const {
+    if constexpr (std::is_same_v<T, float>) {
+      return single;
+    } else {
+      return twice;
+    }
+  }
+};
+
+struct NoiseModels {
+  const NoiseModel* first;
+  const NoiseModel* last;
+
+  const NoiseModel* begin() const { return first; }
+  const NoiseModel* end() const { return last; }
+};
+
+template <class T>
 struct Kernels {
-  unsigned (*inspect)(const Model&, const Samples<T>&, Index count);
-  void (*shrink)(const Model&, const Groups<T>&, const Samples<T>&);
+  unsigned (*inspect)(DataRange, const Samples<T>&, Index count);
   void (*couple_strip)(const Coupling<T>&, Index first_col, const Scratch<T>&);
-  Misfit (*sweep_rows)(const Detector<T>&, const Model&, const Recursion&, Index first_row,
-                       Index rows, const Scratch<T>&);
+  Misfit (*sweep_rows)(const Detector<T>&, const Model&, const NoiseKernels<T>&, const Recursion&,
+                       Index first_row, Index rows, const Scratch<T>&);
   void (*open_row)(const WholeTerm<T>&, const Recursion&, Index row, const Scratch<T>&);
   void (*close_row)(const WholeTerm<T>&, const Recursion&, Index row, const Scratch<T>&);
-  void (*chart_row)(const ObjectPrior&, const ObjectMemory<T>&, Index row, const std::complex<T>*);
+  void (*to_coordinates)(const ObjectPrior&, const ObjectMemory<T>&, Index row,
+                         const std::complex<T>*);
   void (*denoise_band)(const ObjectPrior&, const ObjectMemory<T>&, Index first, Index last,
                        const Scratch<T>&);
-  void (*unchart_row)(const ObjectPrior&, const ObjectMemory<T>&, Index row, const std::complex<T>*,
-                      const std::uint8_t* support, std::complex<T>* out);
+  void (*from_coordinates)(const ObjectPrior&, const ObjectMemory<T>&, Index row,
+                           const std::complex<T>*, const std::uint8_t* support,
+                           std::complex<T>* out);
   void (*phase_row)(const std::complex<T>*, T* out, Index count);
 };
 
 struct KernelSet {
+  const NoiseModels* noise_models;
   Kernels<float> single;
   Kernels<double> twice;
 };
@@ -112,5 +161,9 @@ extern const KernelSet kernel_set;
 // The kernels of the level that simd_level() names.
 template <class T>
 const Kernels<T>& kernels();
+
+// A model with the kernels of that level. Both throw std::invalid_argument if there is none such.
+const NoiseModel& noise_model(Noise noise);
+Noise noise_named(std::string_view name);
 
 }  // namespace phaseprox

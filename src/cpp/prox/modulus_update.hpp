@@ -1,8 +1,9 @@
 // The one loop that applies every model, in either precision, to groups of any shape.
 #pragma once
 
-#include "kernels/groups.hpp"
-#include "kernels/prefetch.hpp"
+#include "prox/groups.hpp"
+#include "prox/root_search.hpp"
+#include "simd/prefetch.hpp"
 
 namespace phaseprox::PHASEPROX_ISA {
 
@@ -49,7 +50,7 @@ constexpr double smallest = is_single<T> ? 1e-30 : 1e-280;
 // A pack of single amplitudes of which some are 0 or nearly so, as in dark regions. If that is not
 // its only trouble, this writes nothing and returns false.
 template <class Root, class T>
-[[gnu::noinline]] bool shrink_faint(const Root& root, const Groups<T>& groups, const Pixels<T>& at,
+[[gnu::noinline]] bool update_faint(const Root& root, const Groups<T>& groups, const Pixels<T>& at,
                                     Index i) {
   const Complex<T> x = load_complex(groups.in.values + groups.in.offsets[0] + i, Full{});
   const Pack<T> zoom = select<T>(norm(x) < smallest<T>, is_single<T> ? 0x1p75 : 0x1p600, 1);
@@ -70,8 +71,8 @@ template <class Root, class T>
 
 // The rare pack that holds a zero, or numbers whose squares leave the range of T: done in double,
 // and with the amplitudes brought near 1 where double needs it too.
-template <class Family, class T>
-[[gnu::noinline]] void shrink_carefully(const Model& model, const Groups<T>& groups,
+template <template <class> class Family, class T>
+[[gnu::noinline]] void update_carefully(const Model& model, const Groups<T>& groups,
                                         const Samples<T>& samples, Index first, Index count) {
   constexpr Index n = lanes<T>;
   const Pixels<T> at = load_pixels(samples, T(0), first, count);
@@ -98,7 +99,7 @@ template <class Family, class T>
       length[k] = intensity_of(groups, first + k, zoom[k]);
     }
   }
-  using Root = typename Family::template For<double>;
+  using Root = Family<double>;
   const Root root(model, samples.weight != nullptr);
   for (Index k = 0; k < n; k += lanes<double>) {
     store(length + k, sqrt(load(length + k)));
@@ -130,9 +131,9 @@ template <class Family, class T>
 
 // A root is a chain of some 200 cycles, more than the processor can overlap with the next one's. So
 // a batch of packs goes through each short stage before any goes through the next.
-template <class Family, int Width, class T>
-void shrink_line(const Model& model, const Groups<T>& all_groups, const Samples<T>& all_samples) {
-  using Root = typename Family::template For<T>;
+template <template <class> class Family, int Width, class T>
+void update_line(const Model& model, const Groups<T>& all_groups, const Samples<T>& all_samples) {
+  using Root = Family<T>;
   constexpr Index batch = 8;
   // Local copies: the stores below might otherwise change them, for all that the compiler knows.
   const Groups<T> groups = all_groups;
@@ -179,17 +180,17 @@ void shrink_line(const Model& model, const Groups<T>& all_groups, const Samples<
       }
       if constexpr (whole && Width == 1) {
         if (representable && groups.lines == 1 &&
-            shrink_faint(Root(root), all_groups, load_pixels(samples, background, i, n), i)) {
+            update_faint(Root(root), all_groups, load_pixels(samples, background, i, n), i)) {
           return;
         }
       }
-      shrink_carefully<Family>(model, all_groups, all_samples, i, count_of<T>(n));
+      update_carefully<Family>(model, all_groups, all_samples, i, count_of<T>(n));
     });
   }
 }
 
-template <class T>
-void shrink(const Model& model, const Groups<T>& groups, const Samples<T>& samples) {
+template <template <class> class Root, template <class> class Plain, class T>
+void update_moduli(const Model& model, const Groups<T>& groups, const Samples<T>& samples) {
   with_width(groups, [&](auto width) {
     constexpr int fixed = decltype(width)::value;
     if (model.alpha == 0 || model.weight == 0) {
@@ -197,8 +198,11 @@ void shrink(const Model& model, const Groups<T>& groups, const Samples<T>& sampl
                    [&](Index i, auto n) { scale_groups<true, fixed, T>(groups, i, 1, n); });
       return;
     }
-    with_roots(model, samples.background != nullptr,
-               [&](auto family) { shrink_line<decltype(family), fixed>(model, groups, samples); });
+    if (samples.background != nullptr || model.background > 0) {
+      update_line<Root, fixed>(model, groups, samples);
+    } else {
+      update_line<Plain, fixed>(model, groups, samples);
+    }
   });
 }
 

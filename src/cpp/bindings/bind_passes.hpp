@@ -1,4 +1,6 @@
 // Each pass is checked once and returned as a function, which keeps its arrays alive.
+#pragma once
+
 #include <pybind11/complex.h>
 
 #include <tuple>
@@ -7,9 +9,7 @@
 #include "bindings/pyfftw_plan.hpp"
 
 namespace phaseprox::bindings {
-namespace {
 
-using namespace py::literals;
 using MaybePlans = std::optional<LinePlans>;
 using Unlocked = py::call_guard<py::gil_scoped_release>;
 
@@ -50,9 +50,9 @@ std::vector<Link<T>> links(const std::vector<LinkArrays>& given, Index rows, Ind
   return result;
 }
 
-py::cpp_function coupling(std::pair<Index, Index> shape, const LinePlans& fft,
-                          const std::vector<LinkArrays>& sources,
-                          const std::vector<LinkArrays>& targets, const MaybeArray& filter) {
+inline py::cpp_function coupling(std::pair<Index, Index> shape, const LinePlans& fft,
+                                 const std::vector<LinkArrays>& sources,
+                                 const std::vector<LinkArrays>& targets, const MaybeArray& filter) {
   require(!sources.empty() && !targets.empty(), "a coupling", "needs sources and targets");
   return with_precision(fft.forward->dtype(), [&](auto real) {
     using T = decltype(real);
@@ -73,9 +73,10 @@ py::cpp_function coupling(std::pair<Index, Index> shape, const LinePlans& fft,
   });
 }
 
-py::cpp_function sweeper(const py::array& waves, const MaybeArray& state, const MaybePlans& fft,
-                         std::pair<Index, Index> corner, Index bin, const py::array& data,
-                         const MaybeArray& weight, const MaybeArray& background) {
+inline py::cpp_function sweeper(const py::array& waves, const MaybeArray& state,
+                                const MaybePlans& fft, std::pair<Index, Index> corner, Index bin,
+                                const py::array& data, const MaybeArray& weight,
+                                const MaybeArray& background) {
   return with_precision(waves.dtype(), [&](auto real) {
     using T = decltype(real);
     Detector<T> job{stack<std::complex<T>>(waves, "waves"), stack<std::complex<T>>(state, "state")};
@@ -109,7 +110,7 @@ py::cpp_function sweeper(const py::array& waves, const MaybeArray& state, const 
   });
 }
 
-py::tuple whole_term(const py::array& wave, const py::array& state, const MaybePlans& fft) {
+inline py::tuple whole_term(const py::array& wave, const py::array& state, const MaybePlans& fft) {
   return with_precision(wave.dtype(), [&](auto real) -> py::tuple {
     using T = decltype(real);
     WholeTerm<T> job{view<std::complex<T>>(wave, "wave")};
@@ -126,14 +127,12 @@ py::tuple whole_term(const py::array& wave, const py::array& state, const MaybeP
   });
 }
 
-}  // namespace
-
-void bind_passes(py::module_& module) {
+inline void bind_passes(py::module_& module) {
   module.attr("STRIP_BYTES") = strip_bytes;
-  py::class_<Plan, std::shared_ptr<Plan>>(module, "Plan")
+  py::class_<FftPlan, std::shared_ptr<FftPlan>>(module, "FftPlan")
       .def(py::init<py::object, std::optional<int>>(), "fftw"_a, "slot"_a);
   py::class_<LinePlans>(module, "LinePlans")
-      .def(py::init<std::shared_ptr<Plan>, std::shared_ptr<Plan>, MaybeArray, MaybeArray>(),
+      .def(py::init<std::shared_ptr<FftPlan>, std::shared_ptr<FftPlan>, MaybeArray, MaybeArray>(),
            "forward"_a.none(false), "backward"_a.none(false), "chirp"_a = py::none(),
            "response"_a = py::none());
   py::class_<LinkArrays>(module, "Link")

@@ -1,7 +1,7 @@
 // The few operations that differ between instruction sets.
 #pragma once
 
-#include "kernels/pack.hpp"
+#include "simd/pack.hpp"
 
 namespace phaseprox::PHASEPROX_ISA {
 

@@ -2,10 +2,15 @@
 // it.
 #pragma once
 
-#include "kernel_table.hpp"
-#include "kernels/roots.hpp"
+#include "runtime/kernel_table.hpp"
+#include "simd/elementary.hpp"
 
 namespace phaseprox::PHASEPROX_ISA {
+
+template <class T>
+struct Pixels {
+  Pack<T> data, weight, background;
+};
 
 // Masked pixels, and lanes past the count, get the weight 0.
 template <class T, class Count>
@@ -85,70 +90,6 @@ PHASEPROX_INLINE auto with_width(const Groups<T>& groups, const Body& body) {
   if (packed && groups.width == 1) return body(std::integral_constant<int, 1>{});
   if (packed && groups.width == 2) return body(std::integral_constant<int, 2>{});
   return body(std::integral_constant<int, 0>{});
-}
-
-// Whether all values are finite and, if `Sign` is set, none has its sign bit: a quick test, which
-// -0 fails too.
-template <bool Sign, class T>
-PHASEPROX_INLINE bool all_ordinary(const T* values, Index count) {
-  const Unsigned<T> kept = ~Unsigned<T>{0} >> (Sign ? 0 : 1);
-  const Pack<Unsigned<T>> to_infinity = Unsigned<T>{1} << mantissa_bits<T>;
-  Pack<Unsigned<T>> seen = 0;
-  for_packs<T>(values == nullptr ? 0 : count, [&](Index i, auto n) PHASEPROX_LAMBDA {
-    const Pack<Unsigned<T>> pattern = bits(load(values + i, n)) & kept;
-    seen = seen | pattern | (pattern + to_infinity);  // a full exponent carries into the sign
-  });
-  return !any(reinterpret<Signed<T>>(seen) < 0);
-}
-
-template <class T>
-unsigned inspect(const Model& model, const Samples<T>& samples, Index count) {
-  if ((model.noise == Noise::poisson ? all_ordinary<true>(samples.data, count)
-                                     : all_ordinary<false>(samples.data, count)) &&
-      all_ordinary<true>(samples.weight, count) && all_ordinary<true>(samples.background, count)) {
-    return 0;
-  }
-  const T lowest = model.noise == Noise::poisson ? 0 : -huge<T>;
-  const auto outside = [](Pack<T> x, T low)
-                           PHASEPROX_LAMBDA { return ~((x >= low) & (x <= huge<T>)); };
-  Mask<T> data = 0;
-  Mask<T> weight = 0;
-  Mask<T> background = 0;
-  for_packs<T>(count, [&](Index i, auto n) PHASEPROX_LAMBDA {
-    const Pixels<T> at = load_pixels(samples, T(0), i, n);
-    data = data | (outside(at.data, lowest) & (at.weight > 0));
-    if (samples.weight != nullptr) weight = weight | outside(at.weight, 0);
-    if (samples.background != nullptr) {
-      background = background | (outside(at.background, 0) & (at.weight > 0));
-    }
-  });
-  return (any(data) ? bad_data : 0) | (any(weight) ? bad_weight : 0) |
-         (any(background) ? bad_background : 0);
-}
-
-template <class Root, int Width, class T>
-Misfit score_line(const Model& model, const Groups<T> groups, const Samples<T> samples) {
-  const auto background = static_cast<T>(model.background);
-  Pack<T> fitted = 0;
-  Pack<T> held_out = 0;
-  for_packs<T>(groups.count, [&](Index i, auto n) PHASEPROX_LAMBDA {
-    const Pixels<T> at = load_pixels(samples, background, i, n);
-    const Pack<T> misfit = Root::misfit(intensities<Width>(groups, i, n), at) * at.weight;
-    fitted = select(at.weight > 0, fitted + misfit, fitted);
-    held_out = select(at.weight < 0, held_out - misfit, held_out);
-  });
-  return {model.weight * sum(fitted), model.weight * sum(held_out)};
-}
-
-// The misfit of `groups.in`.
-template <class T>
-Misfit score(const Model& model, const Groups<T>& groups, const Samples<T>& samples) {
-  return with_roots(model, true, [&](auto family) {
-    return with_width(groups, [&](auto width) {
-      using Root = typename decltype(family)::template For<T>;
-      return score_line<Root, decltype(width)::value>(model, groups, samples);
-    });
-  });
 }
 
 }  // namespace phaseprox::PHASEPROX_ISA

@@ -1,7 +1,7 @@
 // From a complex object to the real coordinates of its prior, and back with bounds and support.
 #pragma once
 
-#include "kernels/variation.hpp"
+#include "priors/total_variation.hpp"
 
 namespace phaseprox::PHASEPROX_ISA {
 
@@ -28,21 +28,21 @@ PHASEPROX_INLINE Pack<T> local_phase(const ObjectMemory<T>& memory, Index row, I
 }
 
 template <class T>
-void chart_row(const ObjectPrior& whole_prior, const ObjectMemory<T>& memory, Index row,
-               const std::complex<T>* in) {
+void to_coordinates(const ObjectPrior& whole_prior, const ObjectMemory<T>& memory, Index row,
+                    const std::complex<T>* in) {
   const ObjectPrior prior = whole_prior;
   T* target = memory.target + row * memory.pitch;
   for_packs<T>(memory.cols, [&](Index i, auto n) PHASEPROX_LAMBDA {
     const Complex<T> x = load_complex(in + i, n);
-    if (prior.chart == Chart::cartesian) store(target + memory.stride + i, x.im);
-    if (prior.chart == Chart::cartesian || prior.chart == Chart::real) {
+    if (prior.coordinates == Coordinates::cartesian) store(target + memory.stride + i, x.im);
+    if (prior.coordinates == Coordinates::cartesian || prior.coordinates == Coordinates::real) {
       store(target + i, x.re);
       return;
     }
     const Pack<T> turns = turns_of(x);
     const Pack<T> last = local_phase(memory, row, i) * (0.5 / pi);
     Pack<T> phase = (turns + nearest(last - turns)) * (2 * pi);
-    if (prior.chart == Chart::homogeneous && prior.absorption != 0) {
+    if (prior.coordinates == Coordinates::homogeneous && prior.absorption != 0) {
       // The nearest point of the line log(amplitude / level) = absorption phase.
       const Pack<T> level = prior.level * prior.level;
       const Pack<T> attenuation = log_ratio(max(norm(x), level * 1e-12), level) * 0.5;
@@ -54,8 +54,9 @@ void chart_row(const ObjectPrior& whole_prior, const ObjectMemory<T>& memory, In
 }
 
 template <class T>
-void unchart_row(const ObjectPrior& whole_prior, const ObjectMemory<T>& whole_memory, Index row,
-                 const std::complex<T>* in, const std::uint8_t* support, std::complex<T>* out) {
+void from_coordinates(const ObjectPrior& whole_prior, const ObjectMemory<T>& whole_memory,
+                      Index row, const std::complex<T>* in, const std::uint8_t* support,
+                      std::complex<T>* out) {
   const ObjectPrior prior = whole_prior;
   const ObjectMemory<T> memory = whole_memory;
   const bool bounded = prior.min_amplitude > 0 || prior.max_amplitude < huge<double>;
@@ -65,7 +66,7 @@ void unchart_row(const ObjectPrior& whole_prior, const ObjectMemory<T>& whole_me
   for_packs<T>(memory.cols, [&](Index i, auto n) PHASEPROX_LAMBDA {
     const Index at = row * memory.pitch + i;
     Complex<T> x{denoised(memory, 0, at), 0};
-    if (prior.chart == Chart::cartesian) {
+    if (prior.coordinates == Coordinates::cartesian) {
       x.im = denoised(memory, 1, at);
       if (bounded) {
         const Pack<T> amplitude = sqrt(norm(x));
@@ -73,13 +74,13 @@ void unchart_row(const ObjectPrior& whole_prior, const ObjectMemory<T>& whole_me
         x = {select(amplitude > 0, x.re * (wanted / amplitude), wanted),
              select<T>(amplitude > 0, x.im * (wanted / amplitude), 0)};
       }
-    } else if (prior.chart == Chart::real) {
+    } else if (prior.coordinates == Coordinates::real) {
       x.re = amplitude_in_bounds(x.re);
     } else {
       const Pack<T> phase = min(max(x.re, prior.min_phase), prior.max_phase);
       store(memory.phase + at, phase);
       x = phasor(phase * (0.5 / pi));
-      if (prior.chart == Chart::polar) {
+      if (prior.coordinates == Coordinates::polar) {
         x = x * amplitude_in_bounds((load_complex(in + i, n) * conj(x)).re);
       } else {
         x = x * amplitude_in_bounds(exp(phase * prior.absorption) * prior.level);

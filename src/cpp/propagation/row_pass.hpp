@@ -1,8 +1,7 @@
 // The row passes: to real space, one term's update, and back.
 #pragma once
 
-#include "kernels/line_fft.hpp"
-#include "kernels/shrink.hpp"
+#include "propagation/line_fft.hpp"
 
 namespace phaseprox::PHASEPROX_ISA {
 
@@ -46,9 +45,11 @@ void reflect(const Recursion& recursion, const std::complex<T>* y, const std::co
 template <class T>
 class Band {
  public:
-  Band(const Detector<T>& detector, const Recursion& recursion, Index first_row, Index rows,
-       const Scratch<T>& scratch)
+  Band(const Detector<T>& detector, const Model& model, const NoiseKernels<T>& noise,
+       const Recursion& recursion, Index first_row, Index rows, const Scratch<T>& scratch)
       : detector_(detector),
+        model_(model),
+        noise_(noise),
         recursion_(recursion),
         scratch_(scratch),
         first_row_(first_row),
@@ -59,11 +60,11 @@ class Band {
         state_left_(detector.state.first.cols == cols_ ? 0 : detector.left),
         state_cols_(detector.state.first.cols) {}
 
-  Misfit run(const Model& model) const {
+  Misfit run() const {
     for (Index line = 0; line < lines_; ++line) {
       transform<to_space>(detector_.fft, wave(line), incoming(line), cols_, scratch_);
     }
-    const Misfit misfit = recursion_.update == Update::reflect ? reflected(model) : passed(model);
+    const Misfit misfit = recursion_.update == Update::reflect ? reflected() : passed();
     for (Index line = 0; line < lines_; ++line) {
       transform<to_frequency>(detector_.fft, incoming(line), wave(line), cols_, scratch_);
     }
@@ -73,13 +74,13 @@ class Band {
  private:
   using Line = std::complex<T>*;
 
-  Misfit reflected(const Model& model) const {
+  Misfit reflected() const {
     const bool measured = pixel_row() >= 0;
     const T factor = normaliser(detector_.fft, cols_);
     const Index left = detector_.left;
     const Index right = measured ? left + detector_.data.cols * detector_.bin : left;
     const Index state_right = state_left_ + state_cols_;
-    Misfit misfit = watched(model, Watch::incoming, incoming(0));
+    Misfit misfit = watched(Watch::incoming, incoming(0));
     for (Index line = 0; line < lines_; ++line) {
       Line y = incoming(line);
       mix(T(1), state(line), static_cast<T>(recursion_.gain), y + state_left_, y + state_left_,
@@ -87,8 +88,8 @@ class Band {
       copy_line(y + state_left_, outgoing(line) + state_left_, left - state_left_);
       copy_line(y + right, outgoing(line) + right, state_right - right);
     }
-    if (measured) fit(model, outgoing(0));
-    if (recursion_.watch == Watch::outgoing) misfit = watched(model, Watch::outgoing, outgoing(0));
+    if (measured) fit(outgoing(0));
+    if (recursion_.watch == Watch::outgoing) misfit = watched(Watch::outgoing, outgoing(0));
     for (Index line = 0; line < lines_; ++line) {
       Line y = incoming(line);
       reflect(recursion_, y + state_left_, outgoing(line) + state_left_, state(line),
@@ -101,7 +102,7 @@ class Band {
 
   // Update::direct and Update::shadow. A shadow step turns the state s into
   // keep s + step (v + s) / 2 + gain p.
-  Misfit passed(const Model& model) const {
+  Misfit passed() const {
     const bool shadowing = recursion_.update == Update::shadow;
     const Index left = detector_.left;
     const Index width = detector_.data.cols * detector_.bin;
@@ -112,9 +113,9 @@ class Band {
       mix(T(0.5), s, T(0.5), incoming(line) + left, seen, width);
       mix(keep, s, static_cast<T>(recursion_.step), seen, s, width);
     }
-    Misfit misfit = watched(model, Watch::incoming, shadowing ? outgoing(0) : incoming(0));
-    fit(model, incoming(0));
-    if (recursion_.watch == Watch::outgoing) misfit = watched(model, Watch::outgoing, incoming(0));
+    Misfit misfit = watched(Watch::incoming, shadowing ? outgoing(0) : incoming(0));
+    fit(incoming(0));
+    if (recursion_.watch == Watch::outgoing) misfit = watched(Watch::outgoing, incoming(0));
     for (Index line = 0; line < lines_; ++line) {
       if (shadowing) {
         Line s = state(line) + (left - state_left_);
@@ -125,7 +126,7 @@ class Band {
     return misfit;
   }
 
-  void fit(const Model& model, Line out) const {
+  void fit(Line out) const {
     Upcoming next;
     if (pixel_row() + 1 < detector_.data.rows) {
       for (Index line = 0; line < lines_; ++line) {
@@ -139,12 +140,12 @@ class Band {
     }
     Groups<T> line = groups(incoming(0), out);
     line.upcoming = &next;
-    shrink(model, line, samples());
+    noise_.update_moduli(model_, line, samples());
   }
 
-  Misfit watched(const Model& model, Watch where, Line first) const {
+  Misfit watched(Watch where, Line first) const {
     if (recursion_.watch != where || pixel_row() < 0) return {};
-    return score(model, groups(first, first), samples());
+    return noise_.score(model_, groups(first, first), samples());
   }
 
   // Negative in the border.
@@ -178,6 +179,8 @@ class Band {
   [[nodiscard]] Line outgoing(Index line) const { return line_of(scratch_, lines_ + line); }
 
   const Detector<T>& detector_;
+  const Model& model_;
+  const NoiseKernels<T>& noise_;
   const Recursion& recursion_;
   const Scratch<T>& scratch_;
   Index first_row_, rows_, lines_, cols_;
@@ -185,9 +188,10 @@ class Band {
 };
 
 template <class T>
-Misfit sweep_rows(const Detector<T>& detector, const Model& model, const Recursion& recursion,
-                  Index first_row, Index rows, const Scratch<T>& scratch) {
-  return Band<T>(detector, recursion, first_row, rows, scratch).run(model);
+Misfit sweep_rows(const Detector<T>& detector, const Model& model, const NoiseKernels<T>& noise,
+                  const Recursion& recursion, Index first_row, Index rows,
+                  const Scratch<T>& scratch) {
+  return Band<T>(detector, model, noise, recursion, first_row, rows, scratch).run();
 }
 
 template <class T>

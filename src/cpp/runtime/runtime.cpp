@@ -14,7 +14,7 @@
 #define PHASEPROX_CAN_FORK
 #endif
 
-#include "kernel_table.hpp"
+#include "runtime/kernel_table.hpp"
 
 namespace phaseprox {
 namespace {
@@ -75,6 +75,23 @@ const Kernels<float>& kernels<float>() {
 template <>
 const Kernels<double>& kernels<double>() {
   return level().kernels->twice;
+}
+
+const NoiseModel& noise_model(Noise noise) {
+  for (const NoiseModel& model : *level().kernels->noise_models) {
+    if (model.facts.noise == noise) return model;
+  }
+  throw std::invalid_argument("noise is " + std::to_string(static_cast<int>(noise)) +
+                              "; expected an enumerator of Noise");
+}
+
+Noise noise_named(std::string_view name) {
+  std::string known;
+  for (const NoiseModel& model : *baseline::kernel_set.noise_models) {
+    if (name == model.facts.name) return model.facts.noise;
+    known.append(known.empty() ? "" : ", ").append(model.facts.name);
+  }
+  throw std::invalid_argument("noise is '" + std::string(name) + "'; expected one of " + known);
 }
 
 bool has_openmp() {

@@ -8,8 +8,8 @@
 #include <stdexcept>
 #include <string_view>
 
-#include "layout.hpp"
-#include "parallel.hpp"
+#include "prox/layout.hpp"
+#include "runtime/parallel.hpp"
 
 namespace phaseprox {
 namespace {
@@ -23,11 +23,11 @@ void require(bool holds, const char* name, double value, const char* expected) {
   throw std::invalid_argument(message.str());
 }
 
-void check(const Model& model) {
+void check(const Model& model, const NoiseFacts& facts) {
   const auto require_non_negative = [](const char* name, double value) {
     require(value >= 0 && std::isfinite(value), name, value, "a finite number, 0 or more");
   };
-  if (model.noise == Noise::projection) {
+  if (facts.alpha == AlphaRole::relaxation) {
     require(model.alpha >= 0 && model.alpha <= 1, "beta", model.alpha, "a number from 0 to 1");
   }
   require_non_negative("alpha", model.alpha);
@@ -35,15 +35,15 @@ void check(const Model& model) {
   require_non_negative("background", model.background);
 }
 
-void report(unsigned faults, const Model& model) {
+void report(unsigned faults, const NoiseFacts& facts) {
   const auto fail = [](const std::string& what) {
     throw std::invalid_argument(what + " at a measured pixel; correct it, or mask that pixel");
   };
   if ((faults & bad_weight) != 0) fail("weight is negative or not finite");
   if ((faults & bad_background) != 0) fail("background is negative or not finite");
   if ((faults & bad_data) != 0) {
-    fail(model.noise == Noise::poisson ? "data holds a count that is negative or not finite"
-                                       : "data is not finite");
+    fail(facts.data == DataRange::counts ? "data holds a count that is negative or not finite"
+                                         : "data is not finite");
   }
 }
 
@@ -119,7 +119,8 @@ template <class T>
 void prox(const Model& model, const Strided<const std::complex<T>>& x,
           const Measurement<T>& measurement, const Strided<std::complex<T>>& out,
           const std::vector<Index>& shape, const std::vector<Index>& block, int threads) {
-  check(model);
+  const NoiseModel& noise = noise_model(model.noise);
+  check(model, noise.facts);
   // An absent array must not keep axes from merging.
   const std::vector<Index> still(shape.size(), 0);
   const auto strides = [&](const auto& array) { return array.values ? &array.strides : &still; };
@@ -136,12 +137,13 @@ void prox(const Model& model, const Strided<const std::complex<T>>& x,
   std::atomic<unsigned> faults{0};
   const auto inspect = [&](const Piece& piece, const Samples<T>& samples) {
     if (model.alpha == 0 || model.weight == 0) return;
-    if (const unsigned found = kernel.inspect(model, samples, piece.count)) faults |= found;
+    const unsigned found = kernel.inspect(noise.facts.data, samples, piece.count);
+    if (found != 0) faults |= found;
   };
   // In place, an error found half way would have cost the caller half of x.
   const bool in_place = out.values == x.values;
   if (in_place) for_pieces(layout, measurement, threads, inspect);
-  report(faults, model);
+  report(faults, noise.facts);
 
   // Narrower kernels are slow enough for the processor's own prefetching, and ours only costs.
   const bool fetch_ahead = std::string_view(simd_level()) == "avx512";
@@ -157,10 +159,10 @@ void prox(const Model& model, const Strided<const std::complex<T>>& x,
         layout.inner.block,
         piece.count,
         &upcoming};
-    kernel.shrink(model, groups, samples);
+    noise.kernels<T>().update_moduli(model, groups, samples);
     if (!in_place) inspect(piece, samples);
   });
-  report(faults, model);
+  report(faults, noise.facts);
 }
 
 template void prox(const Model&, const Strided<const std::complex<float>>&,

@@ -1,34 +1,14 @@
-// Priors in the object plane.
+// The prox of the priors in the object plane.
 #pragma once
 
 #include <complex>
 #include <cstdint>
-#include <limits>
 #include <vector>
 
-#include "passes.hpp"
+#include "priors/object_prior.hpp"
+#include "propagation/passes.hpp"
 
 namespace phaseprox {
-
-// The real coordinates in which the object is denoised and bounded.
-enum class Chart : std::uint8_t {
-  cartesian,    // real and imaginary part
-  real,         // a real object
-  polar,        // the unwrapped phase; the amplitude is only bounded
-  homogeneous,  // the unwrapped phase, with amplitude = level exp(absorption phase)
-};
-
-struct ObjectPrior {
-  Chart chart = Chart::cartesian;
-  double variation = 0;  // weight of the total variation
-  double level = 1;
-  double absorption = 0;
-  double min_amplitude = 0;
-  double max_amplitude = std::numeric_limits<double>::infinity();
-  double min_phase = -std::numeric_limits<double>::infinity();
-  double max_phase = std::numeric_limits<double>::infinity();
-  std::complex<double> outside = 0;  // the value off the support
-};
 
 // What the prox remembers between calls. Rows are padded with zeros, and a row of zeros lies above
 // and below each image, so that differences need no special cases at the edges.
@@ -51,17 +31,17 @@ void wrapped_phase(const View<const std::complex<T>>& x, const View<T>& out);
 template <class T>
 class ObjectProx {
  public:
-  ObjectProx(Index rows, Index cols, Chart chart);
+  ObjectProx(Index rows, Index cols, Coordinates coordinates);
 
   // Forgets earlier calls. `phase` may be empty; otherwise it is the unwrapped phase to start from.
   void reset(const View<const T>& phase);
 
-  // `support` may be empty, and `out` may be `x`. `prior.chart` must be the constructor's.
+  // `support` may be empty, and `out` may be `x`. `prior.coordinates` must be the constructor's.
   void apply(const ObjectPrior& prior, const View<const std::complex<T>>& x,
              const View<const std::uint8_t>& support, const View<std::complex<T>>& out,
              int threads);
 
-  // Empty unless the chart follows the phase.
+  // Empty unless the coordinates follow the phase.
   [[nodiscard]] View<const T> phase();
 
  private:
@@ -69,7 +49,7 @@ class ObjectProx {
 
   Index rows_;
   Index cols_;
-  Chart chart_;
+  Coordinates coordinates_;
   std::vector<T> storage_;
 };
 

@@ -5,9 +5,9 @@
 // whole packs, so that products need no shuffles.
 #pragma once
 
-#include "kernels/elementary.hpp"
-#include "kernels/line_fft.hpp"
-#include "kernels/prefetch.hpp"
+#include "propagation/line_fft.hpp"
+#include "simd/elementary.hpp"
+#include "simd/prefetch.hpp"
 
 namespace phaseprox::PHASEPROX_ISA {
 

@@ -1,4 +1,5 @@
-#include "object_prox.hpp"
+// The priors in the object plane.
+#pragma once
 
 #include <pybind11/complex.h>
 
@@ -6,19 +7,17 @@
 #include <variant>
 
 #include "bindings/arrays.hpp"
+#include "priors/object_prox.hpp"
 
 namespace phaseprox::bindings {
-namespace {
-
-using namespace py::literals;
 
 // An ObjectProx of either precision.
 class AnyObjectProx {
  public:
-  AnyObjectProx(std::pair<Index, Index> shape, const py::dtype& dtype, Chart chart)
+  AnyObjectProx(std::pair<Index, Index> shape, const py::dtype& dtype, Coordinates coordinates)
       : rows_(shape.first), cols_(shape.second), prox_(with_precision(dtype, [&](auto real) {
           require(shape.first > 0 && shape.second > 0, "shape", "is empty");
-          return Either(ObjectProx<decltype(real)>(shape.first, shape.second, chart));
+          return Either(ObjectProx<decltype(real)>(shape.first, shape.second, coordinates));
         })) {}
 
   void reset(const MaybeArray& phase) {
@@ -63,7 +62,7 @@ class AnyObjectProx {
   Either prox_;
 };
 
-py::array phase_of(const py::array& field) {
+inline py::array phase_of(const py::array& field) {
   return with_precision(field.dtype(), [&](auto real) -> py::array {
     using T = decltype(real);
     const auto x = view<const std::complex<T>>(field, "field");
@@ -77,29 +76,19 @@ py::array phase_of(const py::array& field) {
   });
 }
 
-}  // namespace
-
-void bind_object_prox(py::module_& module) {
+inline void bind_object_prox(py::module_& module) {
   module.def("phase_of", &phase_of, "field"_a);
-  py::enum_<Chart>(module, "Chart")
-      .value("cartesian", Chart::cartesian)
-      .value("real", Chart::real)
-      .value("polar", Chart::polar)
-      .value("homogeneous", Chart::homogeneous);
-  py::class_<ObjectPrior>(module, "ObjectPrior")
-      .def(py::init<>())
-      .def_readwrite("chart", &ObjectPrior::chart)
-      .def_readwrite("variation", &ObjectPrior::variation)
-      .def_readwrite("level", &ObjectPrior::level)
-      .def_readwrite("absorption", &ObjectPrior::absorption)
-      .def_readwrite("min_amplitude", &ObjectPrior::min_amplitude)
-      .def_readwrite("max_amplitude", &ObjectPrior::max_amplitude)
-      .def_readwrite("min_phase", &ObjectPrior::min_phase)
-      .def_readwrite("max_phase", &ObjectPrior::max_phase)
-      .def_readwrite("outside", &ObjectPrior::outside);
+  py::enum_<Coordinates>(module, "Coordinates")
+      .value("cartesian", Coordinates::cartesian)
+      .value("real", Coordinates::real)
+      .value("polar", Coordinates::polar)
+      .value("homogeneous", Coordinates::homogeneous);
+  py::class_<ObjectPrior> prior(module, "ObjectPrior");
+  prior.def(py::init<>());
+  for_each_parameter([&](const char* name, auto field) { prior.def_readwrite(name, field); });
   py::class_<AnyObjectProx>(module, "ObjectProx")
-      .def(py::init<std::pair<Index, Index>, const py::dtype&, Chart>(), "shape"_a, "dtype"_a,
-           "chart"_a)
+      .def(py::init<std::pair<Index, Index>, const py::dtype&, Coordinates>(), "shape"_a, "dtype"_a,
+           "coordinates"_a)
       .def("reset", &AnyObjectProx::reset, "phase"_a)
       .def("apply", &AnyObjectProx::apply, "prior"_a, "x"_a, "support"_a, "out"_a, "threads"_a)
       .def("phase", &AnyObjectProx::phase);

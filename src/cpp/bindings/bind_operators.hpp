@@ -1,16 +1,18 @@
+// The operators on arrays.
+#pragma once
+
 #include <algorithm>
+#include <string>
 #include <vector>
 
 #include "bindings/arrays.hpp"
+#include "runtime/kernel_table.hpp"
 
 namespace phaseprox::bindings {
-namespace {
 
-using namespace py::literals;
-
-void apply(const Model& model, const py::array& x, const py::array& out, const py::array& data,
-           const MaybeArray& weight, const MaybeArray& background, const MaybeArray& mask,
-           const std::vector<Index>& block, int threads) {
+inline void apply(const Model& model, const py::array& x, const py::array& out,
+                  const py::array& data, const MaybeArray& weight, const MaybeArray& background,
+                  const MaybeArray& mask, const std::vector<Index>& block, int threads) {
   const std::vector<Index> shape(x.shape(), x.shape() + x.ndim());
   require(block.size() == shape.size(), "block", "needs one entry for each axis of x");
   require(std::equal(shape.begin(), shape.end(), out.shape(), out.shape() + out.ndim()), "out",
@@ -36,16 +38,12 @@ void apply(const Model& model, const py::array& x, const py::array& out, const p
   });
 }
 
-}  // namespace
-
-void bind_operators(py::module_& module) {
-  py::enum_<Noise>(module, "Noise")
-      .value("gaussian", Noise::gaussian)
-      .value("poisson", Noise::poisson)
-      .value("projection", Noise::projection);
+inline void bind_operators(py::module_& module) {
+  const auto named = [](const std::string& noise, double alpha, double weight, double background) {
+    return Model{noise_named(noise), alpha, weight, background};
+  };
   py::class_<Model>(module, "Model")
-      .def(py::init<Noise, double, double, double>(), "noise"_a, "alpha"_a, "weight"_a = 1.0,
-           "background"_a = 0.0);
+      .def(py::init(named), "noise"_a, "alpha"_a, "weight"_a = 1.0, "background"_a = 0.0);
   module.def("prox", &apply, "model"_a, "x"_a, "out"_a, "data"_a, "weight"_a, "background"_a,
              "mask"_a, "block"_a, "threads"_a);
 }

@@ -1,9 +1,9 @@
-#include "passes.hpp"
+#include "propagation/passes.hpp"
 
 #include <algorithm>
 #include <vector>
 
-#include "parallel.hpp"
+#include "runtime/parallel.hpp"
 
 namespace phaseprox {
 namespace {
@@ -42,6 +42,7 @@ template <class T>
 Misfit sweep(const Detector<T>& detector, const Model& model, const Recursion& recursion,
              int threads) {
   const auto kernel = kernels<T>().sweep_rows;
+  const NoiseKernels<T>& noise = noise_model(model.noise).kernels<T>();
   const View<std::complex<T>>& grid = detector.waves.first;
   const Index measured = detector.data.rows;
   const Index window = measured * detector.bin;
@@ -58,10 +59,11 @@ Misfit sweep(const Detector<T>& detector, const Model& model, const Recursion& r
             threads, [&](Index task, const Scratch<T>& scratch) {
               if (task < measured) {
                 const Index row = detector.top + task * detector.bin;
-                sums[task] = kernel(detector, model, recursion, row, detector.bin, scratch);
+                sums[task] = kernel(detector, model, noise, recursion, row, detector.bin, scratch);
               } else {
                 const Index k = task - measured;
-                kernel(detector, model, recursion, k < detector.top ? k : k + window, 1, scratch);
+                kernel(detector, model, noise, recursion, k < detector.top ? k : k + window, 1,
+                       scratch);
               }
             });
   Misfit total;

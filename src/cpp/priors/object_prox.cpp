@@ -1,18 +1,20 @@
-#include "object_prox.hpp"
+#include "priors/object_prox.hpp"
 
 #include <algorithm>
 #include <memory>
 #include <stdexcept>
 
-#include "parallel.hpp"
+#include "runtime/parallel.hpp"
 
 namespace phaseprox {
 namespace {
 
 constexpr Index band_rows = 16;
 
-Index channels(Chart chart) { return chart == Chart::cartesian ? 2 : 1; }
-bool follows_phase(Chart chart) { return chart == Chart::polar || chart == Chart::homogeneous; }
+Index channels(Coordinates coordinates) { return coordinates == Coordinates::cartesian ? 2 : 1; }
+bool follows_phase(Coordinates coordinates) {
+  return coordinates == Coordinates::polar || coordinates == Coordinates::homogeneous;
+}
 
 template <class T>
 constexpr Index reals_per_strip = strip_bytes / static_cast<Index>(sizeof(T));
@@ -26,9 +28,9 @@ Index pitch_for(Index cols) {
 }  // namespace
 
 template <class T>
-ObjectProx<T>::ObjectProx(Index rows, Index cols, Chart chart)
-    : rows_(rows), cols_(cols), chart_(chart) {
-  const Index images = 3 * channels(chart) + (follows_phase(chart) ? 1 : 0);
+ObjectProx<T>::ObjectProx(Index rows, Index cols, Coordinates coordinates)
+    : rows_(rows), cols_(cols), coordinates_(coordinates) {
+  const Index images = 3 * channels(coordinates) + (follows_phase(coordinates) ? 1 : 0);
   const Index lines = images * (rows + 1) + 2;  // the last one is room to align in
   storage_.resize(static_cast<std::size_t>(lines * pitch_for<T>(cols)));
 }
@@ -41,8 +43,8 @@ ObjectMemory<T> ObjectProx<T>::memory() {
   const Index pitch = pitch_for<T>(cols_);
   const Index stride = (rows_ + 1) * pitch;
   T* target = static_cast<T*>(start) + pitch;
-  T* dual = target + channels(chart_) * stride;
-  T* phase = follows_phase(chart_) ? dual + 2 * stride : nullptr;
+  T* dual = target + channels(coordinates_) * stride;
+  T* phase = follows_phase(coordinates_) ? dual + 2 * stride : nullptr;
   return {rows_, cols_, pitch, stride, target, dual, phase};
 }
 
@@ -66,7 +68,9 @@ template <class T>
 void ObjectProx<T>::apply(const ObjectPrior& prior, const View<const std::complex<T>>& x,
                           const View<const std::uint8_t>& support, const View<std::complex<T>>& out,
                           int threads) {
-  if (prior.chart != chart_) throw std::invalid_argument("prior has another chart than this prox");
+  if (prior.coordinates != coordinates_) {
+    throw std::invalid_argument("prior has other coordinates than this prox");
+  }
   const Kernels<T>& kernel = kernels<T>();
   const ObjectMemory<T> kept = memory();
   const Index pixels = rows_ * cols_;
@@ -76,7 +80,7 @@ void ObjectProx<T>::apply(const ObjectPrior& prior, const View<const std::comple
     line[cols_] = line[cols_ - 1];
   }
   parallel_for(rows_, pixels, threads, [&] {
-    return [&](Index row) { kernel.chart_row(prior, kept, row, x.values + row * x.pitch); };
+    return [&](Index row) { kernel.to_coordinates(prior, kept, row, x.values + row * x.pitch); };
   });
 
   // Even bands, then odd ones: block coordinate descent, in an order that no thread count changes.
@@ -93,8 +97,8 @@ void ObjectProx<T>::apply(const ObjectPrior& prior, const View<const std::comple
   parallel_for(rows_, pixels, threads, [&] {
     return [&](Index row) {
       const std::uint8_t* inside = support.values ? support.values + row * support.pitch : nullptr;
-      kernel.unchart_row(prior, kept, row, x.values + row * x.pitch, inside,
-                         out.values + row * out.pitch);
+      kernel.from_coordinates(prior, kept, row, x.values + row * x.pitch, inside,
+                              out.values + row * out.pitch);
     };
   });
 }

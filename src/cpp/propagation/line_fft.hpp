@@ -3,8 +3,8 @@
 
 #include <cstring>
 
-#include "kernel_table.hpp"
-#include "kernels/shuffle.hpp"
+#include "runtime/kernel_table.hpp"
+#include "simd/shuffle.hpp"
 
 namespace phaseprox::PHASEPROX_ISA {
 

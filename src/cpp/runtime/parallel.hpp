@@ -13,7 +13,7 @@
 #include <xmmintrin.h>
 #endif
 
-#include "kernel_table.hpp"
+#include "runtime/kernel_table.hpp"
 
 namespace phaseprox {
 

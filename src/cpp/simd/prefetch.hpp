@@ -2,8 +2,8 @@
 // in small portions, between the operations on this one, hides that wait.
 #pragma once
 
-#include "kernel_table.hpp"
-#include "kernels/pack.hpp"
+#include "runtime/kernel_table.hpp"
+#include "simd/pack.hpp"
 
 namespace phaseprox::PHASEPROX_ISA {
 

@@ -5,7 +5,7 @@
 #include <cstddef>
 #include <utility>
 
-#include "kernels/pack.hpp"
+#include "simd/pack.hpp"
 
 namespace phaseprox::PHASEPROX_ISA {
 

@@ -1,5 +1,0 @@
-set(PYBIND11_FINDPYTHON ON)
-find_package(pybind11 CONFIG REQUIRED)
-pybind11_add_module(_core NO_EXTRAS module.cpp operators.cpp passes.cpp object_prox.cpp)
-target_link_libraries(_core PRIVATE phaseprox::phaseprox)
-install(TARGETS _core LIBRARY DESTINATION phaseprox_ext)
