@@ -41,6 +41,8 @@ if(PHASEPROX_PYTHON)
   set(PYBIND11_FINDPYTHON ON)
   find_package(pybind11 CONFIG REQUIRED)
   pybind11_add_module(_core NO_EXTRAS bindings/module.cpp)
+  # No loop runs in the bindings, and pybind11 takes twice as long to compile at -O3.
+  target_compile_options(_core PRIVATE $<$<NOT:$<CONFIG:Debug>>:-O1>)
   target_link_libraries(_core PRIVATE phaseprox::phaseprox)
   install(TARGETS _core LIBRARY DESTINATION phaseprox_ext)
 endif()

@@ -39,38 +39,30 @@ PHASEPROX_INLINE Pack<T> sums_of_squares(const T* line, Count count) {
   }
 }
 
-// Calls body(offset in `in`, offset in `out`), in reals, for each member of a group.
-template <class T, class Body>
-PHASEPROX_INLINE void for_members(const Groups<T>& groups, Index group, const Body& body) {
-  for (Index line = 0; line < groups.lines; ++line) {
-    for (Index k = group * groups.width; k < (group + 1) * groups.width; ++k) {
-      body(2 * (groups.in.offsets[line] + k * groups.in.step),
-           2 * (groups.out.offsets[line] + k * groups.out.step));
-    }
-  }
-}
-
-// The intensity of one group, with every amplitude multiplied by `zoom`.
+// Amplitude `k` of one of the member lines.
 template <class T>
-PHASEPROX_INLINE double intensity_of(const Groups<T>& groups, Index group, double zoom) {
-  const T* in = reals(groups.in.values);
-  double total = 0;
-  for_members(groups, group, [&](Index from, Index /*to*/) PHASEPROX_LAMBDA {
-    const double re = zoom * static_cast<double>(in[from]);
-    const double im = zoom * static_cast<double>(in[from + 1]);
-    total += re * re + im * im;
-  });
-  return total;
+PHASEPROX_INLINE T* member_of(const Members<T>& members, Index line, Index k) {
+  return members.values + members.offsets[line] + k * members.step;
 }
 
 // The intensities of a pack of groups. Width 0 stands for any width and any step.
 template <int Width, class T, class Count>
 PHASEPROX_INLINE Pack<T> intensities(const Groups<T>& groups, Index i, Count count) {
   if constexpr (Width == 0) {
-    T each[lanes<T>] = {};
-    for (Index k = 0; k < count_of<T>(count); ++k) {
-      each[k] = static_cast<T>(intensity_of(groups, i + k, 1));
+    double totals[lanes<T>] = {};
+    for (Index line = 0; line < groups.lines; ++line) {
+      for (Index member = 0; member < groups.width; ++member) {
+        const std::complex<T>* in = member_of(groups.in, line, i * groups.width + member);
+        for (Index k = 0; k < count_of<T>(count); ++k) {
+          const T* x = reals(in + k * groups.width * groups.in.step);
+          const auto re = static_cast<double>(x[0]);
+          const auto im = static_cast<double>(x[1]);
+          totals[k] += re * re + im * im;
+        }
+      }
     }
+    T each[lanes<T>];
+    for (Index k = 0; k < lanes<T>; ++k) each[k] = static_cast<T>(totals[k]);
     return load(+each);
   } else {
     const std::complex<T>* first = groups.in.values + i * Width;
@@ -82,14 +74,44 @@ PHASEPROX_INLINE Pack<T> intensities(const Groups<T>& groups, Index i, Count cou
   }
 }
 
-// Calls `body` with the width to compile for, as a type.
-template <class T, class Body>
-PHASEPROX_INLINE auto with_width(const Groups<T>& groups, const Body& body) {
+// The width that a line is read with: 1 or 2 for plain loads, and 0 for everything else.
+template <class T>
+PHASEPROX_INLINE int packed_width(const Groups<T>& groups) {
   constexpr Index most_lines = 256;  // longer sums are taken in double
   const bool packed = groups.in.step == 1 && groups.out.step == 1 && groups.lines <= most_lines;
-  if (packed && groups.width == 1) return body(std::integral_constant<int, 1>{});
-  if (packed && groups.width == 2) return body(std::integral_constant<int, 2>{});
-  return body(std::integral_constant<int, 0>{});
+  return packed && groups.width <= 2 ? static_cast<int>(groups.width) : 0;
+}
+
+// How many groups the pack that starts at group `i` holds.
+template <class T>
+PHASEPROX_INLINE Index pack_count(const Groups<T>& groups, Index i) {
+  return groups.count - i < lanes<T> ? groups.count - i : lanes<T>;
+}
+
+template <class T>
+struct Reading {
+  Pack<T> intensity;
+  Pixels<T> at;
+};
+
+// Reads a pack of any width and any count.
+template <class T>
+[[gnu::noinline]] Reading<T> read_any(const Groups<T>& groups, const Samples<T>& samples,
+                                      T background, Index i) {
+  const Index count = pack_count(groups, i);
+  const int width = packed_width(groups);
+  const Pixels<T> at = load_pixels(samples, background, i, count);
+  if (width == 1) return {intensities<1>(groups, i, count), at};
+  if (width == 2) return {intensities<2>(groups, i, count), at};
+  return {intensities<0>(groups, i, count), at};
+}
+
+// How many of a line's groups lie in plain packs, which are whole and of width 1 or 2. The inner
+// loops are compiled for each model, precision and instruction set, so they hold the code for plain
+// packs only, and call out for the rest.
+template <class T>
+PHASEPROX_INLINE Index plain_count(const Groups<T>& groups) {
+  return packed_width(groups) == 0 ? 0 : groups.count / lanes<T> * lanes<T>;
 }
 
 }  // namespace phaseprox::PHASEPROX_ISA

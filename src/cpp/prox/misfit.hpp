@@ -5,25 +5,26 @@
 
 namespace phaseprox::PHASEPROX_ISA {
 
-template <class Root, int Width, class T>
-Misfit score_line(const Model& model, const Groups<T> groups, const Samples<T> samples) {
+template <class Root, class T>
+Misfit score(const Model& model, const Groups<T>& groups, const Samples<T>& samples) {
   const auto background = static_cast<T>(model.background);
   Pack<T> fitted = 0;
   Pack<T> held_out = 0;
-  for_packs<T>(groups.count, [&](Index i, auto n) PHASEPROX_LAMBDA {
-    const Pixels<T> at = load_pixels(samples, background, i, n);
-    const Pack<T> misfit = Root::misfit(intensities<Width>(groups, i, n), at) * at.weight;
+  const auto add = [&](Pack<T> intensity, const Pixels<T>& at) PHASEPROX_LAMBDA {
+    const Pack<T> misfit = Root::misfit(intensity, at) * at.weight;
     fitted = select(at.weight > 0, fitted + misfit, fitted);
     held_out = select(at.weight < 0, held_out - misfit, held_out);
-  });
+  };
+  const Index plain = plain_count(groups);
+  for (Index i = 0; i < plain; i += lanes<T>) {
+    add(groups.width == 1 ? intensities<1>(groups, i, Full{}) : intensities<2>(groups, i, Full{}),
+        load_pixels(samples, background, i, Full{}));
+  }
+  for (Index i = plain; i < groups.count; i += lanes<T>) {
+    const Reading<T> pack = read_any(groups, samples, background, i);
+    add(pack.intensity, pack.at);
+  }
   return {model.weight * sum(fitted), model.weight * sum(held_out)};
-}
-
-template <class Root, class T>
-Misfit score(const Model& model, const Groups<T>& groups, const Samples<T>& samples) {
-  return with_width(groups, [&](auto width) {
-    return score_line<Root, decltype(width)::value>(model, groups, samples);
-  });
 }
 
 }  // namespace phaseprox::PHASEPROX_ISA

@@ -1,209 +1,144 @@
 // The one loop that applies every model, in either precision, to groups of any shape.
 #pragma once
 
-#include "prox/groups.hpp"
+#include "prox/extreme_moduli.hpp"
 #include "prox/root_search.hpp"
+#include "prox/scaling.hpp"
 #include "simd/prefetch.hpp"
 
 namespace phaseprox::PHASEPROX_ISA {
 
-// The inverse of sums_of_squares: multiplies each `Width` neighbouring reals by one factor.
-// With `Copy`, a factor of 1 copies, so that an unmeasured pixel keeps even subnormal bits.
-template <bool Copy, int Width, int Span = Width, int Part = 0, class T, class Count>
-PHASEPROX_INLINE void scale_reals(const T* from, T* to, Pack<T> factor, Count count) {
-  if constexpr (Width == 1) {
-    const auto left = remainder<T>(count, Span, Part);
-    const Pack<T> x = load(from + Part * lanes<T>, left);
-    store(to + Part * lanes<T>, Copy ? select(factor == 1, x, x * factor) : x * factor, left);
-  } else {
-    scale_reals<Copy, Width / 2, Span, 2 * Part>(from, to, zip<0>(factor, factor), count);
-    scale_reals<Copy, Width / 2, Span, 2 * Part + 1>(from, to, zip<1>(factor, factor), count);
-  }
-}
-
-template <bool Copy, int Width, class T, class Count>
-PHASEPROX_INLINE void scale_groups(const Groups<T>& groups, Index i, Pack<T> factor, Count count) {
-  if constexpr (Width == 0) {
-    const T* in = reals(groups.in.values);
-    T* out = reals(groups.out.values);
-    T each[lanes<T>];
-    store(+each, factor);
-    for (Index k = 0; k < count_of<T>(count); ++k) {
-      for_members(groups, i + k, [&](Index from, Index to) PHASEPROX_LAMBDA {
-        out[to] = each[k] == 1 ? in[from] : in[from] * each[k];
-        out[to + 1] = each[k] == 1 ? in[from + 1] : in[from + 1] * each[k];
-      });
-    }
-  } else {
-    for (Index line = 0; line < groups.lines; ++line) {
-      scale_reals<Copy, 2 * Width>(reals(groups.in.values + groups.in.offsets[line] + i * Width),
-                                   reals(groups.out.values + groups.out.offsets[line] + i * Width),
-                                   factor, count);
-    }
-  }
-}
-
-// The least intensity of the fast path, and the inverse of the greatest.
-template <class T>
-constexpr double smallest = is_single<T> ? 1e-30 : 1e-280;
-
-// A pack of single amplitudes of which some are 0 or nearly so, as in dark regions. If that is not
-// its only trouble, this writes nothing and returns false.
-template <class Root, class T>
-[[gnu::noinline]] bool update_faint(const Root& root, const Groups<T>& groups, const Pixels<T>& at,
-                                    Index i) {
-  const Complex<T> x = load_complex(groups.in.values + groups.in.offsets[0] + i, Full{});
-  const Pack<T> zoom = select<T>(norm(x) < smallest<T>, is_single<T> ? 0x1p75 : 0x1p600, 1);
-  Complex<T> zoomed = x * zoom;
-  const Mask<T> zero = norm(zoomed) == 0;
-  zoomed.re = select<T>(zero, 1, zoomed.re);
-  const Pack<T> length = sqrt(norm(zoomed));
-  const Pack<T> rho = solve<Root>(root.start(select<T>(zero, 0, length / zoom), 1, at));
-  const Pack<T> factor = rho / length;
-  const Mask<T> measured = at.weight > 0;
-  const Mask<T> sure = ((rho > smallest<T>)&(factor > smallest<T>)) | (zero & (rho == 0));
-  if (any(measured & ~(sure & (factor < huge<T>)))) return false;
-  const Complex<T> result{select(measured, zoomed.re * factor, x.re),
-                          select(measured, zoomed.im * factor, x.im)};
-  store_complex(groups.out.values + groups.out.offsets[0] + i, result, Full{});
-  return true;
-}
-
-// The rare pack that holds a zero, or numbers whose squares leave the range of T: done in double,
-// and with the amplitudes brought near 1 where double needs it too.
+// Updates one line. Plain packs of ordinary numbers stay in the inner loops, and the others leave
+// them through a call.
 template <template <class> class Family, class T>
-[[gnu::noinline]] void update_carefully(const Model& model, const Groups<T>& groups,
-                                        const Samples<T>& samples, Index first, Index count) {
-  constexpr Index n = lanes<T>;
-  const Pixels<T> at = load_pixels(samples, T(0), first, count);
-  T narrow[3][n];
-  store(+narrow[0], at.data);
-  store(+narrow[1], at.weight);
-  store(+narrow[2], at.background);
-  double data[n];
-  double weight[n];
-  double background[n];
-  double zoom[n];
-  double length[n] = {};  // of the zoomed group
-  double rho[n];
-  for (Index k = 0; k < n; ++k) {
-    data[k] = static_cast<double>(narrow[0][k]);
-    weight[k] = static_cast<double>(narrow[1][k]);
-    background[k] = samples.background ? static_cast<double>(narrow[2][k]) : model.background;
-    zoom[k] = 1;
-  }
-  for (Index k = 0; k < count; ++k) {
-    length[k] = intensity_of(groups, first + k, 1);
-    if (!is_single<T> && (length[k] < 1e-280 || length[k] > 1e280)) {
-      zoom[k] = length[k] < 1 ? 0x1p600 : 0x1p-600;
-      length[k] = intensity_of(groups, first + k, zoom[k]);
-    }
-  }
-  using Root = Family<double>;
-  const Root root(model, samples.weight != nullptr);
-  for (Index k = 0; k < n; k += lanes<double>) {
-    store(length + k, sqrt(load(length + k)));
-    const Pixels<double> wide{load(data + k), load(weight + k), load(background + k)};
-    const typename Root::Search search = root.start(load(length + k) / load(zoom + k), 1, wide);
-    const Mask<double> at_zero = search.rho == 0;  // exact, and perhaps a triple root
-    store(rho + k, select<double>(at_zero, 0, solve<Root>(search)));
+class LineUpdate {
+ public:
+  PHASEPROX_INLINE LineUpdate(const Model& model, const Groups<T>& groups,
+                              const Samples<T>& samples)
+      : model_(model),
+        groups_(groups),
+        samples_(samples),
+        root_(model, samples.weight != nullptr),
+        background_(static_cast<T>(model.background)),
+        representable_(model.alpha * model.weight > smallest<T>) {}
+
+  void run() const {
+    if (groups_.width == 2) return run_batches<2>();
+    run_batches<1>();  // a wider line has no plain packs
   }
 
-  const T* in = reals(groups.in.values);
-  T* out = reals(groups.out.values);
-  const double even_share = 1 / __builtin_sqrt(static_cast<double>(groups.lines * groups.width));
-  for (Index k = 0; k < count; ++k) {
-    const double factor = rho[k] / length[k];
-    for_members(groups, first + k, [&](Index from, Index to) PHASEPROX_LAMBDA {
-      if (!(weight[k] > 0)) {
-        out[to] = in[from];
-        out[to + 1] = in[from + 1];
-      } else if (length[k] == 0) {
-        out[to] = static_cast<T>(rho[k] * even_share);
-        out[to + 1] = 0;
-      } else {
-        out[to] = static_cast<T>(static_cast<double>(in[from]) * zoom[k] * factor);
-        out[to + 1] = static_cast<T>(static_cast<double>(in[from + 1]) * zoom[k] * factor);
-      }
-    });
-  }
-}
-
-// A root is a chain of some 200 cycles, more than the processor can overlap with the next one's. So
-// a batch of packs goes through each short stage before any goes through the next.
-template <template <class> class Family, int Width, class T>
-void update_line(const Model& model, const Groups<T>& all_groups, const Samples<T>& all_samples) {
+ private:
   using Root = Family<T>;
-  constexpr Index batch = 8;
-  // Local copies: the stores below might otherwise change them, for all that the compiler knows.
-  const Groups<T> groups = all_groups;
-  const Samples<T> samples = all_samples;
-  const Root root(model, samples.weight != nullptr);
-  const auto background = static_cast<T>(model.background);
-  // If the model's own constant is too small for T, every pack needs care.
-  const bool representable = model.alpha * model.weight > smallest<T>;
-  const T faint = representable ? static_cast<T>(smallest<T>) : huge<T>;
-  const bool all_measured = samples.weight == nullptr && samples.mask == nullptr;
-  Prefetcher upcoming(groups.upcoming, (Root::steps + 1) * (groups.count / lanes<T>));
+  using Search = typename Root::Search;
 
-  for (Index first = 0; first < groups.count; first += batch * lanes<T>) {
-    const Index left = groups.count - first;
-    const auto stage = [&](const auto& body) PHASEPROX_LAMBDA {
-      for_packs<T>(left < batch * lanes<T> ? left : batch * lanes<T>,
-                   [&](Index i, auto n) PHASEPROX_LAMBDA {
-                     upcoming.step();
-                     body(i / lanes<T>, first + i, n);
-                   });
-    };
-    typename Root::Search search[batch];
-    stage([&](Index k, Index i, auto n) PHASEPROX_LAMBDA {
-      const Pack<T> intensity = intensities<Width>(groups, i, n);
-      const Pack<T> unit2 =
-          only_where<T>((intensity > faint) & (intensity < 1 / smallest<T>), intensity);
-      search[k] = root.start(1, unit2, load_pixels(samples, background, i, n));
-    });
-    if constexpr (Root::steps > 1) {
-      for (int step = 1; step < Root::steps; ++step) {
-        stage([&](Index k, Index /*i*/, auto /*n*/) PHASEPROX_LAMBDA {
-          search[k].rho = search[k].rho - Root::correction(search[k]);
-        });
-      }
-    }
-    stage([&](Index k, Index i, auto n) PHASEPROX_LAMBDA {
-      constexpr bool whole = std::is_same_v<decltype(n), Full>;
-      Pack<T> factor = finish<Root>(search[k]);
-      if (whole && all_measured) {
-        if (all_finite(factor)) return scale_groups<false, Width>(groups, i, factor, n);
-      } else {
-        factor = select<T>(load_pixels(samples, background, i, n).weight > 0, factor, 1);
-        if (all_finite(factor)) return scale_groups<true, Width>(groups, i, factor, n);
-      }
-      if constexpr (whole && Width == 1) {
-        if (representable && groups.lines == 1 &&
-            update_faint(Root(root), all_groups, load_pixels(samples, background, i, n), i)) {
-          return;
+  // A root is a chain of some 200 cycles, more than the processor can overlap with the next one's.
+  // So a batch of packs goes through each short stage before any goes through the next.
+  template <int Width>
+  [[gnu::noinline]] void run_batches() const {
+    constexpr Index batch = 8;
+    // Local copies: the stores below might otherwise change them, for all that the compiler knows.
+    const Groups<T> groups = groups_;
+    const Samples<T> samples = samples_;
+    const Root root = root_;
+    const T background = background_;
+    const T least = least_intensity();
+    const bool all_measured = samples.weight == nullptr && samples.mask == nullptr;
+    const Index plain = plain_count(groups);
+    Prefetcher upcoming(groups.upcoming, (Root::steps + 1) * (groups.count / lanes<T>));
+
+    for (Index first = 0; first < groups.count; first += batch * lanes<T>) {
+      const Index end =
+          groups.count < first + batch * lanes<T> ? groups.count : first + batch * lanes<T>;
+      const Index plain_end = plain < end ? plain : end;
+      Search searches[batch];
+      const auto stage = [&](const auto& on_plain, const auto& on_any) PHASEPROX_LAMBDA {
+        Search* search = searches;
+        Index i = first;
+        for (; i < plain_end; i += lanes<T>) {
+          upcoming.step();
+          on_plain(*search++, i);
+        }
+        for (; i < end; i += lanes<T>) on_any(*search++, i);
+      };
+      stage(
+          [&](Search& search, Index i) PHASEPROX_LAMBDA {
+            search = root.start(1, ordinary(intensities<Width>(groups, i, Full{}), least),
+                                load_pixels(samples, background, i, Full{}));
+          },
+          [&](Search& search, Index i) PHASEPROX_LAMBDA { start_any(search, i); });
+      if constexpr (Root::steps > 1) {
+        const Index packs = (end - first + lanes<T> - 1) / lanes<T>;
+        for (int step = 1; step < Root::steps; ++step) {
+          for (Search* search = searches; search != searches + packs; ++search) {
+            upcoming.step();
+            search->rho = search->rho - Root::correction(*search);
+          }
         }
       }
-      update_carefully<Family>(model, all_groups, all_samples, i, count_of<T>(n));
-    });
+      stage(
+          [&](const Search& search, Index i) PHASEPROX_LAMBDA {
+            Pack<T> factor = finish<Root>(search);
+            if (all_measured) {
+              if (all_finite(factor)) return scale_groups<false, Width>(groups, i, factor, Full{});
+            } else {
+              factor = select<T>(load_pixels(samples, background, i, Full{}).weight > 0, factor, 1);
+              if (all_finite(factor)) return scale_groups<true, Width>(groups, i, factor, Full{});
+            }
+            redo_plain(i);
+          },
+          [&](const Search& search, Index i) PHASEPROX_LAMBDA { finish_any(search, i); });
+    }
   }
-}
 
-template <template <class> class Root, template <class> class Plain, class T>
-void update_moduli(const Model& model, const Groups<T>& groups, const Samples<T>& samples) {
-  with_width(groups, [&](auto width) {
-    constexpr int fixed = decltype(width)::value;
-    if (model.alpha == 0 || model.weight == 0) {
-      for_packs<T>(groups.count,
-                   [&](Index i, auto n) { scale_groups<true, fixed, T>(groups, i, 1, n); });
+  // If the model's own constant is too small for T, every pack needs care.
+  PHASEPROX_INLINE T least_intensity() const {
+    return representable_ ? static_cast<T>(smallest<T>) : huge<T>;
+  }
+
+  // NaN outside the range of the fast path.
+  PHASEPROX_INLINE static Pack<T> ordinary(Pack<T> intensity, T least) {
+    return only_where<T>((intensity > least) & (intensity < 1 / smallest<T>), intensity);
+  }
+
+  [[gnu::noinline]] void start_any(Search& search, Index i) const {
+    const Reading<T> pack = read_any(groups_, samples_, background_, i);
+    search = root_.start(1, ordinary(pack.intensity, least_intensity()), pack.at);
+  }
+
+  [[gnu::noinline]] void finish_any(const Search& search, Index i) const {
+    if (!scale_measured(groups_, samples_, i, finish<Root>(search))) redo_any(i);
+  }
+
+  [[gnu::noinline]] void redo_plain(Index i) const {
+    const bool single_amplitudes = groups_.width == 1 && groups_.lines == 1;
+    if (representable_ && single_amplitudes &&
+        update_faint(root_, groups_, load_pixels(samples_, background_, i, Full{}), i)) {
       return;
     }
-    if (samples.background != nullptr || model.background > 0) {
-      update_line<Root, fixed>(model, groups, samples);
-    } else {
-      update_line<Plain, fixed>(model, groups, samples);
-    }
-  });
+    redo_any(i);
+  }
+
+  PHASEPROX_INLINE void redo_any(Index i) const {
+    update_carefully(careful_root<Family<double>>, model_, groups_, samples_, i);
+  }
+
+  const Model& model_;
+  const Groups<T>& groups_;
+  const Samples<T>& samples_;
+  Root root_;
+  T background_;
+  bool representable_;
+};
+
+template <template <class> class Root, template <class> class WithoutBackground, class T>
+void update_moduli(const Model& model, const Groups<T>& groups, const Samples<T>& samples) {
+  if (model.alpha == 0 || model.weight == 0) {
+    copy_groups(groups);
+  } else if (samples.background != nullptr || model.background > 0) {
+    LineUpdate<Root, T>(model, groups, samples).run();
+  } else {
+    LineUpdate<WithoutBackground, T>(model, groups, samples).run();
+  }
 }
 
 }  // namespace phaseprox::PHASEPROX_ISA

@@ -150,12 +150,12 @@ class ProjectionRoot {
   T rest_;
 };
 
-// `Plain` may stand in for `Root` where there is no background.
-template <template <class> class Root, template <class> class Plain = Root>
+// A model may have a second, cheaper root for when there is no background.
+template <template <class> class Root, template <class> class WithoutBackground = Root>
 constexpr NoiseModel entry(const NoiseFacts& facts) {
   return {facts,
-          {update_moduli<Root, Plain, float>, score<Root<float>, float>},
-          {update_moduli<Root, Plain, double>, score<Root<double>, double>}};
+          {update_moduli<Root, WithoutBackground, float>, score<Root<float>, float>},
+          {update_moduli<Root, WithoutBackground, double>, score<Root<double>, double>}};
 }
 
 constexpr NoiseModel list[] = {

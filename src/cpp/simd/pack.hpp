@@ -242,6 +242,7 @@ PHASEPROX_INLINE void store(T* to, Pack<T> x, Index count) {
   _mm512_mask_storeu_ps(to, __mmask16(words), __m512(x.low));
   _mm512_mask_storeu_ps(to + lanes<T> / 2, __mmask16(words >> 16), __m512(x.high));
 #else
+  if (count == lanes<T>) return store(to, x);
   T padded[lanes<T>];
   store(+padded, x);
   if (count > 0) std::memcpy(to, padded, static_cast<std::size_t>(count) * sizeof(T));
@@ -249,11 +250,38 @@ PHASEPROX_INLINE void store(T* to, Pack<T> x, Index count) {
 }
 
 // True where a byte is not zero.
-template <class T, class Count>
-PHASEPROX_INLINE Mask<T> load_mask(const std::uint8_t* from, Count count) {
-  Signed<T> wide[lanes<T>] = {};
-  for (Index k = 0; k < count_of<T>(count); ++k) wide[k] = from[k] != 0 ? -1 : 0;
-  return load(+wide);
+template <class T>
+PHASEPROX_INLINE Register<Signed<T>> register_mask(const std::uint8_t* from) {
+  using Wide = Register<Signed<T>>;
+  constexpr int count = lanes<T> / 2;
+#ifdef __AVX2__
+  std::int64_t words[2] = {};
+  std::memcpy(words, from, count);
+  const __m128i bytes{words[0], words[1]};
+#if defined(__AVX512F__)
+  if constexpr (is_single<T>) return Wide(_mm512_maskz_cvtepu8_epi32(0xFFFF, bytes)) > 0;
+  if constexpr (!is_single<T>) return Wide(_mm512_maskz_cvtepu8_epi64(0xFF, bytes)) > 0;
+#else
+  if constexpr (is_single<T>) return Wide(_mm256_cvtepu8_epi32(bytes)) > 0;
+  if constexpr (!is_single<T>) return Wide(_mm256_cvtepu8_epi64(bytes)) > 0;
+#endif
+#else
+  Wide wide{};
+  for (int k = 0; k < count; ++k) wide[k] = from[k];
+  return wide > 0;
+#endif
+}
+
+template <class T>
+PHASEPROX_INLINE Mask<T> load_mask(const std::uint8_t* from, Full /*count*/) {
+  return {register_mask<T>(from), register_mask<T>(from + lanes<T> / 2)};
+}
+
+template <class T>
+PHASEPROX_INLINE Mask<T> load_mask(const std::uint8_t* from, Index count) {
+  std::uint8_t padded[lanes<T>] = {};
+  if (count < lanes<T>) std::memcpy(padded, from, static_cast<std::size_t>(count));
+  return load_mask<T>(count < lanes<T> ? padded : from, Full{});
 }
 
 // True in the first `count` lanes.
