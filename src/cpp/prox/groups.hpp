@@ -25,19 +25,39 @@ PHASEPROX_INLINE Pixels<T> load_pixels(const Samples<T>& samples, T background, 
   return at;
 }
 
-// The sums of each `Width` neighbouring squares, for one pack of sums. `Part` counts such packs
-// from `line`, and the items counted have `Span` reals each.
-template <int Width, int Span = Width, int Part = 0, class T, class Count>
-PHASEPROX_INLINE Pack<T> sums_of_squares(const T* line, Count count) {
-  if constexpr (Width == 1) {
-    const Pack<T> x = load(line + Part * lanes<T>, remainder<T>(count, Span, Part));
-    return x * x;
-  } else {
-    const Pack<T> first = sums_of_squares<Width / 2, Span, 2 * Part>(line, count);
-    const Pack<T> second = sums_of_squares<Width / 2, Span, 2 * Part + 1>(line, count);
-    return pair_sums(first, second);
+// The squares of the reals in `Packs` consecutive packs, summed over lines. Neighbouring lanes are
+// added last, so that the shuffles are paid once for all lines.
+template <class T, int Packs>
+struct Squares {
+  Squares<T, Packs / 2> first, second;
+
+  // Each item counted has `Span` reals, and `Part` counts runs of `Packs` packs from `line`.
+  template <bool Start, int Span = Packs, int Part = 0, class Count>
+  PHASEPROX_INLINE void add(const T* line, Count count) {
+    first.template add<Start, Span, 2 * Part>(line, count);
+    second.template add<Start, Span, 2 * Part + 1>(line, count);
   }
-}
+
+  // The sums of each `Packs` neighbouring lanes.
+  PHASEPROX_INLINE Pack<T> sums() const { return pair_sums(first.sums(), second.sums()); }
+};
+
+template <class T>
+struct Squares<T, 1> {
+  Pack<T> total;
+
+  template <bool Start, int Span, int Part, class Count>
+  PHASEPROX_INLINE void add(const T* line, Count count) {
+    const Pack<T> x = load(line + Part * lanes<T>, remainder<T>(count, Span, Part));
+    if constexpr (Start) {
+      total = x * x;
+    } else {
+      total = total + x * x;
+    }
+  }
+
+  PHASEPROX_INLINE Pack<T> sums() const { return total; }
+};
 
 // Amplitude `k` of one of the member lines.
 template <class T>
@@ -66,11 +86,12 @@ PHASEPROX_INLINE Pack<T> intensities(const Groups<T>& groups, Index i, Count cou
     return load(+each);
   } else {
     const std::complex<T>* first = groups.in.values + i * Width;
-    Pack<T> total = sums_of_squares<2 * Width>(reals(first + groups.in.offsets[0]), count);
+    Squares<T, 2 * Width> squares;
+    squares.template add<true>(reals(first + groups.in.offsets[0]), count);
     for (Index line = 1; line < groups.lines; ++line) {
-      total = total + sums_of_squares<2 * Width>(reals(first + groups.in.offsets[line]), count);
+      squares.template add<false>(reals(first + groups.in.offsets[line]), count);
     }
-    return total;
+    return squares.sums();
   }
 }
 

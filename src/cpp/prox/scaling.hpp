@@ -5,7 +5,7 @@
 
 namespace phaseprox::PHASEPROX_ISA {
 
-// The inverse of sums_of_squares: multiplies each `Width` neighbouring reals by one factor.
+// Multiplies each `Width` neighbouring reals by one factor. `Span` and `Part` are as in Squares.
 // With `Copy`, a factor of 1 copies, so that an unmeasured pixel keeps even subnormal bits.
 template <bool Copy, int Width, int Span = Width, int Part = 0, class T, class Count>
 PHASEPROX_INLINE void scale_reals(const T* from, T* to, Pack<T> factor, Count count) {
