@@ -3,6 +3,7 @@
 #include <limits>
 
 #include "reference.hpp"
+#include "runtime/kernel_table.hpp"
 
 using namespace phaseprox;
 
@@ -64,6 +65,17 @@ TEMPLATE_TEST_CASE("unmeasured pixels keep their value, whatever the data", "", 
   CHECK(out == x);
 }
 
+TEMPLATE_TEST_CASE("any byte but zero marks a pixel as measured", "", float, double) {
+  const Index count = 300;  // whole packs and a tail
+  std::vector<std::complex<TestType>> x(count, 1);
+  const std::vector<TestType> data(count, 16);
+  std::vector<std::uint8_t> mask;
+  for (Index k = 0; k < count; ++k) mask.push_back(std::uint8_t(k % 3 == 0 ? 0 : k));
+  prox<TestType>({Noise::projection}, {x.data()}, {{data.data()}, {}, {}, {mask.data()}},
+                 {x.data()}, {count});
+  for (Index k = 0; k < count; ++k) REQUIRE(x[k].real() == Approx(mask[k] == 0 ? 1 : 4));
+}
+
 TEST_CASE("strides, broadcasting and threads do not change the result") {
   reference::Random random;
   const Index rows = 301;
@@ -106,6 +118,15 @@ TEST_CASE("bad arguments are named, and nothing is written") {
   CHECK_THROWS_WITH(run({}, {{good.data()}}, 3), Contains("block"));
   CHECK_THROWS_WITH(run({}, {}), Contains("null"));
   CHECK(x == before);
+}
+
+TEST_CASE("noise models are found by name, and unknown ones are refused") {
+  using Catch::Contains;
+  CHECK(noise_named("gaussian") == Noise::gaussian);
+  CHECK(noise_named("poisson") == Noise::poisson);
+  CHECK(noise_named("projection") == Noise::projection);
+  CHECK_THROWS_WITH(noise_named("pink"), Contains("'pink'") && Contains("gaussian, poisson"));
+  CHECK_THROWS_AS(noise_model(static_cast<Noise>(200)), std::invalid_argument);
 }
 
 TEST_CASE("the caller's floating-point state survives") {

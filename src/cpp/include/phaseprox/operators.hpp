@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "phaseprox/roots.hpp"
 #include "phaseprox/runtime.hpp"
 
 namespace phaseprox {
