@@ -33,30 +33,6 @@ PHASEPROX_INLINE bool update_faint(const Root& root, const Groups<T>& groups, co
   return true;
 }
 
-// Calls body(offset in `in`, offset in `out`), in reals, for each member of a group.
-template <class T, class Body>
-PHASEPROX_INLINE void for_members(const Groups<T>& groups, Index group, const Body& body) {
-  for (Index line = 0; line < groups.lines; ++line) {
-    for (Index k = group * groups.width; k < (group + 1) * groups.width; ++k) {
-      body(2 * (groups.in.offsets[line] + k * groups.in.step),
-           2 * (groups.out.offsets[line] + k * groups.out.step));
-    }
-  }
-}
-
-// The intensity of one group, with every amplitude multiplied by `zoom`.
-template <class T>
-PHASEPROX_INLINE double intensity_of(const Groups<T>& groups, Index group, double zoom) {
-  const T* in = reals(groups.in.values);
-  double total = 0;
-  for_members(groups, group, [&](Index from, Index /*to*/) PHASEPROX_LAMBDA {
-    const double re = zoom * static_cast<double>(in[from]);
-    const double im = zoom * static_cast<double>(in[from + 1]);
-    total += re * re + im * im;
-  });
-  return total;
-}
-
 // The new moduli of a pack whose own are `r`, in double.
 template <class Root>
 Pack<double> careful_root(const Model& model, bool weighted, Pack<double> r,

@@ -59,30 +59,38 @@ struct Squares<T, 1> {
   PHASEPROX_INLINE Pack<T> sums() const { return total; }
 };
 
-// Amplitude `k` of one of the member lines.
+// Calls body(offset in `in`, offset in `out`), in reals, for each member of a group.
+template <class T, class Body>
+PHASEPROX_INLINE void for_members(const Groups<T>& groups, Index group, const Body& body) {
+  for (Index line = 0; line < groups.lines; ++line) {
+    for (Index k = group * groups.width; k < (group + 1) * groups.width; ++k) {
+      body(2 * (groups.in.offsets[line] + k * groups.in.step),
+           2 * (groups.out.offsets[line] + k * groups.out.step));
+    }
+  }
+}
+
+// The intensity of one group, with every amplitude multiplied by `zoom`.
 template <class T>
-PHASEPROX_INLINE T* member_of(const Members<T>& members, Index line, Index k) {
-  return members.values + members.offsets[line] + k * members.step;
+PHASEPROX_INLINE double intensity_of(const Groups<T>& groups, Index group, double zoom) {
+  const T* in = reals(groups.in.values);
+  double total = 0;
+  for_members(groups, group, [&](Index from, Index /*to*/) PHASEPROX_LAMBDA {
+    const double re = zoom * static_cast<double>(in[from]);
+    const double im = zoom * static_cast<double>(in[from + 1]);
+    total += re * re + im * im;
+  });
+  return total;
 }
 
 // The intensities of a pack of groups. Width 0 stands for any width and any step.
 template <int Width, class T, class Count>
 PHASEPROX_INLINE Pack<T> intensities(const Groups<T>& groups, Index i, Count count) {
   if constexpr (Width == 0) {
-    double totals[lanes<T>] = {};
-    for (Index line = 0; line < groups.lines; ++line) {
-      for (Index member = 0; member < groups.width; ++member) {
-        const std::complex<T>* in = member_of(groups.in, line, i * groups.width + member);
-        for (Index k = 0; k < count_of<T>(count); ++k) {
-          const T* x = reals(in + k * groups.width * groups.in.step);
-          const auto re = static_cast<double>(x[0]);
-          const auto im = static_cast<double>(x[1]);
-          totals[k] += re * re + im * im;
-        }
-      }
+    T each[lanes<T>] = {};
+    for (Index k = 0; k < count_of<T>(count); ++k) {
+      each[k] = static_cast<T>(intensity_of(groups, i + k, 1));
     }
-    T each[lanes<T>];
-    for (Index k = 0; k < lanes<T>; ++k) each[k] = static_cast<T>(totals[k]);
     return load(+each);
   } else {
     const std::complex<T>* first = groups.in.values + i * Width;

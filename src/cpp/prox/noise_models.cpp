@@ -2,6 +2,7 @@
 // list at the end. A root class maps the modulus r of an argument to the modulus rho of its prox.
 // It has
 //
+// - its precision, as `Real`;
 // - a constructor from the Model and from whether pixels have weights of their own;
 // - `start`, which returns a `Search` with a first `rho`;
 // - the number of `steps` to take from there and, if there are any, the `correction` of one step;

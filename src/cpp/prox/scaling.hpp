@@ -22,19 +22,16 @@ PHASEPROX_INLINE void scale_reals(const T* from, T* to, Pack<T> factor, Count co
 template <bool Copy, int Width, class T, class Count>
 PHASEPROX_INLINE void scale_groups(const Groups<T>& groups, Index i, Pack<T> factor, Count count) {
   if constexpr (Width == 0) {
+    const T* in = reals(groups.in.values);
+    T* out = reals(groups.out.values);
     T each[lanes<T>];
     store(+each, factor);
-    for (Index line = 0; line < groups.lines; ++line) {
-      for (Index member = i * groups.width; member < (i + 1) * groups.width; ++member) {
-        const T* in = reals(member_of(groups.in, line, member));
-        T* out = reals(member_of(groups.out, line, member));
-        for (Index k = 0; k < count_of<T>(count); ++k) {
-          const Index from = 2 * k * groups.width * groups.in.step;
-          const Index to = 2 * k * groups.width * groups.out.step;
-          out[to] = each[k] == 1 ? in[from] : in[from] * each[k];
-          out[to + 1] = each[k] == 1 ? in[from + 1] : in[from + 1] * each[k];
-        }
-      }
+    for (Index k = 0; k < count_of<T>(count); ++k) {
+      const T by = each[k];
+      for_members(groups, i + k, [&](Index from, Index to) PHASEPROX_LAMBDA {
+        out[to] = by == 1 ? in[from] : in[from] * by;
+        out[to + 1] = by == 1 ? in[from + 1] : in[from + 1] * by;
+      });
     }
   } else {
     for (Index line = 0; line < groups.lines; ++line) {
