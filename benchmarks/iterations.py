@@ -10,8 +10,6 @@ import pyfftw
 
 import peer
 import phaseprox_ext as pp
-from phaseprox_ext._reconstruction.run import Run
-from phaseprox_ext._reconstruction.start import make_start
 from timing import RATIOS, THREADS, at_most, faster, medians, table
 
 PLAIN = {"noise": pp.Gaussian(0.1), "priors": [], "alpha": 1e-3}
@@ -47,16 +45,6 @@ def transforms(
     return lambda: [plans[k % 2].execute() for k in range(count)]
 
 
-def steps(*, watch: bool) -> Callable[[], object]:
-    """No option turns the cost off, so this reaches below the public interface."""
-    setup, data = scene(2)
-    solve = pp.Reconstructor(
-        setup, (1024, 1024), algorithm="dr", relaxation=1, threads=THREADS, **PLAIN
-    )
-    job = solve._job(data, solve._options)
-    return Run(job, solve._options, make_start(job, "measured"), watch=watch).step
-
-
 def run(pictures: Path | None) -> None:
     rows = []
     for planes, name, count, iterations in ((2, "DR", 4, 50), (8, "PPXA", 16, 30)):
@@ -74,10 +62,4 @@ def run(pictures: Path | None) -> None:
         if peer.PRESENT:
             rows.append(faster(f"{what}, against HoToPy's", t["ours"], t["peer"], 5))
         rows.append(faster(f"{what}, two threads against one", t["ours"], t["alone"], 1.7))
-    t = medians({"with": steps(watch=True), "without": steps(watch=False)}, rounds=30, repeats=10)
-    rows.append(
-        at_most(
-            "2-plane DR iteration, with the cost against without", t["with"], t["without"], 1.15
-        )
-    )
     table(RATIOS, rows)

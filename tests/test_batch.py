@@ -1,4 +1,5 @@
 import errno
+import json
 import os
 import signal
 import subprocess
@@ -17,6 +18,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import phaseprox_ext as pp
 import twin
 from phaseprox_ext._batch.folder import Folder
+from phaseprox_ext._pipeline import reconstructor
 
 SETUP = pp.Setup(633e-9, 5.3e-6, [5e-4, 1e-3])
 GEOMETRY = ["--wavelength", "633nm", "--pixel-size", "5.3um", "--distances", "0.5,1mm"]
@@ -135,6 +137,45 @@ def test_an_interrupted_batch_resumes(command, files, blow):
     status, out, _ = command(*words)
     assert (status, f"{kept} from before" in out) == (0, True)
     assert_array_equal(fields("out"), one_by_one(iterations=2500))
+
+
+@pytest.mark.parametrize("healthy_frames", [0, 3])
+def test_a_fault_of_the_program_is_no_bad_frame(command, files, monkeypatch, healthy_frames):
+    def solve(*arguments):
+        return original(*arguments) if next(left, None) is not None else np.ones(2) + np.ones(3)
+
+    original, left = reconstructor.solve, iter(range(healthy_frames))
+    monkeypatch.setattr(reconstructor, "solve", solve)
+    words = ["batch", "all.npy", *GEOMETRY, *PLAIN_FLAGS, "-o", "out", "--quiet"]
+    status, _, errors = command(*words)
+    assert (status, errors.count("\n"), Path("out/failed.txt").exists()) == (1, 1, False)
+    assert errors.startswith("phaseprox: internal error, ValueError: operands")
+    assert "--debug" in errors
+    assert "in solve\n" in command(*words, "--debug")[2]
+    monkeypatch.setattr(reconstructor, "solve", original)
+    assert command(*words)[0] == 0
+    assert_array_equal(fields("out"), one_by_one())
+
+
+def test_a_batch_begun_before_an_option_existed_resumes_with_its_default(tmp_path):
+    options = {**PLAIN, "priors": [pp.TotalVariation(2)]}
+    pp.batch(FRAMES, SETUP, tmp_path, **options)
+    with h5py.File(tmp_path / "job.h5", "r+") as file:
+        request = json.loads(file.pop("request")[()])
+        del request["reproducible"], request["refractive_index"], request["unwrap"], request["roi"]
+        del request["priors"][0]["of"]
+        file["request"] = json.dumps(request)
+    assert pp.batch(FRAMES, SETUP, tmp_path, **options).resumed == 12
+    for name, value in {"reproducible": True, "priors": [pp.TotalVariation(2, "phase")]}.items():
+        with pytest.raises(ValueError, match=f"another {name};"):
+            pp.batch(FRAMES, SETUP, tmp_path, **options | {name: value})
+
+
+def test_saturation_is_found_in_each_frame(tmp_path):
+    frames = (FRAMES[:3] * np.array([250, 90, 90])[:, None, None, None]).clip(0, 255).astype("u1")
+    pp.batch(frames, SETUP, tmp_path, **PLAIN)
+    assert_array_equal(fields(tmp_path), one_by_one(frames))
+    assert not np.allclose(fields(tmp_path)[0], one_by_one(frames[:1], saturation=None))
 
 
 def test_a_full_disk_stops_the_batch_and_loses_nothing(tmp_path, monkeypatch):

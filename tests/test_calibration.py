@@ -54,6 +54,9 @@ def test_saturated_pixels_are_masked(top, unit):
     masked, kept = (pp.reconstruct(data, SETUP, saturation=s) for s in ("auto", None))
     assert f"Masked {np.sum(data == top * unit)} pixels that are saturated." in masked.notes
     assert snr(TRUTH, masked.field) > snr(TRUTH, kept.field) + 3
+    assert (masked.settings["saturation"], kept.settings["saturation"]) == (top * unit, None)
+    again = pp.reconstruct(data.astype("f4"), SETUP, **masked.settings)
+    assert_allclose(again.field, masked.field, atol=1e-4 * abs(masked.field).max())
 
 
 def test_shifts_and_distances_are_measured_and_the_first_plane_stays():

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import rosen, rosen_der
 
-from phaseprox_ext._reconstruction.minimise import minimise
+from phaseprox_ext._heuristics.minimise import minimise
 
 
 @pytest.mark.parametrize(("high", "least"), [(3, (1, 1)), (0.5, (0.5, 0.25))])

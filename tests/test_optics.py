@@ -7,16 +7,16 @@ from scipy.special import j1
 
 import phaseprox_ext as pp
 import twin
-from phaseprox_ext._optics.bench import Bench
-from phaseprox_ext._optics.grid import Grid
-from phaseprox_ext._optics.transfer import transfers
+from phaseprox_ext._heuristics.padding import grid_for
+from phaseprox_ext._optics.propagation import Propagation
+from phaseprox_ext._optics.transfer import Transfer, transfers
 from twin import PIXEL, WAVELENGTH
 
 
 def forward(field, setup):
-    bench = Bench(setup, Grid.around(setup, field.shape), field.dtype, 2, reproducible=True)
-    wave = bench.forward(field, transfers(setup, 0)[0])
-    return wave, bench.backward(wave, transfers(setup, 0)[0])
+    optics = Propagation(setup, grid_for(setup, field.shape), field.dtype, 2, reproducible=True)
+    wave = optics.carry(field, Transfer(), transfers(setup, 0)[0])
+    return wave, optics.carry(wave, transfers(setup, 0)[0], Transfer())
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (7, 5), (64, 48), (82, 123), (200, 191)])

@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 
 import phaseprox_ext as pp
 import twin
+from phaseprox_ext._heuristics import trial
 
 SETUP = pp.Setup(twin.WAVELENGTH, twin.PIXEL, [5e-4, 1e-3])
 DATA = twin.noisy(twin.holograms(1 - twin.boxes(48), SETUP.distances), 0.05)
@@ -36,3 +37,62 @@ def test_a_masked_array_hides_its_pixels():
     assert_array_equal(pp.project(x, data), [1, 1, 2])
     assert_array_equal(pp.project(x, data, mask=[0, 1, 1]), [2, 1, 2])
     assert_array_equal(pp.Projection().bind(data).prox(x, 1), [1, 1, 2])
+
+
+class Wrapped:
+    """A term that the package cannot recognise as its own."""
+
+    def __init__(self, term):
+        self.prox, self._term = term.prox, term
+
+    def __call__(self, x):
+        return self._term(x)
+
+
+@pytest.mark.parametrize("sigma", [0.05, 0.2])
+def test_terms_for_the_planes_get_the_weights_of_their_noise_model(sigma):
+    model = pp.reconstruct(DATA, SETUP, noise=pp.Gaussian(sigma))
+    terms = [pp.Gaussian(sigma).bind(plane) for plane in DATA]
+    assert_array_equal(pp.reconstruct(DATA, SETUP, noise=terms).field, model.field)
+    own = pp.reconstruct(DATA, SETUP, noise=list(map(Wrapped, terms)))
+    assert own.settings["priors"][0].weight == pytest.approx(
+        model.settings["priors"][0].weight, 0.05
+    )
+    assert own.cost[-1] == pytest.approx(model.cost[-1], rel=0.05)
+    assert twin.snr(model.field, own.field) > 40
+
+
+def test_a_users_prior_takes_the_step_of_the_planes_in_every_trial(monkeypatch):
+    steps = []
+
+    def solve(planes, plan):
+        taus.clear()
+        wave = original(planes, plan)
+        steps.append(plan.alpha)
+        assert taus == pytest.approx([plan.alpha] * len(taus))
+        return wave
+
+    taus, original = [], trial.solve
+    monkeypatch.setattr(trial, "solve", solve)
+    prior = SimpleNamespace(prox=lambda x, tau: taus.append(tau) or x)
+    result = pp.reconstruct(DATA, SETUP, noise=pp.Gaussian(0.01), priors=["auto", prior])
+    assert len(set(steps)) > 1
+    assert taus[-1] == pytest.approx(result.settings["alpha"])
+    assert result.settings["priors"][0] is prior
+
+
+@pytest.mark.parametrize("option", ["iterations", "alpha"])
+def test_morozov_is_refused_for_a_term_without_a_cost(option):
+    terms = [SimpleNamespace(prox=pp.Gaussian(0.05).bind(plane).prox) for plane in DATA]
+    with pytest.raises(ValueError, match=f'{option} is "morozov".*plane 1 has only a prox'):
+        pp.reconstruct(DATA, SETUP, noise=terms, priors=[], **{option: "morozov"})
+
+
+@pytest.mark.parametrize("algorithm", ["gs", "dr", "ppxa"])
+def test_a_users_cost_is_taken_at_the_iterate(algorithm):
+    terms = [Wrapped(pp.Gaussian(0.05).bind(plane)) for plane in DATA]
+    options = {"priors": [], "iterations": "morozov", "alpha": 3e-4, "algorithm": algorithm}
+    own, ours = (
+        pp.reconstruct(DATA, SETUP, noise=n, **options) for n in (terms, pp.Gaussian(0.05))
+    )
+    assert own.cost == pytest.approx(ours.cost, rel=1e-3)

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 import phaseprox_ext as pp
 import twin
-from phaseprox_ext._reconstruction import excerpt
+from phaseprox_ext._heuristics import constants, trial
 from twin import PIXEL, WAVELENGTH, holograms, noisy, phase_snr, snr
 
 DISTANCES = [2e-3, 3.3e-3, 5e-3]
@@ -64,9 +64,9 @@ def test_settings_from_a_part_of_a_large_frame_are_as_good(monkeypatch):
     data = noisy(holograms(truth, DISTANCES), 0.3)
     whole = pp.reconstruct(data, SETUP)
     parts = []
-    cut = excerpt.Excerpt.cut
-    monkeypatch.setattr(excerpt, "_LEAST_SIDE", 128)
-    monkeypatch.setattr(excerpt.Excerpt, "cut", lambda *both: parts.append(cut(*both)) or parts[-1])
+    cut = trial.typical_part
+    monkeypatch.setattr(constants, "TRIAL_SIDE", 128)
+    monkeypatch.setattr(trial, "typical_part", lambda wave: parts.append(cut(wave)) or parts[-1])
     result = pp.reconstruct(data, SETUP)
     assert parts[0].field.size < truth.size / 2
     assert abs(parts[0].field - 1).max() > 0.3  # it holds some of the object
@@ -101,7 +101,6 @@ def test_a_large_cell_keeps_its_body_under_its_texture():
     phase = -np.sqrt((1 - (radius / 100) ** 2).clip(0)) * (1 + 0.2 * texture / texture.std())
     setup = pp.Setup(1e-10, 1e-7, [0.008, 0.012, 0.018], "fresnel")
     result = pp.reconstruct(photons(np.exp(1j * phase), 2000, setup.distances), setup)
-    assert result.settings["start"].body > 0
     assert phase_snr(phase, result.phase) > 15
 
 

@@ -20,7 +20,7 @@ def test_the_settings_repeat_the_run():
     first = pp.reconstruct(DATA, SETUP)
     assert (first.field.shape, first.field.dtype) == ((96, 96), np.complex64)
     assert first.settings["iterations"] == first.iterations == len(first.cost)
-    assert not [name for name, value in first.settings.items() if "auto" in repr(value)][1:]
+    assert not [name for name, value in first.settings.items() if "auto" in repr(value)]
     assert_array_equal(pp.reconstruct(DATA, first.setup, **first.settings).field, first.field)
     assert_array_equal(pickle.loads(pickle.dumps(first)).at(1e-3), first.at(1e-3))
 
@@ -98,6 +98,16 @@ def test_residuals_are_the_misfit():
     result = solve(DATA)
     truth = (DATA - [abs(result.at(z)) ** 2 for z in SETUP.distances]) / 0.2
     assert_allclose(solve.residuals(DATA, result), truth, atol=1e-3)
+
+
+def test_residuals_agree_with_the_cost_under_curved_illumination():
+    y, x = np.ogrid[-1:1:160j, -1:1:160j]
+    setup = pp.Setup(1e-10, 1e-7, [4e-3], "fresnel")
+    clean = twin.holograms(np.exp(-0.4j * twin.balls()), [4e-3], wavelength=1e-10, pixel=1e-7)
+    data = np.random.default_rng(0).poisson(2e4 * clean * (1 + 0.03 * x - 0.08 * (x**2 + y**2)))
+    solve = pp.Reconstructor(setup, (160, 160), object="phase")
+    result = solve(data)
+    assert np.mean(solve.residuals(data, result) ** 2) == pytest.approx(result.cost[-1], rel=0.05)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 3), (9, 200), (37, 5)])

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import phaseprox_ext as pp
 import twin
+from phaseprox_ext.io import _format_version
 
 FIXTURES = Path(__file__).parent / "fixtures" / "format-1"
 
@@ -68,6 +69,12 @@ def test_a_later_format_is_refused(tmp_path, result):
         pp.io.load(tmp_path / "a.h5")
 
 
+@pytest.fixture(params=[0, 1], ids=["today", "a later format"])
+def any_later_release(request, monkeypatch):
+    monkeypatch.setattr(_format_version, "CURRENT", _format_version.CURRENT + request.param)
+
+
+@pytest.mark.usefixtures("any_later_release")
 def test_the_stored_result_opens_and_its_settings_repeat_it(command):
     stored = pp.io.load(FIXTURES / "result.h5")
     assert (stored.setup.wavelength, stored.setup.distances) == (633e-9, (2e-4, 4e-4))
@@ -80,6 +87,7 @@ def test_the_stored_result_opens_and_its_settings_repeat_it(command):
     assert pp.io.load("a.h5").setup == stored.setup
 
 
+@pytest.mark.usefixtures("any_later_release")
 def test_the_stored_batch_opens_and_resumes(command, tmp_path):
     shutil.copytree(FIXTURES, tmp_path / "copy")
     stored = pp.io.load("copy/batch", frame=1)

@@ -4,6 +4,7 @@ import os
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pyfftw
@@ -13,7 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import phaseprox_ext as pp
 import twin
 from phaseprox_ext import _core
-from phaseprox_ext._optics import plans, wisdom
+from phaseprox_ext._optics import fft_plans as plans
+from phaseprox_ext._optics import wisdom
 from phaseprox_ext._threads import cpu_quota, thread_budget
 
 SETUP = pp.Setup(twin.WAVELENGTH, twin.PIXEL, [2e-3, 4e-3])
@@ -64,7 +66,7 @@ def test_the_thread_budget(monkeypatch, tmp_path):
 @pytest.mark.skipif(sys.platform != "linux", reason="forks, and counts threads in /proc")
 def test_a_fork_after_a_threaded_run_works_and_fftw_starts_no_threads():
     code = """
-import multiprocessing, os, pyfftw, phaseprox_ext._reconstruction.reconstructor
+import multiprocessing, os, pyfftw, phaseprox_ext._pipeline.reconstructor
 before = len(os.listdir("/proc/self/task"))
 parent = run()
 print(len(os.listdir("/proc/self/task")) - before <= 1)
@@ -151,9 +153,24 @@ def test_planning_leaves_the_hosts_wisdom_alone():
     assert [set(text.splitlines()) for text in pyfftw.export_wisdom()] == before
 
 
+@pytest.mark.parametrize("fault", ["transforms wrongly", "has no such method"])
+def test_a_pyfftw_that_fails_the_self_check_is_not_trusted(monkeypatch, fault):
+    def pair(*arguments):
+        forward, backward = original(*arguments)
+        if fault == "transforms wrongly":
+            return [backward, forward]
+        arrays = {name: getattr(forward, name) for name in ("input_array", "output_array")}
+        return [SimpleNamespace(**arrays)] * 2
+
+    original = plans._pair
+    assert plans.trusted_slot.__wrapped__() is not None
+    monkeypatch.setattr(plans, "_pair", pair)
+    assert plans.trusted_slot.__wrapped__() is None
+
+
 def test_an_unknown_pyfftw_is_driven_through_python(monkeypatch):
-    assert plans.executable_slot() is not None, Path(pyfftw.__file__)
-    monkeypatch.setattr(plans, "executable_slot", lambda: None)
+    assert plans.trusted_slot() is not None, Path(pyfftw.__file__)
+    monkeypatch.setattr(plans, "trusted_slot", lambda: None)
     x = twin.random_field((198, 182))
     image = pp.simulate(x, pp.Setup(twin.WAVELENGTH, twin.PIXEL, [1e-3], "fresnel", 0), threads=2)
     assert_allclose(image[0], abs(twin.propagate(x, 1e-3)) ** 2, atol=1e-10)

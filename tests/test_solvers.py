@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 
 import phaseprox_ext as pp
 import twin
+from phaseprox_ext._solve import Plan, Stop, solve
+from phaseprox_ext._terms import Material
 from twin import PIXEL, WAVELENGTH
 
 DISTANCES = [3e-4, 7e-4, 1.1e-3]
@@ -259,3 +261,14 @@ def test_priors_reach_the_minimum_of_their_stated_objective():
     best = minimize(objective, np.sqrt(data).ravel())
     assert objective(result.field.real) <= best.fun + 1e-4
     assert_allclose(result.field.ravel(), best.x, atol=0.01)
+
+
+def test_a_run_that_is_taken_up_again_is_one_run():
+    solver = pp.Reconstructor(fresnel(DISTANCES, 4), TRUTH.shape, dtype=complex)
+    planes = solver._prepare(counts(DISTANCES), solver._options)
+    priors = [pp.TotalVariation(0.5), pp.Smoothness(0.1, 0.1, 1)]
+    plan = Plan(
+        Material(), "flat", priors, alpha=ALPHA, relaxation=1.3, stop=Stop(4), resumable=True
+    )
+    halves = solve(planes, replace(plan, start=solve(planes, plan)))
+    assert_allclose(halves.field, solve(planes, replace(plan, stop=Stop(8))).field, atol=1e-12)

@@ -5,9 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from phaseprox_ext import LinearStart
-from phaseprox_ext._reconstruction.spectrum import Evidence, Responses
+from phaseprox_ext._heuristics.spectrum_fit import Evidence
+from phaseprox_ext._solve.spectrum import Responses
 
-SPECTRUM = LinearStart(3, 0.5, corner=0.1, order=1.7, floor=0.8, drift=0.2, uneven=40, body=9)
+SPECTRUM = LinearStart(3, 0.5, corner=0.1, order=1.7, floor=0.8, drift=0.2, uneven=40)
 
 
 @pytest.mark.parametrize("planes", [1, 2, 5])
@@ -24,14 +25,14 @@ def test_the_evidence_is_a_gaussian_likelihood_with_its_slope(planes):
         for k, f2 in enumerate(frequency2):
             shape = (1 + f2 / x.corner**2) ** -x.order
             noise = x.floor + 2 * (x.drift * shape + x.uneven / (1 + 64 * f2) ** 3)
-            phase = x.phase * shape + x.body / (1 + 64 * f2) ** 2
+            phase = x.phase * shape
             signal = phase * np.outer(s[k], s[k]) + x.amplitude * shape * np.outer(c[k], c[k])
             covariance = signal + noise * np.eye(planes)
             misfit = np.vdot(d[k], np.linalg.solve(covariance, d[k])).real
             total += shares[k] * (np.linalg.slogdet(covariance)[1] + misfit)
         return total
 
-    value, slope = evidence.surprise(SPECTRUM)
+    value, slope = evidence.cost(SPECTRUM)
     nudged = [replace(SPECTRUM, **{n: v * (1 + 1e-7)}) for n, v in vars(SPECTRUM).items() if v]
     assert_allclose(value, by_matrices(SPECTRUM))
     assert_allclose(slope, [(by_matrices(x) - value) / 1e-7 for x in nudged], atol=1e-4)

@@ -1,101 +1,48 @@
 """Phase retrieval from noisy intensities, with maximum-likelihood proximity operators.
 
-The operators and the noise models need only NumPy and the compiled core. The rest loads on first
-use.
+The operators and the terms need only NumPy and the compiled core. The rest loads on first use.
 """
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from ._checks import ReconstructionWarning
 from ._operators import project, prox_gaussian, prox_poisson
 from ._optics.setup import Propagator, Setup, Spectrum, wavelength_from_energy
-from ._terms.data_term import DataTerm
-from ._terms.noise import Camera, Gaussian, Poisson, Projection, SignalDependent
+from ._solve import LinearStart, Progress
+from ._terms import DataTerm, Term
+from ._terms import noise as _noise
+from ._terms import priors as _priors
+from ._terms.noise import *  # noqa: F403
+from ._terms.priors import *  # noqa: F403
 from ._version import __version__
 
 if TYPE_CHECKING:
     from . import io
-    from ._batch.run import BatchReport, batch
-    from ._calibration.focus import Focus
+    from ._batch.series import BatchReport, batch
     from ._experiments.chart import usaf_chart
     from ._experiments.simulate import simulate
-    from ._reconstruction.focus import focus
-    from ._reconstruction.reconstructor import (
-        Progress,
-        ReconstructionWarning,
-        Reconstructor,
-        reconstruct,
-    )
-    from ._reconstruction.result import Result
-    from ._reconstruction.spectrum import LinearStart
-    from ._terms.priors import (
-        AmplitudeBounds,
-        PhaseBounds,
-        Smoothness,
-        Support,
-        Term,
-        TotalVariation,
-    )
+    from ._heuristics.sharpness import Focus
+    from ._pipeline.autofocus import focus
+    from ._pipeline.reconstructor import Reconstructor, reconstruct
+    from ._pipeline.result import Result
 
 _LAZY = {
-    "._batch.run": ["BatchReport", "batch"],
-    "._calibration.focus": ["Focus"],
+    "._batch.series": ["BatchReport", "batch"],
     "._experiments.chart": ["usaf_chart"],
     "._experiments.simulate": ["simulate"],
-    "._reconstruction.focus": ["focus"],
-    "._reconstruction.spectrum": ["LinearStart"],
-    "._reconstruction.reconstructor": [
-        "Progress",
-        "ReconstructionWarning",
-        "Reconstructor",
-        "reconstruct",
-    ],
-    "._reconstruction.result": ["Result"],
-    "._terms.priors": [
-        "AmplitudeBounds",
-        "PhaseBounds",
-        "Smoothness",
-        "Support",
-        "Term",
-        "TotalVariation",
-    ],
+    "._heuristics.sharpness": ["Focus"],
+    "._pipeline.autofocus": ["focus"],
+    "._pipeline.reconstructor": ["Reconstructor", "reconstruct"],
+    "._pipeline.result": ["Result"],
 }
 
-__all__ = [
-    "AmplitudeBounds",
-    "BatchReport",
-    "Camera",
-    "DataTerm",
-    "Focus",
-    "Gaussian",
-    "LinearStart",
-    "PhaseBounds",
-    "Poisson",
-    "Progress",
-    "Projection",
-    "Propagator",
-    "ReconstructionWarning",
-    "Reconstructor",
-    "Result",
-    "Setup",
-    "SignalDependent",
-    "Smoothness",
-    "Spectrum",
-    "Support",
-    "Term",
-    "TotalVariation",
-    "__version__",
-    "batch",
-    "focus",
-    "io",
-    "project",
-    "prox_gaussian",
-    "prox_poisson",
-    "reconstruct",
-    "simulate",
-    "usaf_chart",
-    "wavelength_from_energy",
-]
+__all__ = ["Propagator", "Setup", "Spectrum", "__version__", "io", "wavelength_from_energy"]
+__all__ += ["DataTerm", "Term", "project", "prox_gaussian", "prox_poisson"]
+__all__ += ["LinearStart", "Progress", "ReconstructionWarning", "Reconstructor", "Result"]
+__all__ += ["BatchReport", "Focus", "batch", "focus", "reconstruct", "simulate", "usaf_chart"]
+__all__ += _noise.__all__
+__all__ += _priors.__all__
 
 
 def __getattr__(name: str) -> Any:
@@ -108,4 +55,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return sorted(__all__)

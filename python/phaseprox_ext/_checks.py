@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,25 +12,33 @@ Array: TypeAlias = NDArray[Any]
 Shape: TypeAlias = tuple[int, int]
 
 
+class InputError(ValueError):
+    """A fault in what the user gave, as opposed to one in the program."""
+
+
+class ReconstructionWarning(UserWarning):
+    """The result may mislead: the sampling is too coarse, or the model does not fit the data."""
+
+
 def finite(name: str, value: Any) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} is {value!r}; expected a real number")
     if not math.isfinite(value):
-        raise ValueError(f"{name} is {value}; expected a finite number")
+        raise InputError(f"{name} is {value}; expected a finite number")
     return float(value)
 
 
 def positive(name: str, value: Any) -> float:
     if (number := finite(name, value)) <= 0:
-        raise ValueError(f"{name} is {value}; expected a positive number")
+        raise InputError(f"{name} is {value}; expected a positive number")
     return number
 
 
 def non_negative(name: str, value: Any) -> float:
     if (number := finite(name, value)) < 0:
-        raise ValueError(f"{name} is {value}; expected 0 or more")
+        raise InputError(f"{name} is {value}; expected 0 or more")
     return number
 
 
@@ -38,18 +46,21 @@ def whole(name: str, value: Any, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} is {value!r}; expected a whole number")
     if int(value) < least:
-        raise ValueError(f"{name} is {value}; expected {least} or more")
+        raise InputError(f"{name} is {value}; expected {least} or more")
     return int(value)
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} is {value!r}; expected one of {', '.join(choices)}")
+        raise InputError(f"{name} is {value!r}; expected one of {', '.join(choices)}")
     return value
 
 
-def is_auto(value: object) -> bool:
-    return isinstance(value, str) and value == "auto"
+def check_field(owner: object, name: str, check: Callable[[str, Any], Any], *words: str) -> None:
+    """Replaces a frozen dataclass's field by its checked value, which may be one of `words`."""
+    value = getattr(owner, name)
+    worded = words and isinstance(value, str)
+    object.__setattr__(owner, name, one_of(name, value, words) if worded else check(name, value))
 
 
 def as_array(name: str, value: Any) -> Array:
@@ -77,4 +88,4 @@ def broadcast(name: str, array: Array, shape: tuple[int, ...]) -> Array:
         return np.broadcast_to(array, shape)
     except ValueError:
         message = f"{name} has shape {array.shape}; expected one that broadcasts to {shape}"
-        raise ValueError(message) from None
+        raise InputError(message) from None

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._checks import Array, as_array, broadcast, finite, real_array, whole
+from ._checks import Array, InputError, as_array, broadcast, finite, real_array, whole
 from ._threads import thread_budget
 
 
@@ -39,7 +39,7 @@ def prox_gaussian(
         threads: The most threads to use.
     """
     alpha = finite("alpha", alpha)
-    return apply(_core.Noise.gaussian, x, data, alpha, weight, 0.0, mask, block, out, threads)
+    return apply("gaussian", x, data, alpha, weight, 0.0, mask, block, out, threads)
 
 
 def prox_poisson(
@@ -58,7 +58,7 @@ def prox_poisson(
     The other arguments are those of `prox_gaussian`.
     """
     alpha = finite("alpha", alpha)
-    return apply(_core.Noise.poisson, x, data, alpha, 1.0, background, mask, block, out, threads)
+    return apply("poisson", x, data, alpha, 1.0, background, mask, block, out, threads)
 
 
 def project(
@@ -76,11 +76,11 @@ def project(
     `beta` runs from 0 to 1. The other arguments are those of `prox_gaussian`.
     """
     beta = finite("beta", beta)
-    return apply(_core.Noise.projection, x, data, beta, 1.0, 0.0, mask, block, out, threads)
+    return apply("projection", x, data, beta, 1.0, 0.0, mask, block, out, threads)
 
 
 def apply(
-    noise: _core.Noise,
+    noise: str,
     x: ArrayLike,
     data: ArrayLike,
     alpha: float,
@@ -112,17 +112,9 @@ def apply(
     else:
         inputs = {"data": intensities, "weight": weights, "background": backgrounds}
         result = _checked_out(out, field, inputs | {"mask": measured})
-    _core.prox(
-        _core.Model(noise, alpha, scalar_weight, scalar_background),
-        _aligned(field),
-        result,
-        intensities,
-        weights,
-        backgrounds,
-        measured,
-        block,
-        thread_budget(threads),
-    )
+    model = _core.Model(noise, alpha, scalar_weight, scalar_background)
+    maps = (intensities, weights, backgrounds, measured)
+    _core.prox(model, _aligned(field), result, *maps, block, thread_budget(threads))
     return result
 
 
@@ -150,10 +142,10 @@ def _block(block: Sequence[int] | None, shape: tuple[int, ...]) -> tuple[int, ..
     if block is None:
         return (1,) * len(shape)
     if np.ndim(block) != 1 or len(block) != len(shape):
-        raise ValueError(f"block is {block}; expected one entry for each axis of x, {shape}")
+        raise InputError(f"block is {block}; expected one entry for each axis of x, {shape}")
     sizes = tuple(whole("an entry of block", size, 1) for size in block)
     if any(length % size for length, size in zip(shape, sizes, strict=True)):
-        raise ValueError(f"block is {sizes}; expected divisors of the shape of x, {shape}")
+        raise InputError(f"block is {sizes}; expected divisors of the shape of x, {shape}")
     return sizes
 
 
@@ -164,14 +156,14 @@ def _checked_out(out: Any, x: Array, inputs: dict[str, Array | None]) -> Array:
     if result.dtype != x.dtype:
         raise TypeError(f"out has dtype {result.dtype}; expected that of x, {x.dtype}")
     if result.shape != x.shape:
-        raise ValueError(f"out has shape {result.shape}; expected that of x, {x.shape}")
+        raise InputError(f"out has shape {result.shape}; expected that of x, {x.shape}")
     if _overlaps_itself(result):
-        raise ValueError("out overlaps itself; expected a separate place for each element")
+        raise InputError("out overlaps itself; expected a separate place for each element")
     if _placement(result) != _placement(x) and np.shares_memory(result, x):
-        raise ValueError("out overlaps x in part; expected x itself or a separate array")
+        raise InputError("out overlaps x in part; expected x itself or a separate array")
     for name, array in inputs.items():
         if array is not None and np.shares_memory(result, array):
-            raise ValueError(f"out overlaps {name}; expected a separate array")
+            raise InputError(f"out overlaps {name}; expected a separate array")
     return result
 
 

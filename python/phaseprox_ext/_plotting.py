@@ -12,7 +12,7 @@ from ._checks import Array
 from ._lengths import length_text, unit_for
 
 if TYPE_CHECKING:
-    from ._calibration.focus import Focus
+    from ._heuristics.sharpness import Focus
 
 
 def gallery(path: Path, images: Mapping[str, Array], columns: int, high: float) -> None:
@@ -41,17 +41,11 @@ def curves(path: Path, panels: Mapping[str, Mapping[str, tuple[Any, Any]]], **ax
 def focus_curve(path: Path, focus: "Focus") -> None:
     size, unit = unit_for(float(np.abs(focus.distances).max()))
     peak = [focus.distance / size] * 2, [focus.sharpness.min(), focus.sharpness.max()]
-    lines = {
-        "sharpness": (focus.distances / size, focus.sharpness),
-        length_text(focus.distance): peak,
-    }
+    lines: dict[str, Any] = {"sharpness": (focus.distances / size, focus.sharpness)}
+    lines[length_text(focus.distance)] = peak
     label = f"Distance to the first plane ({unit})"
-    curves(
-        path,
-        {"Focus curve": lines},
-        xlabel=label,
-        xscale="log" if focus.distances[0] > 0 else "linear",
-    )
+    scale = "log" if focus.distances[0] > 0 else "linear"
+    curves(path, {"Focus curve": lines}, xlabel=label, xscale=scale)
 
 
 def _save(figure: Figure, path: Path) -> None:

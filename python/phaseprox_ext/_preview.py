@@ -14,7 +14,7 @@ from ._checks import Array
 from ._lengths import length_text
 
 if TYPE_CHECKING:
-    from ._reconstruction.result import Result
+    from ._pipeline.result import Result
 
 _WIDTH, _MARGIN, _SCALE, _CAPTION = 512, 20, 110, 44  # of a panel, and the room around it
 _GRAY = {"black": "black", "white": "white"}

@@ -7,7 +7,7 @@ import os
 from pathlib import Path
 
 from . import _core
-from ._checks import whole
+from ._checks import InputError, whole
 
 MOST_THREADS = 1024
 
@@ -18,7 +18,7 @@ def thread_budget(threads: int | None = None) -> int:
         setting = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
         threads = int(setting) if setting.isdecimal() and int(setting) > 0 else available_cores()
     elif whole("threads", threads, 1) > MOST_THREADS:
-        raise ValueError(f"threads is {threads}; expected at most {MOST_THREADS}")
+        raise InputError(f"threads is {threads}; expected at most {MOST_THREADS}")
     return _core.usable_threads(min(int(threads), MOST_THREADS))
 
 

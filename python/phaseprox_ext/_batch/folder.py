@@ -18,8 +18,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .._checks import Array
-from .._optics.setup import Setup, field_pixel_size
+from .._checks import Array, InputError
+from .._optics import Setup, field_pixel_size
 from ..io._atomic import drafts, write_text
 from ..io._codec import write_record
 from ..io._hdf5_file import open_file
@@ -91,16 +91,15 @@ class Folder:
             file["cost"] = np.full((frames, settings["iterations"]), np.nan)
             file["input_stamp"] = np.zeros(frames, np.uint32)
             file["input_checksum"] = np.zeros(frames, np.uint32)
-            file.create_dataset(
-                "field", shape, settings["dtype"], chunks=(1, *shape[1:]), dcpl=early
-            )
+            chunks = (1, *shape[1:])
+            file.create_dataset("field", shape, settings["dtype"], chunks=chunks, dcpl=early)
 
     def offsets(self, job_id: str) -> dict[int, int]:
         """Where each frame's bytes start."""
         places: dict[int, int] = {}
         with open_file(self.target(job_id)) as file:
             if file.attrs.get("job") != job_id:
-                raise ValueError(f"{file.filename} belongs to another batch; pass --overwrite")
+                raise InputError(f"{file.filename} belongs to another batch; pass --overwrite")
             file["field"].id.chunk_iter(lambda c: places.update({c.chunk_offset[0]: c.byte_offset}))
         return places
 

@@ -12,13 +12,14 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .._checks import Array
-from .._optics.plans import wisdom_in_use
-from .._optics.setup import Setup
-from .._reconstruction.options import Options
-from .._reconstruction.reconstructor import ReconstructionWarning, Reconstructor
+from .._checks import Array, InputError, ReconstructionWarning
+from .._heuristics.auto import for_series
+from .._optics import Setup
+from .._optics.fft_plans import wisdom_in_use
+from .._options import Options
+from .._pipeline.reconstructor import Reconstructor
 from ..io._atomic import drafts
-from ..io._codec import kind_of, plain, read_record, write_record
+from ..io._codec import defaults_of, kind_of, plain, read_record, with_defaults, write_record
 from ..io._frames import FrameReader
 from ..io._hdf5_file import open_file
 from ..io._inputs import calibration
@@ -27,9 +28,10 @@ from ..io._reading import Reading
 from .folder import Folder
 
 Source = Frame | Array
+OUTPUTS = {"tiff": True, "unwrap": False}  # the defaults
 
-# What a bad frame can raise, as opposed to a bad machine.
-FRAME_ERRORS = (ValueError, FloatingPointError, OSError)
+# What a bad frame can raise, as opposed to a fault of the program.
+FRAME_ERRORS = (InputError, FloatingPointError, OSError)
 
 
 @dataclass(frozen=True)
@@ -69,24 +71,21 @@ def checksum(values: Array) -> int:
 def open_job(request: Request, folder: Folder, threads: int | None) -> Job:
     """The folder's job, if it is the same; else a new one. Runs on a worker."""
     images = _calibration(request)
-    asked = {
-        **vars(request.setup),
-        **vars(Options(**request.options)),
-        **asdict(request.reading),
-        **images,
-        **request.outputs,
-        "number of frames": request.frames,
-    }
+    asked = {**vars(request.setup), **vars(Options(**request.options)), **asdict(request.reading)}
+    asked |= {**images, **request.outputs, "number of frames": request.frames}
     comparable = json.loads(json.dumps(plain(asked, _digest)))
     if '"foreign":' in json.dumps(comparable):
-        raise ValueError(
+        raise InputError(
             "a batch must store its settings, so it takes no terms or propagators of your own"
         )
     if not folder.job.exists():
         _create(request, folder, images, comparable, threads)
     job, _, _ = load_job(folder)
-    if changed := [name for name, value in job.request.items() if comparable.get(name) != value]:
-        raise ValueError(
+    # An earlier release ran with the default of whatever has been added since.
+    begun = {**defaults_of(Setup), **defaults_of(Options), **defaults_of(Reading), **OUTPUTS}
+    begun |= with_defaults(job.request)
+    if changed := [name for name, value in comparable.items() if begun.get(name) != value]:
+        raise InputError(
             f"{folder.path} was begun with another {', '.join(changed)}; repeat the earlier "
             "settings to resume, choose another folder, or pass --overwrite to start again"
         )
@@ -122,13 +121,10 @@ def _create(
     threads: int | None,
 ) -> None:
     index, frame, result = _first_good(request, images, threads)
-    settings = dict(result.settings)
-    if request.options.get("flux", "auto") in ("auto", "match") and set(settings["flux"]) != {1.0}:
-        settings["flux"] = "match"  # it changes from frame to frame
     job = {
         "id": uuid.uuid4().hex[:12],
         "setup": result.setup,
-        "settings": settings,
+        "settings": for_series(Options(**request.options), result.settings),
         "notes": [note for note in result.notes if not note.startswith("Masked")],
         "shape": frame.shape[1:],
         "reading": asdict(request.reading),
@@ -153,4 +149,4 @@ def _first_good(
                 return index, frame, Reconstructor(request.setup, frame.shape[1:], **options)(frame)
             except FRAME_ERRORS as error:
                 errors.append(f"frame {index}: {error}")
-    raise ValueError(f"none of the {len(errors)} frames tried could be reconstructed; {errors[0]}")
+    raise InputError(f"none of the {len(errors)} frames tried could be reconstructed; {errors[0]}")

@@ -1,16 +1,17 @@
 """Where the work runs: on this machine's threads, or on a Dask cluster."""
 
 import contextlib
-import itertools
 import uuid
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
+from functools import partial
+from itertools import islice
 from typing import Any, TypeVar
 
+from .._heuristics.padding import grid_for
 from .._memory import available_memory
-from .._optics.grid import Grid
-from .._reconstruction.options import Options
-from .._reconstruction.reconstructor import working_memory
+from .._options import Options
+from .._pipeline.reconstructor import working_memory
 from .._threads import thread_budget
 from ..io._stack import from_extra
 from .folder import Folder, Outcome
@@ -36,7 +37,7 @@ class LocalPool:
         return function(*arguments)
 
     def run(self, folder: Folder, job: Job, tasks: list[Task]) -> Outcomes:
-        grid = Grid.around(job.setup, (job.shape[0], job.shape[1]))
+        grid = grid_for(job.setup, (job.shape[0], job.shape[1]))
         size = working_memory(job.setup, grid, Options(**job.settings))
         fitting = max(1, int(0.7 * available_memory() / size))
         if self._workers is not None and self._workers > max(1, available_memory() // size):
@@ -49,9 +50,7 @@ class LocalPool:
         team = count + 1 + count // 2  # the others read and write
         with contextlib.closing(worker), futures.ThreadPoolExecutor(team) as pool:
             try:
-                yield from _windowed(
-                    lambda task: pool.submit(worker, task), _first_done, tasks, team
-                )
+                yield from _windowed(lambda t: pool.submit(worker, t), _first_done, tasks, team)
             finally:
                 worker.stopped.set()
 
@@ -72,8 +71,7 @@ class DaskPool:
     def run(self, folder: Folder, job: Job, tasks: list[Task]) -> Outcomes:
         visit = Visit(uuid.uuid4().hex, folder, job.id, self.threads or 1)
 
-        def submit(task: Task) -> Any:
-            return self._client.submit(work_remotely, visit, task, pure=False)
+        submit = partial(self._client.submit, work_remotely, visit, pure=False)
 
         def first_done(running: set[Any]) -> set[Any]:
             with self._client.as_current():  # `wait` takes no client, and ours may not be default
@@ -112,9 +110,7 @@ def _windowed(
     waiting = iter(tasks)
     running: set[Any] = set()
     try:
-        while running := running | set(
-            map(submit, itertools.islice(waiting, window - len(running)))
-        ):
+        while running := {*running, *map(submit, islice(waiting, window - len(running)))}:
             for future in first_done(running):
                 running.remove(future)
                 yield future.result()

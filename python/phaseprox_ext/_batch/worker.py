@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._optics.plans import adopt
-from .._reconstruction.reconstructor import ReconstructionWarning, Reconstructor
-from .._reconstruction.result import Result
+from .._checks import ReconstructionWarning
+from .._optics.fft_plans import adopt
+from .._pipeline.reconstructor import Reconstructor
+from .._pipeline.result import Result
 from ..io._atomic import drafts
 from ..io._frames import FrameReader
 from ..io._reading import Reading
@@ -45,11 +46,10 @@ class Worker:
         adopt(wisdom)
         stopped = self.stopped
         options = {**self._job.settings, **images, "callback": lambda _: stopped.is_set()}
+        options["threads"] = threads
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ReconstructionWarning)
-            self._solve = Reconstructor(
-                self._job.setup, self._job.shape, threads=threads, **options
-            )
+            self._solve = Reconstructor(self._job.setup, self._job.shape, **options)
 
     def close(self) -> None:
         self._reader.close()
@@ -64,6 +64,9 @@ class Worker:
             blank = np.full(shape, np.nan, self._job.settings["dtype"])
             self._folder.write_frame(self.id, task.offset, blank)
             return Outcome(task.index, task.stamp, error=" ".join(str(error).split()))
+        except Exception as error:
+            error.add_note(f"(in frame {task.index})")
+            raise
         if result.stopped == "callback":
             raise InterruptedError("the batch was stopped")
         self._folder.write_frame(self.id, task.offset, result.field)
@@ -75,9 +78,8 @@ class Worker:
 
     def _write_tiffs(self, index: int, result: Result) -> None:
         phase = result.unwrapped_phase if self._job.outputs["unwrap"] else result.phase
-        for folder, image in zip(
-            self._folder.pictures.values(), (result.amplitude, phase), strict=True
-        ):
+        for name, image in {"amplitude": result.amplitude, "phase": phase}.items():
+            folder = self._folder.pictures[name]
             folder.mkdir(exist_ok=True)
             with drafts(folder / f"frame_{index:06}.tif") as (draft,):
                 write_tiff(draft, image, result.pixel_size)

@@ -7,17 +7,16 @@ from typing import Any
 
 import tomli_w
 
-from .._reconstruction.start_names import STARTS
+from .._checks import InputError
+from .._options import STARTS
+from ..io import _format_version
 from ..io._text import read_text
 from . import units
-from .flags import Command, Flag
-
-FORMAT_VERSION = 1
+from .flags import MAPS, PRIOR_FILES, Command, Flag
 
 Values = dict[str, Any]
 
-_PATHS = ("inputs", "flat", "dark", "mask", "support", "phase", "output")
-_PATHS_OR_NUMBERS = ("sigma", "background")
+_PATHS = ("inputs", "flat", "dark", "mask", "phase", "output", *PRIOR_FILES)
 _NOT_SAVED = ("config", "overwrite", "quiet", "threads", "workers", "scheduler")
 _RIVALS = (
     {"wavelength", "energy", "spectrum"},
@@ -37,24 +36,24 @@ def merged(command: Command, given: Values) -> Values:
     except FileNotFoundError:
         raise FileNotFoundError(f"{path} does not exist") from None
     except ValueError as error:
-        hint = (
-            "; put a path with backslashes in single quotes"
-            if "\\" in str(error) or "hex" in str(error)
-            else ""
-        )
-        raise ValueError(f"{path}: {error}{hint}") from None
+        escaped = "\\" in str(error) or "hex" in str(error)
+        hint = "; put a path with backslashes in single quotes" if escaped else ""
+        raise InputError(f"{path}: {error}{hint}") from None
     for rivals in _RIVALS:
         if rivals & given.keys():
             values = {key: value for key, value in values.items() if key not in rivals}
     return {**_with_paths_under(path.parent, values), **given}
 
 
+def names_a_file(text: str) -> bool:
+    """For a flag that takes a word or a number too."""
+    return text not in STARTS and not units.is_number(text)
+
+
 def as_toml(values: Values) -> str:
     absolute = _with_paths_under(Path.cwd(), values)
-    kept = {
-        key.replace("_", "-"): value for key, value in absolute.items() if key not in _NOT_SAVED
-    }
-    text = tomli_w.dumps({"format-version": FORMAT_VERSION, **kept})
+    kept = {key.replace("_", "-"): v for key, v in absolute.items() if key not in _NOT_SAVED}
+    text = tomli_w.dumps({"format-version": _format_version.CURRENT, **kept})
     return text.encode(errors="replace").decode()
 
 
@@ -64,14 +63,13 @@ def _from_table(command: Command, table: Values) -> Values:
     for name, value in table.items():
         key = name.strip().lower().replace("-", "_")
         if key == "format_version":
-            if value != FORMAT_VERSION:
-                raise ValueError(f"{name} is {value!r}, and this phaseprox reads {FORMAT_VERSION}")
+            _format_version.require_known(value, "it")
         elif key not in flags or key == "config":
             close = difflib.get_close_matches(key, flags, 1)
             advice = f"; did you mean {flags[close[0]].name}?" if close else ""
-            raise ValueError(f"{name} is not a flag of this command{advice}")
+            raise InputError(f"{name} is not a flag of this command{advice}")
         elif key in values:
-            raise ValueError(f"{name} is given twice")
+            raise InputError(f"{name} is given twice")
         else:
             values[key] = _as_typed(flags[key], value)
     return {key: value for key, value in values.items() if value is not False}
@@ -83,11 +81,11 @@ def _as_typed(flag: Flag, value: Any) -> Any:
         if flag.value.startswith("[") and value is True:
             return ""
         if bool(flag.value) == isinstance(value, bool):
-            raise ValueError(f"{flag.name} is {value!r}; expected {flag.value or 'true or false'}")
+            raise InputError(f"{flag.name} is {value!r}; expected {flag.value or 'true or false'}")
         return value
     items = value if isinstance(value, list) else [value]
     if isinstance(value, dict) or not items:
-        raise ValueError(f"{flag.name} is {value!r}; expected {flag.value}")
+        raise InputError(f"{flag.name} is {value!r}; expected {flag.value}")
     if flag.name == "inputs":
         return [str(item) for item in items]
     if flag.value.endswith("..."):
@@ -107,10 +105,6 @@ def _with_paths_under(folder: Path, values: Values) -> Values:
         return str(folder / Path(value).expanduser())
 
     def is_path(key: str, value: Any) -> bool:
-        if key == "start":
-            return value not in STARTS
-        return key in _PATHS or (
-            key in _PATHS_OR_NUMBERS and value != "auto" and not units.is_number(value)
-        )
+        return key in _PATHS or (key in (*MAPS, "start") and names_a_file(value))
 
     return {key: under(value) if is_path(key, value) else value for key, value in values.items()}

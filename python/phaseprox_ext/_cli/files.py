@@ -5,14 +5,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._reconstruction.start_names import STARTS
+from .._checks import InputError
 from ..io._inputs import resolved_files
 from ..io._layout import Frame, planes_in
 from ..io._paths import expand, in_shell_order, natural_key
 from ..io._reading import Reading
-from . import units
-from .config import Values
+from .config import Values, names_a_file
 from .console import Console
+from .flags import MAPS, PRIOR_FILES
 
 
 @dataclass(frozen=True)
@@ -23,16 +23,14 @@ class Inputs:
 
 def side_files(values: Values) -> set[Path]:
     """Every file that is read besides the holograms."""
-    sources = [values.get(key) for key in ("flat", "dark", "mask", "support", "phase")]
-    for key in ("sigma", "background", "start"):
-        text = values.get(key, "auto")
-        sources.append(None if text in STARTS or units.is_number(text) else text)
-    return resolved_files(sources)
+    sources = [values.get(key) for key in ("flat", "dark", "mask", "phase", *PRIOR_FILES)]
+    either = [values[key] for key in (*MAPS, "start") if key in values]
+    return resolved_files([*sources, *filter(names_a_file, either)])
 
 
 def require_inputs(values: Values) -> list[str]:
     if not values.get("inputs"):
-        raise ValueError("there is no input; name the files first, before any flag")
+        raise InputError("there is no input; name the files first, before any flag")
     return list(values["inputs"])
 
 
@@ -42,11 +40,8 @@ def one_frame(values: Values, reading: Reading, console: Console) -> Inputs:
     files = [path for group in groups for path in group]
     if len(files) > 1:  # a shell's pattern may have caught the flat too
         files = [path for path in files if path.resolve() not in skip] or files
-    if (
-        "keep_order" not in values
-        and all(len(group) == 1 for group in groups)
-        and in_shell_order(files)
-    ):
+    named = "keep_order" not in values and all(len(group) == 1 for group in groups)
+    if named and in_shell_order(files):
         files.sort(key=natural_key)
         console.warn(
             "The files were put in natural order (2 before 10); --keep-order prevents that."
@@ -57,7 +52,7 @@ def one_frame(values: Values, reading: Reading, console: Console) -> Inputs:
 
 def output_path(values: Values, default: str | None = None) -> Path:
     if "output" not in values and default is None:
-        raise ValueError("-o is missing; say where to write")
+        raise InputError("-o is missing; say where to write")
     return Path(values.get("output") or default or ".").expanduser()
 
 
@@ -68,7 +63,7 @@ def require_writable(targets: Iterable[Path], inputs: Iterable[Path], values: Va
         if target.is_dir():
             raise IsADirectoryError(f"{target} is a folder; expected the name of a file")
         if target.exists() and any(target.samefile(source) for source in sources):
-            raise ValueError(
+            raise InputError(
                 f"{target} is an input, and will not be overwritten; choose another -o"
             )
         if target.exists() and "overwrite" not in values:

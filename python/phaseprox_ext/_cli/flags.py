@@ -1,9 +1,11 @@
 """The flags of each command. Values stay text here, so that a settings file can hold the same."""
 
 import argparse
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, fields
 from typing import Any, NoReturn
 
+from .._terms import noise, priors
 from .._version import __version__
 
 
@@ -53,16 +55,21 @@ _CALIBRATION = _flags(
     ("dark", "FILE...", "frames without light; likewise"),
     ("mask", "FILE...", "0 where a pixel is not measured; likewise"),
 )
-_NOISE = _flags(
-    ("noise", "MODEL", "auto (default), gaussian, poisson, signal-dependent, camera, or none"),
-    ("sigma", "VALUE", "standard deviation of Gaussian noise: a number or a file"),
-    ("background", "VALUE", "mean dark count under Poisson noise: a number or a file"),
-    ("gain", "VALUE", "of a camera, in electrons per count"),
-    ("read-noise", "VALUE", "of a camera, in electrons"),
-    ("camera-offset", "VALUE", "a camera's count without light, if there is no dark frame"),
-)
+# The noise models and the priors describe their own flags.
+NOISE_MODELS = {model._word: model for model in (getattr(noise, name) for name in noise.__all__)}
+NOISE_FIELDS = {
+    word: {f.metadata["name"] or f.name: f for f in fields(model)}
+    for word, model in NOISE_MODELS.items()
+}
+_FIELDS = {key: f.metadata for each in NOISE_FIELDS.values() for key, f in each.items()}
+MAPS = [key for key, about in _FIELDS.items() if about["maps"]]
+PRIORS = {re.sub(r"\B([A-Z])", r"_\1", n).lower(): getattr(priors, n) for n in priors.__all__}
+PRIOR_FILES = [key for key, prior in PRIORS.items() if prior._flag[0] == "FILE"]
+_NOISE = [Flag("noise", "MODEL", f"auto (default), {', '.join(NOISE_MODELS)}")] + [
+    Flag(key.replace("_", "-"), "VALUE", about["help"] + ": a number or a file" * about["maps"])
+    for key, about in _FIELDS.items()
+]
 _CLEANING = _flags(
-    ("beta", "VALUE", "relaxes the projection that --noise none stands for"),
     ("saturation", "VALUE", "mask pixels from this value up; auto (default) or none"),
     ("hot-pixels", "WHAT", "auto (default), mask or keep"),
     ("flux", "WHAT", "of the planes: auto (default), match, keep, or a list"),
@@ -71,13 +78,8 @@ _OBJECT = _flags(
     ("object", "KIND", "auto (default), complex, amplitude, phase or homogeneous"),
     ("delta-beta", "RATIO", "of a homogeneous object"),
     ("priors", "WHAT", "auto (default), or none for only those named; alone, the paper's method"),
-    ("total-variation", "WEIGHT", "a number or auto"),
     ("total-variation-of", "WHAT", "field (default) or phase"),
-    ("smoothness", "WEIGHT", "a number or auto"),
-    ("support", "FILE", "0 where there is no object"),
-    ("amplitude-bounds", "LOW:HIGH", "either may be left out, as in :1"),
-    ("phase-bounds", "LOW:HIGH", "in radians"),
-)
+) + [Flag(key.replace("_", "-"), *prior._flag) for key, prior in PRIORS.items()]
 _SOLVER = _flags(
     ("algorithm", "NAME", "auto (default), gs, dr, ppxa or raar"),
     ("alpha", "STEP", "a number, auto (default) or morozov"),
@@ -204,6 +206,7 @@ def parser() -> Parser:
             argument_default=argparse.SUPPRESS,
             allow_abbrev=False,
         )
+        own.add_argument("--debug", action="store_true", help="show an error's traceback")
         if command.inputs:
             own.add_argument("inputs", nargs="*", metavar="INPUT", help=command.inputs)
         for title, flags in command.groups.items():

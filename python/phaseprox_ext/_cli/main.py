@@ -4,23 +4,18 @@ import importlib
 import io
 import re
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 
+from .._checks import InputError, ReconstructionWarning
 from . import units
 from .config import merged
 from .console import Console
 from .flags import COMMANDS, parser
 
-_EXPECTED = (
-    ValueError,
-    TypeError,
-    OSError,
-    MemoryError,
-    ImportError,
-    ArithmeticError,
-    RuntimeError,
-)
+# Anything else is a fault of the program.
+_EXPECTED = (InputError, OSError, MemoryError, ImportError, FloatingPointError, RuntimeError)
 _INTERRUPTED = 130
 
 
@@ -33,19 +28,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     if (name := given.pop("command")) is None:
         top.print_help()
         return 2
-    console = Console(quiet="quiet" in given)
+    console, debug = Console(quiet="quiet" in given), given.pop("debug", False)
     try:
         try:
             values = merged(COMMANDS[name], {key: v for key, v in given.items() if v != []})
             console.quiet = "quiet" in values
             if "scheduler" not in values:
                 _load_fftw_alone()
-            command = importlib.import_module(f".commands.{name}", __package__)
+            command = importlib.import_module(f".commands.{name}_command", __package__)
             with warnings.catch_warnings():
-                # The commands print a result's notes, which say the same.
-                warnings.filterwarnings(
-                    "ignore", "The (transfer function|model leaves|planes do not)"
-                )
+                warnings.simplefilter("ignore", ReconstructionWarning)  # the notes say the same
                 return int(command.run(values, console) or 0)
         finally:
             console.end_bar()
@@ -53,11 +45,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         advice = "; the same command resumes" if name == "batch" else ""
         print(f"phaseprox: interrupted{advice}", file=sys.stderr)
         return _INTERRUPTED
-    except _EXPECTED as error:
-        print(
-            f"phaseprox: {' '.join(str(error).splitlines()) or type(error).__name__}",
-            file=sys.stderr,
-        )
+    except Exception as error:
+        if debug:
+            traceback.print_exc()
+        lines = [*str(error).splitlines(), *getattr(error, "__notes__", ())]
+        said = " ".join(lines) or type(error).__name__
+        if not isinstance(error, _EXPECTED):
+            advice = "please report it" if debug else "--debug shows where"
+            said = f"internal error, {type(error).__name__}: {said}; {advice}"
+        print(f"phaseprox: {said}", file=sys.stderr)
         return 1
 
 

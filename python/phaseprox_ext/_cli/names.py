@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from .._checks import InputError
 from ..io._paths import NUMBER
 from . import units
 
@@ -22,15 +23,12 @@ def distances_in(files: Sequence[Path], unit: str) -> list[float]:
         columns = list(zip(*numbers, strict=False))
         differing = [column for column in columns if len(set(column)) > 1 or len(names) == 1]
         if len(differing) != 1 or len({len(each) for each in numbers}) > 1:
-            raise ValueError(f"{_FLAG} finds no clear distance in names such as {files[0].name!r}")
+            raise InputError(f"{_FLAG} finds no clear distance in names such as {files[0].name!r}")
         found = list(differing[0])
     distances = []
     for file, (value, own) in zip(files, found, strict=True):
         if not units.is_unit(own) and not unit:
-            raise ValueError(f"{file.name!r} gives no unit; name one, as in {_FLAG} um")
-        distances.append(
-            units.length(
-                f"the distance in {file.name!r}", value + (own if units.is_unit(own) else unit)
-            )
-        )
+            raise InputError(f"{file.name!r} gives no unit; name one, as in {_FLAG} um")
+        text = value + (own if units.is_unit(own) else unit)
+        distances.append(units.length(f"the distance in {file.name!r}", text))
     return distances

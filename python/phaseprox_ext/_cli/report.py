@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._lengths import length_text
-from .._reconstruction.result import Result
+from .._pipeline.result import Result
 from .console import Console
 
 
@@ -11,11 +11,8 @@ def say_choices(result: Result, console: Console, *, moved: bool) -> None:
     """`moved` tells whether the geometry was measured."""
     settings, setup = result.settings, result.setup
     for k, distance in enumerate(setup.distances if moved else ()):
-        shift = (
-            ", shifted {:+.2f} down and {:+.2f} right".format(*setup.offsets[k])
-            if setup.offsets
-            else ""
-        )
+        shift = ", shifted {:+.2f} down and {:+.2f} right" if setup.offsets else ""
+        shift = shift.format(*setup.offsets[k] if setup.offsets else ())
         console.say(f"Plane {k + 1} lies at {length_text(distance)}{shift}")
     console.say(f"Noise: {_brief(settings['noise'][0])}. Object: {settings['object']}.")
     console.say(f"Priors: {', '.join(map(_brief, settings['priors'])) or 'none'}.")

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from decimal import Decimal
 
+from .._checks import InputError
+
 _EXPONENTS = {
     **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 0),
     "cm": -2,
@@ -35,13 +37,13 @@ def is_number(text: str) -> bool:
 def number(flag: str, text: str) -> float:
     _refuse_decimal_comma(flag, text)
     if not re.fullmatch(rf"{_NUMBER}|[-+]?inf", tidy(text)):
-        raise ValueError(f"{flag} is {text!r}; expected a number")
+        raise InputError(f"{flag} is {text!r}; expected a number")
     return float(tidy(text))
 
 
 def count(flag: str, text: str) -> int:
     if not re.fullmatch(r"[-+]?[0-9]{1,9}", tidy(text)):
-        raise ValueError(f"{flag} is {text!r}; expected a whole number")
+        raise InputError(f"{flag} is {text!r}; expected a whole number")
     return int(tidy(text))
 
 
@@ -50,7 +52,7 @@ def energy(flag: str, text: str) -> float:
     _refuse_decimal_comma(flag, text)
     value, unit = _quantity(flag, tidy(text))
     if unit not in ("", "kev", "ev") or (not unit and value >= 1000):
-        raise ValueError(f"{flag} is {text!r}; expected an energy such as 29.6keV or 29600eV")
+        raise InputError(f"{flag} is {text!r}; expected an energy such as 29.6keV or 29600eV")
     return float(value / 1000 if unit == "ev" else value)
 
 
@@ -88,9 +90,9 @@ def _range(flag: str, text: str, ends: list[Decimal], expected: int | None) -> l
     elif len(ends) == 3 and ends[2]:
         steps = abs((ends[1] - ends[0]) / ends[2])
     else:
-        raise ValueError(f"{flag} is {text!r}; expected a range FIRST:LAST:STEP, such as 10:45:5mm")
+        raise InputError(f"{flag} is {text!r}; expected a range FIRST:LAST:STEP, such as 10:45:5mm")
     if abs(steps - round(steps)) > Decimal("1e-6") or not 1 <= round(steps) < _MOST_DISTANCES:
-        raise ValueError(
+        raise InputError(
             f"{flag} is {text!r}; expected FIRST:LAST:STEP, with a step that leads from the first "
             f"to the last in under {_MOST_DISTANCES} steps"
         )
@@ -106,23 +108,23 @@ def _metres(flag: str, items: list[str]) -> list[Decimal]:
     for item, (value, own) in zip(items, quantities, strict=True):
         unit = own or shared or ("m" if value == 0 else "")
         if not unit:
-            raise ValueError(
+            raise InputError(
                 f"{flag} has {item!r} without a unit; add one, as in {item}mm or {item}nm"
             )
         if unit not in _EXPONENTS:
-            raise ValueError(f"{flag} has the unit {unit!r}; expected m, cm, mm, um, nm, A or pm")
+            raise InputError(f"{flag} has the unit {unit!r}; expected m, cm, mm, um, nm, A or pm")
         values.append(value.scaleb(_EXPONENTS[unit]))
     return values
 
 
 def _quantity(flag: str, item: str) -> tuple[Decimal, str]:
     if not (match := _QUANTITY.fullmatch(item.strip("'\""))):
-        raise ValueError(f"{flag} has {item!r}; expected a number and its unit")
+        raise InputError(f"{flag} has {item!r}; expected a number and its unit")
     return Decimal(match[1]), match[2]
 
 
 def _refuse_decimal_comma(flag: str, text: str) -> None:
     if re.search(r"\d,\d", text):
-        raise ValueError(
+        raise InputError(
             f"{flag} is {text!r}, where a comma could be a decimal comma; use a decimal point"
         )

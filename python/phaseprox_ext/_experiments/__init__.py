@@ -1,1 +1,1 @@
-"""Simulated experiments: the forward model, a test chart, the demo and the paper."""
+"""Simulated experiments: the forward model, a test chart and the paper."""

@@ -4,17 +4,8 @@ import numpy as np
 
 from .._checks import Array, whole
 
-# Digits on a 3 x 5 raster, row by row.
-_DIGITS = {
-    "0": "111101101101111",
-    "1": "010110010010111",
-    "2": "111001111100111",
-    "3": "111001111001111",
-    "4": "101101111001001",
-    "5": "111100111001111",
-    "6": "111100111101111",
-    "7": "111001001001001",
-}
+# The digits from 0 to 7 on a 3 x 5 raster: one octal digit for each row.
+_DIGITS = (0o75557, 0o26227, 0o71747, 0o71717, 0o55711, 0o74717, 0o74757, 0o71111)
 _SIDE = 38.0  # of the chart, in bar widths of its coarsest element
 
 
@@ -46,7 +37,7 @@ def _draw_pair(dark: Array, top: float, left: float, unit: float, group: int) ->
 
     def digit(y: float, x: float, height: float, number: int) -> None:
         cell = height / 5
-        for k, bit in enumerate(_DIGITS[str(number)]):
+        for k, bit in enumerate(f"{_DIGITS[number]:015b}"):
             if bit == "1":
                 box(y + k // 3 * cell, x + k % 3 * cell, cell, cell)
 

@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
-from .._optics.setup import Setup
+from .._checks import Array, ReconstructionWarning
+from .._optics import Setup
+from .._pipeline.reconstructor import reconstruct
 from .._plotting import curves, gallery
-from .._reconstruction.reconstructor import ReconstructionWarning, reconstruct
-from .._terms.noise import Gaussian, NoiseModel, Poisson, Projection, SignalDependent
+from .._terms import Gaussian, NoiseModel, Poisson, Projection, SignalDependent
 from .chart import usaf_chart
-from .scores import snr
 from .simulate import simulate
-from .trace import Trace, trace
+from .trace import Trace, snr, trace
 
 SIGMA = "\N{GREEK SMALL LETTER SIGMA}"
 ALPHA = "\N{GREEK SMALL LETTER ALPHA}"
@@ -38,15 +37,8 @@ class Paper:
 
     def run(self, say: Callable[[str], None]) -> str:
         """Returns the table, in Markdown."""
-        experiments = (
-            self.algorithms,
-            self.steps,
-            self.pictures,
-            self.gaussian_noise,
-            self.photon_noise,
-            self.dark_current,
-            self.superresolution,
-        )
+        experiments = [self.algorithms, self.steps, self.pictures, self.gaussian_noise]
+        experiments += [self.photon_noise, self.dark_current, self.superresolution]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ReconstructionWarning)  # the chart is periodic
             for experiment in experiments:
@@ -72,43 +64,26 @@ class Paper:
             ours = ", ".join(f"{label} {max(y):.1f}" for label, (_, y) in panels[title].items())
             claim = "with the prox, GS and DR are alike" if sigma else "DR is ahead of GS"
             self.rows.append((f"GS against DR, {title.replace('No', 'no')}", claim, f"{ours} dB"))
-        curves(self.folder / "algorithms.png", panels, xlabel="Iteration", ylabel="SNR (dB)")
+        self._plot("algorithms", panels, ylabel="SNR (dB)")
         lines = {label: _against_iteration(values) for label, values in costs.items()}
-        curves(
-            self.folder / "cost.png",
-            {f"{SIGMA} = 1": lines},
-            xlabel="Iteration",
-            ylabel=CHI2,
-            yscale="log",
-        )
+        self._plot("cost", {f"{SIGMA} = 1": lines}, ylabel=CHI2, yscale="log")
 
     def steps(self) -> None:
         data = self._gaussian_data(1.0)
-        runs = {
-            a: self._trace(data, Gaussian(1.0), alpha=a, to_the_end=True)
-            for a in (0.001, 0.01, 0.1, 1)
-        }
+        steps = (0.001, 0.01, 0.1, 1)
+        runs = {a: self._trace(data, Gaussian(1.0), alpha=a, to_the_end=True) for a in steps}
         lines = {f"{ALPHA} = {alpha}": _against_iteration(run.snrs) for alpha, run in runs.items()}
-        curves(
-            self.folder / "alpha.png",
-            {f"DR, {SIGMA} = 1": lines},
-            xlabel="Iteration",
-            ylabel="SNR (dB)",
-        )
-        ours = ", ".join(
-            f"{run.best:.1f} dB at iteration {np.argmax(run.snrs) + 1}" for run in runs.values()
-        )
-        self.rows.append(
-            (f"{ALPHA} = 0.001, 0.01, 0.1, 1", "it sets the pace, hardly the quality", ours)
-        )
+        self._plot("alpha", {f"DR, {SIGMA} = 1": lines}, ylabel="SNR (dB)")
+        ours = [f"{r.best:.1f} dB at iteration {np.argmax(r.snrs) + 1}" for r in runs.values()]
+        claim = "it sets the pace, hardly the quality"
+        self.rows.append((f"{ALPHA} = {', '.join(map(str, steps))}", claim, ", ".join(ours)))
 
     def pictures(self) -> None:
         images = {}
         for sigma, claim in ((0.0, "15.12 / 15.68 dB"), (0.3, "6.37 / 7.60 dB")):
             data = self._gaussian_data(sigma)
-            images["Chart" if not sigma else f"Hologram at 1 cm, {SIGMA} = {sigma}"] = (
-                data[0] if sigma else self._truth**2
-            )
+            title = f"Hologram at 1 cm, {SIGMA} = {sigma}" if sigma else "Chart"
+            images[title] = data[0] if sigma else self._truth**2
             steps = [pull / 8 * (sigma**2 or 10) for pull in _PULLS]
             runs = {
                 "Projection": self._trace(data, Projection()),
@@ -130,13 +105,11 @@ class Paper:
                 options = {"noise": noise, "priors": [], "alpha": rule, "iterations": rule}
                 return snr(self._truth, reconstruct(data, self._setup, **options).field)
 
+            steps = [pull / 8 * sigma**2 for pull in _PULLS]
             for label, score in {
                 "projection, best iteration": self._trace(data, Projection()).best,
-                "prox, best iteration": self._best(
-                    data, noise, [p / 8 * sigma**2 for p in _PULLS]
-                ).best,
-                'prox, "auto"': stopped("auto"),
-                'prox, "morozov"': stopped("morozov"),
+                "prox, best iteration": self._best(data, noise, steps).best,
+                **{f'prox, "{rule}"': stopped(rule) for rule in ("auto", "morozov")},
             }.items():
                 scores.setdefault(label, []).append(score)
         self._compare("gaussian", sigmas, scores, f"{SIGMA}", "the prox gains at least 0.5 dB")
@@ -153,43 +126,28 @@ class Paper:
 
     def superresolution(self) -> None:
         truth = self._truth if self._quick else usaf_chart((1024, 968))
-        fine = replace(
-            self._setup,
-            pixel_size=10.6e-6,
-            distances=(0.01 + 0.005 * np.arange(8)).tolist(),
-            upsample=2,
-        )
+        distances = (0.01 + 0.005 * np.arange(8)).tolist()
+        fine = replace(self._setup, pixel_size=10.6e-6, distances=distances, upsample=2)
         coarse = replace(fine, upsample=1)
         setups = {
             "8 planes, upsampled": fine,
             "8 planes": coarse,
             "2 planes": replace(coarse, distances=coarse.distances[:2]),
         }
-        middle = tuple(
-            slice(n // 2 - min(125, n // 2), n // 2 + min(125, n // 2)) for n in truth.shape
-        )
+        middle = tuple(slice(max(n // 2 - 125, 0), n // 2 + 125) for n in truth.shape)
         images = {}
         for sigma, claim in ((0.5, "finer detail, more noise"), (0.1, "not run")):
             data = simulate(truth, fine, noise=Gaussian(sigma))
             scores = []
+            options: Any = {"algorithm": "ppxa", "iterations": self._iterations}
+            options["alpha"] = sigma**2 / 16
             for name, setup in setups.items():
-                options: dict[str, Any] = {
-                    "algorithm": "ppxa",
-                    "iterations": self._iterations,
-                    "alpha": sigma**2 / 16,
-                }
                 run = trace(data[: len(setup.distances)], setup, truth, Gaussian(sigma), **options)
-                images[f"{name}, {SIGMA} = {sigma}: {run.best:.1f} dB"] = (
-                    abs(run.best_field[middle]) ** 2
-                )
+                title = f"{name}, {SIGMA} = {sigma}: {run.best:.1f} dB"
+                images[title] = abs(run.best_field[middle]) ** 2
                 scores.append(f"{name} {run.best:.1f}")
-            self.rows.append(
-                (
-                    f"2\N{MULTIPLICATION SIGN}2 binning, {SIGMA} = {sigma}",
-                    claim,
-                    f"{'; '.join(scores)} dB",
-                )
-            )
+            title = f"2\N{MULTIPLICATION SIGN}2 binning, {SIGMA} = {sigma}"
+            self.rows.append((title, claim, f"{'; '.join(scores)} dB"))
         gallery(self.folder / "superresolution.png", images, columns=3, high=1.8)
 
     def _counting(self, name: str, background: float, models: dict[str, Any], claim: str) -> None:
@@ -226,6 +184,9 @@ class Paper:
         span = f"{over.split()[0].lower()} from {x[0]:g} to {x[-1]:g}"
         title = f"{name.replace('-', ' ').capitalize()}, {span}"
         self.rows.append((title, claim, ours))
+
+    def _plot(self, name: str, panels: dict[str, Any], **axes: str) -> None:
+        curves(self.folder / f"{name}.png", panels, xlabel="Iteration", **axes)
 
     def _gaussian_data(self, sigma: float) -> Array:
         return simulate(self._truth, self._setup, noise=Gaussian(sigma) if sigma else None)

@@ -7,13 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
-from .._optics.setup import Setup
-from .._reconstruction.reconstructor import Progress, ReconstructionWarning, reconstruct
-from .._terms.noise import NoiseModel
-from .scores import snr
+from .._checks import Array, ReconstructionWarning
+from .._optics import Setup
+from .._pipeline.reconstructor import reconstruct
+from .._solve import Progress
+from .._terms import NoiseModel
 
 _PATIENCE = 4
+
+
+def snr(truth: Array, field: Array) -> float:
+    """The paper's figure, in dB. Propagation is unitary, so any plane gives the same."""
+    return float(10 * np.log10(np.sum(np.abs(truth) ** 2) / np.sum(np.abs(truth - field) ** 2)))
 
 
 @dataclass

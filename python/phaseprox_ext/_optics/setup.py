@@ -6,7 +6,7 @@ from typing import Any, Protocol, Self, TypeAlias, TypeVar, runtime_checkable
 
 import numpy as np
 
-from .._checks import Array, finite, is_auto, one_of, positive, whole
+from .._checks import Array, InputError, check_field, finite, one_of, positive, whole
 
 PROPAGATORS = ("angular-spectrum", "fresnel", "fraunhofer")
 
@@ -83,8 +83,7 @@ class Setup:
             one_of("propagator", self.propagator, PROPAGATORS)
         else:
             checked["propagator"] = _each("propagator", self.propagator, _propagator, count)
-        if not is_auto(self.padding):
-            checked["padding"] = whole("padding", self.padding, 0)
+        check_field(self, "padding", lambda name, n: whole(name, n, 0), "auto")
         if self.offsets is not None:
             checked["offsets"] = _each("offsets", self.offsets, _offset, count)
         for name, value in checked.items():
@@ -108,28 +107,29 @@ class Setup:
         near = _each("source_to_object", source_to_object, positive)
         far = _each("source_to_detector", source_to_detector, positive)
         if len(near) != len(far) and 1 not in (len(near), len(far)):
-            raise ValueError(
+            raise InputError(
                 f"source_to_object has {len(near)} entries and source_to_detector {len(far)}; "
                 "expected as many, or one for all planes"
             )
         gaps, magnifications = np.subtract(far, near), np.divide(far, near)
         if (gaps < 0).any():
-            raise ValueError(f"source_to_detector is {far}; expected more than {near}")
+            raise InputError(f"source_to_detector is {far}; expected more than {near}")
         sizes = positive("pixel_size", pixel_size) / magnifications
         options.setdefault("propagator", "fresnel")
         one_size = sizes[0] if np.ptp(sizes) == 0 else sizes
         return cls(wavelength, one_size, (gaps / magnifications).tolist(), **options)
 
     def _refuse_near_field_options(self) -> None:
+        padded = isinstance(self.padding, int) and self.padding > 0
         unusable = {
             "a Spectrum or several wavelengths": not isinstance(self.wavelength, float),
             "several pixel sizes": not isinstance(self.pixel_size, float),
             "offsets": self.offsets is not None,
-            "padding": self.propagator == "fraunhofer" and self.padding not in ("auto", 0),
+            "padding": self.propagator == "fraunhofer" and padded,
         }
         for what, given in unusable.items():
             if given:
-                raise ValueError(f"setup has {what}; that needs angular-spectrum or fresnel")
+                raise InputError(f"setup has {what}; that needs angular-spectrum or fresnel")
 
 
 def near_field(setup: Setup) -> bool:
@@ -170,9 +170,9 @@ def _each(
 ) -> tuple[T, ...]:
     checked = tuple(check(name, value) for value in (values if _is_list(values) else [values]))
     if not checked:
-        raise ValueError(f"{name} is empty; expected at least one entry")
+        raise InputError(f"{name} is empty; expected at least one entry")
     if count not in (None, len(checked)):
-        raise ValueError(f"{name} has {len(checked)} entries; expected {count}, one per {per}")
+        raise InputError(f"{name} has {len(checked)} entries; expected {count}, one per {per}")
     return checked
 
 

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _core
-from .._checks import Array, as_array, non_negative, whole
+from .._checks import Array, InputError, as_array, non_negative, whole
 from .._operators import apply, complex_array
 from .likelihood import Likelihood
 
@@ -23,7 +22,7 @@ class DataTerm:
     ) -> None:
         pixels = likelihood.data.shape
         if block is not None and (np.ndim(block) != 1 or len(block) != len(pixels)):
-            raise ValueError(f"block is {block}; expected one entry per axis of data, {pixels}")
+            raise InputError(f"block is {block}; expected one entry per axis of data, {pixels}")
         sizes = [1] * len(pixels) if block is None else block
         self._block = tuple(whole("an entry of block", size, 1) for size in sizes)
         self._likelihood = likelihood
@@ -33,12 +32,10 @@ class DataTerm:
     def prox(self, x: ArrayLike, tau: float) -> Array:
         """The u that minimises tau f(u) + |u - x|^2 / 2, in the shape of x."""
         own = self._likelihood
-        step = own.beta if own.noise == _core.Noise.projection else non_negative("tau", tau)
+        step = own.step(non_negative("tau", tau))
         field = self._field(x)
-        maps = (own.weight, own.background)
-        result = apply(
-            own.noise, field, own.data, step, *maps, None, self._block, None, self._threads
-        )
+        maps = (own.weight, own.background, None)
+        result = apply(own.root, field, own.data, step, *maps, self._block, None, self._threads)
         return result.reshape(np.shape(x))
 
     def __call__(self, x: ArrayLike) -> float:
@@ -56,7 +53,7 @@ class DataTerm:
     def _field(self, x: ArrayLike) -> Array:
         array = as_array("x", x)
         if array.shape not in (self.shape, (math.prod(self.shape),)):
-            raise ValueError(f"x has shape {array.shape}; expected {self.shape}, or that flattened")
+            raise InputError(f"x has shape {array.shape}; expected {self.shape}, or that flattened")
         if array.dtype.kind == "f":  # solvers often start from real zeros
             array = array.astype(np.result_type(array, np.complex64))
         return complex_array("x", array).reshape(self.shape)

@@ -10,23 +10,17 @@ from pathlib import Path
 @contextlib.contextmanager
 def drafts(*targets: Path) -> Iterator[list[Path]]:
     """Paths to write to. They become the targets, in order, only if all are written."""
-    paths = [
-        target.with_name(f".{uuid.uuid4().hex[:12]}.part{target.suffix}") for target in targets
-    ]
+    paths = [path.with_name(f".{uuid.uuid4().hex[:12]}.part{path.suffix}") for path in targets]
     try:
         yield paths
         for path in paths:
-            sync(path)
+            with path.open("rb+") as file:
+                os.fsync(file.fileno())
         for path, target in zip(paths, targets, strict=True):
             path.replace(target)
     finally:
         for path in paths:
             path.unlink(missing_ok=True)
-
-
-def sync(path: Path) -> None:
-    with path.open("rb+") as file:
-        os.fsync(file.fileno())
 
 
 def write_text(path: Path, text: str) -> None:

@@ -10,17 +10,13 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, InputError
+from .._terms import noise, priors
 from .._version import __version__
-
-FORMAT_VERSION = 1
+from . import _format_version
 
 # The only classes that a file can ask for.
-_TYPES = (
-    *("Setup", "Spectrum", "LinearStart"),
-    *("Gaussian", "Poisson", "SignalDependent", "Camera", "Projection"),
-    *("TotalVariation", "Smoothness", "Support", "AmplitudeBounds", "PhaseBounds"),
-)
+_TYPES = ("Setup", "Spectrum", "LinearStart", *noise.__all__, *priors.__all__)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,7 +26,7 @@ class Foreign:
     description: str
 
     def forward(self, x: Array) -> Array:
-        raise ValueError(f"{self.description} was not stored with the result")
+        raise InputError(f"{self.description} was not stored with the result")
 
     adjoint = forward
 
@@ -63,7 +59,7 @@ def write_record(file: h5py.File, kind: str, **values: Any) -> None:
         return str(arrays.create_dataset(str(len(arrays)), data=array).name)
 
     file.attrs.update(
-        format=f"phaseprox {kind}", format_version=FORMAT_VERSION, written_by=__version__
+        format=f"phaseprox {kind}", format_version=_format_version.CURRENT, written_by=__version__
     )
     for name, value in values.items():
         file[name] = json.dumps(plain(value, keep_array), indent=1)
@@ -72,17 +68,28 @@ def write_record(file: h5py.File, kind: str, **values: Any) -> None:
 def kind_of(file: h5py.File) -> str:
     marker = str(file.attrs.get("format", ""))
     if not marker.startswith("phaseprox "):
-        raise ValueError(f"{file.filename} is not a phaseprox result")
-    require_known_version(file.attrs["format_version"], file.filename)
+        raise InputError(f"{file.filename} is not a phaseprox result")
+    _format_version.require_known(file.attrs["format_version"], file.filename)
     return marker.removeprefix("phaseprox ")
 
 
-def require_known_version(version: Any, name: object) -> None:
-    if version != FORMAT_VERSION:
-        raise ValueError(
-            f"{name} has format version {version}, and this phaseprox reads up to "
-            f"{FORMAT_VERSION}; upgrade it"
-        )
+def with_defaults(stored: Any) -> Any:
+    """A record from `plain`, with the default of every field that its classes have gained since."""
+    if isinstance(stored, list):
+        return [with_defaults(each) for each in stored]
+    if not isinstance(stored, dict):
+        return stored
+    defaults = defaults_of(_class(stored["type"])) if stored.get("type") in _TYPES else {}
+    return {**defaults, **{key: with_defaults(each) for key, each in stored.items()}}
+
+
+def defaults_of(kind: Any) -> dict[str, Any]:
+    known = [f for f in dataclasses.fields(kind) if f.default is not dataclasses.MISSING]
+    return {f.name: plain(f.default, str) for f in known}
+
+
+def _class(name: str) -> Any:
+    return getattr(importlib.import_module("phaseprox_ext"), name)
 
 
 def read_record(file: h5py.File, name: str) -> Any:
@@ -94,7 +101,7 @@ def read_record(file: h5py.File, name: str) -> Any:
         if entry.keys() == {"foreign"}:
             return Foreign(entry["foreign"])
         if entry.get("type") in _TYPES:
-            return getattr(importlib.import_module("phaseprox_ext"), entry.pop("type"))(**entry)
+            return _class(entry.pop("type"))(**entry)
         return entry
 
     return json.loads(file[name][()], object_hook=revive)

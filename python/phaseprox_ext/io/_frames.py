@@ -8,12 +8,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, InputError
 from .._memory import require_memory
 from ._layout import Frame, Place
 from ._read import open_stack
 from ._reading import Reading
-from ._stack import InputError, Stack
+from ._stack import Stack
 
 
 class FrameReader:

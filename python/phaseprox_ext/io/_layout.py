@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from .._checks import InputError
 from ._paths import split_into_series
 from ._reading import Reading
-from ._stack import Index, InputError, Stack
+from ._stack import Index, Stack
 
 
 @dataclass(frozen=True)

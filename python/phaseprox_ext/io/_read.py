@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._checks import Array, one_of
-from ._stack import COLOUR, Index, InputError, Stack
+from .._checks import Array, InputError, one_of
+from ._stack import COLOUR, Index, Stack
 
 _FORMATS = {
     "tiff": (".tif", ".tiff", ".btf", ".tf8"),

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .._checks import Array, whole
+from .._checks import Array, InputError, whole
 from ._read import COLOURS, open_stack
-from ._stack import COLOUR, UNNAMED, InputError, Stack
+from ._stack import COLOUR, UNNAMED, Stack
 
 
 @dataclass(frozen=True)
@@ -27,12 +27,9 @@ class Reading:
     def __post_init__(self) -> None:
         if self.axes is not None:
             axes = self.axes.upper()
-            if (
-                not re.fullmatch("[A-Z]*", axes)
-                or len(set(axes)) < len(axes)
-                or {"X", "Y"} - set(axes)
-            ):
-                raise ValueError(
+            distinct = re.fullmatch("[A-Z]*", axes) and len(set(axes)) == len(axes)
+            if not distinct or {"X", "Y"} - set(axes):
+                raise InputError(
                     f"axes is {self.axes!r}; expected a letter for each axis: Y and X, P for "
                     "planes, F for frames, as in YXP"
                 )
@@ -40,7 +37,7 @@ class Reading:
         if self.roi is not None:
             roi = tuple(whole("an entry of roi", edge, 0) for edge in self.roi)
             if len(roi) != 4 or roi[0] >= roi[1] or roi[2] >= roi[3]:
-                raise ValueError(f"roi is {self.roi}; expected top < bottom and left < right")
+                raise InputError(f"roi is {self.roi}; expected top < bottom and left < right")
             object.__setattr__(self, "roi", roi)
 
     def open(self, path: Path, resources: ExitStack) -> Stack:
@@ -75,7 +72,7 @@ class Reading:
             return image
         top, bottom, left, right = self.roi
         if bottom > image.shape[-2] or right > image.shape[-1]:
-            raise ValueError(
+            raise InputError(
                 f"roi is {top}:{bottom},{left}:{right}; expected it inside {image.shape[-2:]}"
             )
         return image[..., top:bottom, left:right]
@@ -85,7 +82,7 @@ class Reading:
         if letter is not None and self.channel is not None:
             word = str(self.channel).lower()
             if word not in COLOURS and not word.isdecimal():
-                raise ValueError(
+                raise InputError(
                     f"channel is {self.channel!r}; expected red, green, blue or a number"
                 )
             return _selected(

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import h5py
 import numpy as np
 
-from .._checks import Array, whole
+from .._checks import Array, InputError, whole
 from ._atomic import drafts
 from ._codec import kind_of, read_record, write_record
 from ._hdf5_file import open_file
 
 if TYPE_CHECKING:
-    from .._reconstruction.result import Result
+    from .._pipeline.result import Result
 
 BATCH_RESULT = "result.h5"
 PENDING, DONE, FAILED = range(3)  # the `status` of a batch's frames
@@ -30,7 +30,7 @@ def save(result: "Result", path: str | os.PathLike[str], *, overwrite: bool = Fa
 
 def load(path: str | os.PathLike[str], frame: int | None = None) -> "Result":
     """A saved result, or one `frame` of a batch's folder or result file."""
-    from .._reconstruction.result import Result  # loads the FFT library, which reading need not
+    from .._pipeline.result import Result  # loads the FFT library, which reading need not
 
     source = Path(path, BATCH_RESULT) if Path(path).is_dir() else Path(path)
     if not source.is_file():
@@ -42,12 +42,12 @@ def load(path: str | os.PathLike[str], frame: int | None = None) -> "Result":
         )
         if batch != (frame is not None):
             expected = f"one of the {len(file['field'])} frames" if batch else "none for one result"
-            raise ValueError(f"frame is {frame}; expected {expected}")
+            raise InputError(f"frame is {frame}; expected {expected}")
         if frame is not None:
             if whole("frame", frame, 0) >= len(file["field"]):
-                raise ValueError(f"frame is {frame}; expected 0 to {len(file['field']) - 1}")
+                raise InputError(f"frame is {frame}; expected 0 to {len(file['field']) - 1}")
             if file["status"][frame] != DONE:
-                raise ValueError(f"frame is {frame}; expected one that {source} marks as done")
+                raise InputError(f"frame is {frame}; expected one that {source} marks as done")
             field, cost = file["field"][frame], file["cost"][frame]
             return Result(setup, settings, cost, "iterations", tuple(notes), field, field.shape)
         grid = file.get("padded_field", file["field"])[()]
@@ -61,9 +61,8 @@ def load(path: str | os.PathLike[str], frame: int | None = None) -> "Result":
 def write_result(path: Path, result: "Result") -> None:
     # Through a Python file, so that a full disk is an ordinary OSError.
     with path.open("w+b") as raw, h5py.File(raw, "w") as file:
-        write_record(
-            file, "result", setup=result.setup, settings=result.settings, notes=result.notes
-        )
+        record = {"setup": result.setup, "settings": result.settings, "notes": result.notes}
+        write_record(file, "result", **record)
         file.attrs.update(stopped=result.stopped, pixel_size=result.pixel_size)
         file["field"], file["cost"] = result.field, result.cost
         if result._whole.shape != result.field.shape:

@@ -8,17 +8,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, InputError
 from .._memory import require_memory
 
 Index = tuple[int, ...]
 
 UNNAMED = "Q"
 COLOUR = "S"
-
-
-class InputError(ValueError):
-    """A fault in the input whose message is complete."""
 
 
 @dataclass(frozen=True)

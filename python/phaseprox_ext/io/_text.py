@@ -3,6 +3,8 @@
 import codecs
 from pathlib import Path
 
+from .._checks import InputError
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -22,7 +24,7 @@ def read_text(path: Path, *, legacy: bool = True) -> str:
     except UnicodeDecodeError as error:
         if not legacy or encoding != "utf-8":
             line = content.count(b"\n", 0, error.start) + 1
-            raise ValueError(
+            raise InputError(
                 f"line {line} is not valid {encoding.upper()}; save it as UTF-8"
             ) from None
         text = content.decode("cp1252", errors="replace")

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._checks import Array
-from .._stack import Index, InputError, Stack, from_extra
+from ..._checks import Array, InputError
+from .._stack import Index, Stack, from_extra
 
 
 def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:

@@ -4,7 +4,8 @@ import warnings
 from contextlib import ExitStack
 from pathlib import Path
 
-from .._stack import InputError, Stack, chosen, from_extra
+from ..._checks import InputError
+from .._stack import Stack, chosen, from_extra
 
 
 def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:

@@ -7,8 +7,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from ..._checks import InputError
 from .._hdf5_file import open_file
-from .._stack import InputError, Stack, chosen, is_images
+from .._stack import Stack, chosen, is_images
 
 _EXCHANGE = {"flat": "data_white", "dark": "data_dark"}
 _IMAGE_KEYS = {"flat": 1, "dark": 2}  # 0 is a projection, and 3 is invalid

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy
 
+from ..._checks import InputError
 from ..._memory import require_memory
-from .._stack import InputError, Stack, chosen, is_images
+from .._stack import Stack, chosen, is_images
 
 
 def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:

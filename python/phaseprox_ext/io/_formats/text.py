@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._checks import Array
-from .._stack import InputError, Stack
+from ..._checks import Array, InputError
+from .._stack import Stack
 from .._text import read_text
 
 # Not a row that starts with a spreadsheet's error, such as #N/A or #DIV/0!.

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ..._checks import Array
-from .._stack import COLOUR, UNNAMED, InputError, Stack, chosen
+from ..._checks import Array, InputError
+from .._stack import COLOUR, UNNAMED, Stack, chosen
 
 # tifffile logs these and goes on with fewer images, or with zeros.
 _DAMAGE = re.compile(r"invalid (page|first page|offset to)|corrupt|are missing|failed to re", re.I)

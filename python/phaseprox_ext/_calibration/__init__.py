@@ -1,1 +1,0 @@
-"""From raw frames to likelihoods, and the geometry that the data themselves reveal."""

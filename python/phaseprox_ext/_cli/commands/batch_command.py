@@ -1,0 +1,81 @@
+"""`phaseprox batch`"""
+
+import contextlib
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from ..._batch.folder import Folder
+from ..._batch.series import batch, series
+from ..._lengths import length_text
+from ...io._atomic import write_text
+from ...io._results import load
+from ...io._stack import from_extra
+from ..config import Values, as_toml
+from ..console import Console
+from ..files import output_path, require_inputs, side_files
+from ..option_flags import count_from, options_from, reading_from
+from ..report import say_choices
+from ..setup_flags import setup_from
+
+BAD_FRAMES = 3  # the exit status
+
+
+def run(values: Values, console: Console) -> int:
+    reading, folder = reading_from(values), output_path(values)
+    setup = setup_from(values, None)
+    skip = side_files(values)
+    # A shell's pattern may have caught the flat too.
+    inputs = [name for name in require_inputs(values) if Path(name).resolve() not in skip]
+    frames: Any = series(inputs, reading, len(setup.distances), skip)
+    for first, last, distance in zip(frames[0], frames[-1], setup.distances, strict=True):
+        console.say(f"{length_text(distance):>12}  {first}" + f" ... {last}" * (len(frames) > 1))
+
+    def save_settings() -> None:
+        saved, config = folder / "settings.toml", values.get("config", ".")
+        if not saved.exists() or ("overwrite" in values and not saved.samefile(config)):
+            write_text(saved, as_toml(values))
+
+    with _client(values) as client:
+        try:
+            report = batch(
+                inputs,
+                setup,
+                folder,
+                workers=count_from(values, "workers"),
+                client=client,
+                threads=count_from(values, "threads"),
+                overwrite="overwrite" in values,
+                tiff="no_tiff" not in values,
+                unwrap="unwrap" in values,
+                progress=not console.quiet,
+                **asdict(reading),
+                **options_from(values, reading),
+                **{key: values.get(key) for key in ("flat", "dark", "mask")},
+            )
+        except KeyboardInterrupt:
+            if Folder(folder).job.exists():
+                save_settings()
+            raise
+    save_settings()
+    good = [k for k in range(report.frames) if k not in report.failed]
+    if good:
+        example = load(report.result, good[len(good) // 2])
+        say_choices(example, console, moved=example.setup != setup)
+    for note in report.notes:
+        console.warn(note)
+    for index, cause in list(report.failed.items())[:10]:
+        console.warn(f"frame {index} failed: {cause}")
+    done = f"{len(good)} of {report.frames} frames are in {report.result}"
+    console.say(f"{done} ({report.resumed} from before).")
+    if bad := len(report.failed):
+        console.warn(f"{bad} bad frames hold NaN; {Folder(folder).failures} lists them.")
+    return BAD_FRAMES if report.failed else 0
+
+
+def _client(values: Values) -> Any:
+    if "scheduler" not in values:
+        return contextlib.nullcontext()
+    return from_extra("distributed", "dask").Client(
+        values["scheduler"], timeout=10, set_as_default=False
+    )

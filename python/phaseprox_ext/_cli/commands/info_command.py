@@ -1,0 +1,26 @@
+"""`phaseprox info`"""
+
+import pyfftw
+
+from ... import _core
+from ..._optics import wisdom
+from ..._optics.fft_plans import trusted_slot
+from ..._threads import thread_budget
+from ..._version import __version__
+from ..config import Values
+from ..console import Console
+
+
+def run(values: Values, console: Console) -> None:
+    openmp = "OpenMP" if _core.has_openmp() else "built without OpenMP"
+    slow = "; called through Python, which is slow" if trusted_slot() is None else ""
+    facts = {
+        "version": __version__,
+        "CPU": wisdom.processor(),
+        "SIMD": _core.simd_level(),
+        "threads": f"{thread_budget()} ({openmp})",
+        "FFTW": f"{pyfftw.fftw_version}, from pyFFTW {pyfftw.__version__}{slow}",
+        "FFT plans": wisdom.folder(),
+    }
+    for name, fact in facts.items():
+        console.say(f"{name:10} {fact}")

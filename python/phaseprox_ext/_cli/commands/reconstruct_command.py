@@ -1,0 +1,79 @@
+"""`phaseprox reconstruct`"""
+
+import time
+from pathlib import Path
+
+from ..._checks import InputError
+from ..._lengths import length_text
+from ..._pipeline.reconstructor import Reconstructor
+from ...io._atomic import drafts
+from ...io._frames import FrameReader
+from ...io._inputs import calibration
+from ...io._results import write_result, write_tiff
+from ..config import Values, as_toml
+from ..console import Console
+from ..files import one_frame, output_path, require_writable, side_files
+from ..option_flags import count_from, options_from, reading_from
+from ..report import say_choices
+from ..setup_flags import setup_from
+
+
+def run(values: Values, console: Console) -> None:
+    began = time.perf_counter()
+    reading = reading_from(values)
+    inputs = one_frame(values, reading, console)
+    frame = inputs.frame
+    setup = setup_from(values, len(frame), [place.path for place in frame])
+    targets = _targets(values)
+    require_writable(targets.values(), [*inputs.files, *side_files(values)], values)
+    for place, distance in zip(frame, setup.distances, strict=True):
+        console.say(f"{length_text(distance):>12}  {place}")
+
+    with FrameReader(reading) as reader:
+        solve = Reconstructor(
+            setup,
+            reader.shape(frame),
+            **options_from(values, reading),
+            **calibration(frame, reading, *(values.get(key) for key in ("flat", "dark", "mask"))),
+            threads=count_from(values, "threads"),
+            callback=lambda progress: console.advance("reconstructing", progress.most),
+        )
+        intensities = reader.read(frame)
+    solve._trial_callback = lambda _: console.advance("choosing settings")
+    result = solve(intensities)
+    console.end_bar()
+
+    targets["result"].parent.mkdir(parents=True, exist_ok=True)
+    with drafts(*targets.values()) as paths:
+        files = dict(zip(targets, paths, strict=True))
+        write_result(files["result"], result)
+        if "settings" in files:
+            saved = {**values, "inputs": [str(path) for path in inputs.files], "keep_order": True}
+            files["settings"].write_text(as_toml(saved), encoding="utf-8")
+        if "amplitude" in files:
+            write_tiff(files["amplitude"], result.amplitude, result.pixel_size)
+            phase = result.unwrapped_phase if "unwrap" in values else result.phase
+            write_tiff(files["phase"], phase, result.pixel_size)
+        if "preview" in files:
+            from ..._preview import preview
+
+            residuals = solve.residuals(intensities, result)
+            preview(files["preview"], result, residuals, unwrap="unwrap" in values)
+    say_choices(result, console, moved=result.setup != setup)
+    for note in result.notes:
+        console.warn(note)
+    written = ", ".join(map(str, reversed(targets.values())))
+    console.say(f"Wrote {written} in {time.perf_counter() - began:.1f} s.")
+
+
+def _targets(values: Values) -> dict[str, Path]:
+    """The result comes last, so that it exists only if the others do."""
+    result = output_path(values)
+    if result.suffix.lower() not in (".h5", ".hdf5"):
+        raise InputError(f"-o is {result}; expected a name that ends in .h5")
+    tiff, drawn = "no_tiff" not in values, "no_preview" not in values
+    ends = ["settings.toml", *["preview.png"] * drawn, *["phase.tif", "amplitude.tif"] * tiff]
+    targets = {Path(end).stem: result.with_name(f"{result.stem}_{end}") for end in ends}
+    if "config" in values and targets["settings"].resolve() == Path(values["config"]).resolve():
+        del targets["settings"]  # an input
+    return {**targets, "result": result}

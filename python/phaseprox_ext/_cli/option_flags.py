@@ -1,0 +1,127 @@
+"""From flags to the options of a reconstruction."""
+
+import re
+from dataclasses import MISSING, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import io
+from .._checks import Array, InputError, one_of
+from .._options import STARTS
+from .._terms import NoiseModel
+from ..io._frames import mean_of_files
+from ..io._paths import expand
+from ..io._reading import Reading
+from . import units
+from .config import Values, names_a_file
+from .flags import MAPS, NOISE_FIELDS, NOISE_MODELS, PRIORS
+from .setup_flags import flag, pair
+
+_WORDS = ("auto", "morozov", "none", "match", "keep")
+
+
+def reading_from(values: Values) -> Reading:
+    select = {}
+    for item in filter(None, values.get("select", "").split(",")):
+        letter, _, position = item.partition("=")
+        select[letter.strip()] = units.count("--select", position)
+    roi: Any = None
+    if "roi" in values:
+        if not (box := re.fullmatch(r"(\d+):(\d+),(\d+):(\d+)", "".join(values["roi"].split()))):
+            raise InputError(
+                f"--roi is {values['roi']!r}; expected TOP:BOTTOM,LEFT:RIGHT in pixels"
+            )
+        roi = tuple(map(int, box.groups()))
+    names = {key: values.get(key) for key in ("dataset", "channel", "axes")}
+    return Reading(**names, select=select, roi=roi, amplitudes="amplitudes" in values)
+
+
+def count_from(values: Values, key: str) -> int | None:
+    return units.count(flag(key), values[key]) if key in values else None
+
+
+def options_from(values: Values, reading: Reading) -> dict[str, Any]:
+    """All but the threads, the flat, the dark and the mask."""
+    switches = ("register", "refine_distances", "reproducible")
+    options: dict[str, Any] = {key: True for key in switches if key in values}
+    options |= {k: units.tidy(values[k]) for k in ("object", "algorithm", "dtype") if k in values}
+    parsers = dict.fromkeys(("alpha", "relaxation", "saturation"), units.number)
+    for key, parse in {**parsers, "iterations": units.count, "flux": _numbers}.items():
+        if key in values:  # a word is for the options to judge
+            text = units.tidy(values[key])
+            options[key] = text if text in _WORDS else parse(flag(key), text)
+    if options.get("saturation") == "none":
+        options["saturation"] = None
+    if "delta_beta" in values:
+        options["delta_beta"] = units.number("--delta-beta", values["delta_beta"])
+        options.setdefault("object", "homogeneous")
+    hot = {"auto": "auto", "mask": True, "keep": False}
+    options["hot_pixels"] = hot[one_of("--hot-pixels", values.get("hot_pixels", "auto"), hot)]
+    if "start" in values:
+        start = values["start"]
+        options["start"] = start if start in STARTS else field_in(Path(start))
+    return {**options, "noise": noise_from(values, reading), "priors": _priors(values, reading)}
+
+
+def noise_from(values: Values, reading: Reading) -> NoiseModel | str:
+    """A model's own flag, without --noise, chooses the first model that has it."""
+    name = one_of("--noise", units.tidy(values.get("noise", "auto")), ("auto", *NOISE_MODELS))
+    given = [key for own in NOISE_FIELDS.values() for key in own if key in values]
+    if name not in NOISE_MODELS:
+        if not given:
+            return name
+        name = next(word for word in NOISE_MODELS if given[0] in NOISE_FIELDS[word])
+    if stray := [key for key in given if key not in NOISE_FIELDS[name]]:
+        raise InputError(f"{flag(stray[0])} does not go with --noise {name}")
+    arguments: dict[str, Any] = {}
+    for key, field in NOISE_FIELDS[name].items():
+        if key not in values and field.default is MISSING:
+            raise InputError(f"{flag(key)} is missing; --noise {name} needs it")
+        if (text := values.get(key, field.default)) != field.default:
+            is_map = key in MAPS and names_a_file(text)
+            arguments[field.name] = _map(text, reading) if is_map else units.number(flag(key), text)
+    model: NoiseModel = NOISE_MODELS[name](**arguments)
+    return model
+
+
+def field_in(path: Path) -> Array:
+    """The one image of a file, or the field of a result."""
+    try:
+        image = io.read(path)
+    except ValueError:
+        if path.suffix.lower() != ".h5":
+            raise
+        image = io.read(path, "field")
+    if np.squeeze(image).ndim != 2:
+        raise InputError(f"{path} has the shape {image.shape}; expected one gray image")
+    return np.squeeze(image)
+
+
+def _map(name: str, reading: Reading) -> Array:
+    return mean_of_files(expand(name), replace(reading, amplitudes=False))
+
+
+def _numbers(name: str, text: str) -> list[float]:
+    return [units.number(name, item) for item in text.split(",")]
+
+
+def _priors(values: Values, reading: Reading) -> list[Any]:
+    """The value of a prior's flag is its first argument, or its `low` and `high`."""
+    lists: dict[str, list[Any]] = {"auto": ["auto"], "none": []}
+    priors = lists[one_of("--priors", units.tidy(values.get("priors", "auto")), lists)]
+    for key, prior in PRIORS.items():
+        of = {"of": values[f"{key}_of"]} if f"{key}_of" in values else {}
+        if key not in values and not of:
+            continue
+        text = values.get(key, "auto")
+        if prior._flag[0] == "FILE":
+            priors.append(prior(_map(text, reading) != 0))
+        elif prior._flag[0] == "LOW:HIGH":
+            ends = zip(("low", "high"), pair(flag(key), text), strict=True)
+            priors.append(prior(**{end: units.number(flag(key), n) for end, n in ends if n}))
+        else:
+            word = units.tidy(text)
+            priors.append(prior(word if word in _WORDS else units.number(flag(key), text), **of))
+    return priors

@@ -1,0 +1,104 @@
+"""From flags to a Setup."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from .._checks import InputError
+from .._optics.setup import Setup, Spectrum, wavelength_from_energy
+from . import units
+from .config import Values
+from .names import distances_in
+
+
+def setup_from(values: Values, planes: int | None, files: Sequence[Path] = ()) -> Setup:
+    """`planes` is the number of images, if it is known, and `files` has each one's file."""
+    wavelength = _light(values)
+    if "pixel_size" not in values:
+        raise InputError("--pixel-size is missing; give it as in --pixel-size 0.835um")
+    pixel_size = units.length("--pixel-size", values["pixel_size"])
+    options = _options(values)
+    source = _exactly_one(values, "distances", "distances_from_names", "source_to_object")
+    if ("source_to_object" in values) != ("source_to_detector" in values):
+        raise InputError("a cone beam needs both --source-to-object and --source-to-detector")
+    if source == "source_to_object":
+        near, far = (
+            units.lengths(flag(key), values[key], planes) for key in (source, "source_to_detector")
+        )
+        setup = Setup.cone_beam(wavelength, pixel_size, near, far, **options)
+    elif source == "distances":
+        distances = units.lengths("--distances", values[source], planes)
+        setup = Setup(wavelength, pixel_size, distances, **options)
+    elif len(set(files)) == len(files):
+        setup = Setup(wavelength, pixel_size, distances_in(files, values[source]), **options)
+    else:
+        raise InputError("--distances-from-names needs one image in each file")
+    if planes not in (None, len(setup.distances)):
+        if len(setup.distances) == 1:
+            raise InputError(
+                f"there is one distance for {planes} images; expected one for each. For a series "
+                "use `phaseprox batch`, or try one frame of a stack with --select F=0 "
+                "(Z=0 or T=0 if the file names its axis)"
+            )
+        raise InputError(
+            f"there are {len(setup.distances)} distances for {planes} images; expected one for each"
+        )
+    return setup
+
+
+def flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def pair(name: str, text: str) -> tuple[str, str]:
+    first, colon, second = text.partition(":")
+    if not colon:
+        raise InputError(f"{name} has {text!r}; expected two values with a colon between them")
+    return first.strip(), second.strip()
+
+
+def _exactly_one(values: Values, *keys: str) -> str:
+    given = [key for key in keys if key in values]
+    if not given:
+        raise InputError(
+            f"{flag(keys[0])} is missing; give it, or {' or '.join(map(flag, keys[1:]))}"
+        )
+    if len(given) > 1:
+        raise InputError(f"{' and '.join(map(flag, given))} are both given; expected one of them")
+    return given[0]
+
+
+def _light(values: Values) -> Any:
+    key = _exactly_one(values, "wavelength", "energy", "spectrum")
+    text = values[key]
+    if key == "energy":
+        return wavelength_from_energy(units.energy("--energy", text))
+    if key == "spectrum":
+        lines = [item.partition(":") for item in text.split(",")]
+        return Spectrum(
+            [units.length("--spectrum", wavelength) for wavelength, _, _ in lines],
+            [units.number("--spectrum", share or "1") for _, _, share in lines],
+        )
+    # Each needs its own unit here: 632,8nm is one wavelength with a decimal comma.
+    if not any(
+        units.is_unit(item.strip().lstrip("0123456789.eE+- ")) for item in text.split(",")[:-1]
+    ):
+        return units.length("--wavelength", text)
+    return units.lengths("--wavelength", text)
+
+
+def _options(values: Values) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    if "propagator" in values:
+        options["propagator"] = units.tidy(values["propagator"])
+    if "padding" in values:
+        word = units.tidy(values["padding"])
+        options["padding"] = word if word.isalpha() else units.count("--padding", word)
+    if "upsample" in values:
+        options["upsample"] = units.count("--upsample", values["upsample"])
+    if "refractive_index" in values:
+        options["refractive_index"] = units.number("--refractive-index", values["refractive_index"])
+    if "offsets" in values:
+        pairs = [pair("--offsets", item) for item in values["offsets"].split(",")]
+        options["offsets"] = [[units.number("--offsets", part) for part in each] for each in pairs]
+    return options

@@ -1,0 +1,63 @@
+"""How wide the unmeasured border must be."""
+
+import math
+
+import numpy as np
+
+from .._checks import Array, InputError, Shape
+from .._optics import Grid, Setup, field_pixel_size, near_field, paths_of, stray
+from .._optics.fft_plans import fast_length
+from . import constants as c
+from .auto import is_auto
+
+LONGEST_SIDE = 65536
+
+
+def grid_for(setup: Setup, detector: Shape, shape: Shape | None = None) -> Grid:
+    """The grid around a detector; with the `shape` that it had in an earlier run, if given."""
+    view = detector[0] * setup.upsample, detector[1] * setup.upsample
+    shape = shape or (_padded(setup, view[0]), _padded(setup, view[1]))
+    if max(shape) > LONGEST_SIDE:
+        raise InputError(
+            f"the padded grid has {shape[0]} x {shape[1]} pixels; expected at most {LONGEST_SIDE} "
+            "a side. Lower padding or upsample, or choose a region of interest"
+        )
+    oblique = is_auto(setup.padding) and near_field(setup) and reach(setup) > min(view)
+    return Grid(shape, view, field_pixel_size(setup), oblique)
+
+
+def reach(setup: Setup) -> float:
+    """How far the finest detail strays sideways on its way to any plane, in pixels."""
+    return float(_strays(setup, np.array(0.5 / field_pixel_size(setup))).max())
+
+
+def wrapping(setup: Setup, grid: Grid) -> float:
+    """Over how many pixels light spreads, if it wraps around where the band limit does not help."""
+    if not near_field(setup):
+        return 0.0
+    strays = _strays(setup, np.linspace(0, 0.5 / grid.pixel_size, 256))
+    if is_auto(setup.padding):
+        strays = strays[:, strays.min(0) <= min(grid.view)]
+    room = min(max(n / 2, n - window) for n, window in zip(grid.shape, grid.view, strict=True))
+    wraps = strays.max() * (c.SAFE_BAND if is_auto(setup.padding) else 1) > room
+    return float(strays.max()) if wraps else 0.0
+
+
+def _padded(setup: Setup, length: int) -> int:
+    if not isinstance(setup.padding, str):
+        return length + 2 * setup.padding * setup.upsample
+    if not near_field(setup):
+        return length
+    # Light that strays by more than the window before the nearest plane is never recorded.
+    paths = [distance * wavelength for distance, wavelength in paths_of(setup)]
+    needed = min(reach(setup), length * max(paths) / min(paths) if min(paths) else math.inf)
+    affordable = max(c.CHEAP_BORDER * length, c.SAFE_BAND * needed)
+    border = min(needed, affordable, c.WIDEST_BORDER * length)
+    border += 2 * np.abs(setup.offsets or 0).max() * setup.upsample
+    return fast_length(length + max(math.ceil(border), c.LEAST_BORDER))
+
+
+def _strays(setup: Setup, frequency: Array) -> Array:
+    """For each distance and wavelength."""
+    steepest, f = c.STEEPEST_LIGHT / field_pixel_size(setup), frequency
+    return np.array([np.minimum(stray(setup, p, f, f), steepest * p[0]) for p in paths_of(setup)])

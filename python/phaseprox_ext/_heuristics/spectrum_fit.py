@@ -1,0 +1,111 @@
+"""The spectrum of the object under which the linear model makes the holograms most likely."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from .._solve import LinearStart, Responses, WienerFilter
+from . import constants as c
+from .minimise import minimise
+
+
+def spectra(wiener: WienerFilter) -> list[LinearStart]:
+    """The most likely spectrum, and perhaps a rival.
+
+    What the linear model misses is either a changing illumination, which must not be amplified, or
+    a strong object, whose low frequencies are still right. The model cannot tell which, so where it
+    matters there is a second fit that blames nothing on the illumination.
+    """
+    cautious, responses = cautious_spectrum(wiener), wiener.responses
+    drifting = responses.weight * cautious.drift > c.DRIFTING * cautious.floor
+    # Any unevenness of one plane can be fitted as phase, so nothing would refute the rival.
+    credible = responses.planes > 1 or wiener.dd.mean() / responses.weight > c.STRONG_CONTRAST**2
+    if drifting or (credible and cautious.uneven > 0.9 * _most_uneven(wiener)):
+        return [cautious, _fit(wiener, drift=False, uneven=False)]
+    return [cautious]
+
+
+def cautious_spectrum(wiener: WienerFilter) -> LinearStart:
+    planes, unknowns = wiener.responses.planes, 2 if wiener.material.kind == "complex" else 1
+    # Two planes of a complex object have nothing to spare that would show the illumination.
+    return _fit(wiener, drift=planes > unknowns, uneven=not planes == unknowns == 2)
+
+
+def _most_uneven(wiener: WienerFilter) -> float:
+    return c.MOST_UNEVENNESS**2 * math.prod(wiener.planes.grid.view)
+
+
+def _fit(wiener: WienerFilter, *, drift: bool, uneven: bool) -> LinearStart:
+    material, view, evidence = wiener.material, wiener.planes.grid.view, _sampled(wiener)
+    present = [material.kind != "amplitude", not material.is_phase, 1, 1, 1, drift, uneven]
+
+    def spectrum(logs: Array, digits: int = 17) -> LinearStart:
+        values: list[Any] = [float(f"{v:.{digits}g}") for v in np.exp(logs) * present]
+        return LinearStart(*values)
+
+    lowest, most = min(1.5 / max(view), 0.5), _most_uneven(wiener)
+    errors = [c.FLOOR_RANGE, (1e-8, c.MOST_DRIFT), (1e-8, most)]
+    bounds = np.log([(1e-8, 1e8), (1e-8, 1e8), (lowest, 1), c.ORDER_RANGE, *errors])
+    # The unevenness starts high, since a faint one has no slope to grow along.
+    guess = np.log([*c.SPECTRUM_GUESS, 0.3 * most])
+    best = minimise(lambda logs: evidence.cost(spectrum(logs)), guess, *bounds.T)
+    return spectrum(best, 3)  # so that the last bits of the data do not change the choice
+
+
+def _sampled(wiener: WienerFilter) -> "Evidence":
+    """About as many frequencies from each octave, with a part of their due weight given back."""
+    frequency2 = wiener.responses.frequency2[wiener.unfold]
+    chance = np.where(frequency2 > 0, 1 / np.maximum(frequency2, 1e-12), 0)
+    chance = np.minimum(1, chance * (c.SPECTRUM_SAMPLES / np.minimum(chance, 1e4).sum()))
+    rows, cols = np.nonzero(np.random.default_rng(0).random(chance.shape, np.float32) < chance)
+    shares = chance[rows, cols] ** -0.5
+    at, whole = (wiener.unfold[rows], cols), vars(wiener.responses)
+    tables = {name: table[at].astype(float) for name, table in whole.items() if np.ndim(table)}
+    sd, cd, dd = (a[rows, cols] * np.float64(1) for a in (wiener.sd, wiener.cd, wiener.dd))
+    return Evidence(replace(wiener.responses, **tables), sd, cd, dd, shares / max(shares.sum(), 1))
+
+
+class Evidence:
+    """The likelihood of a spectrum, from a sample of frequencies with the given `shares`.
+
+    `sd`, `cd` and `dd` are weighted sums like the responses', with the data's spectrum d.
+    """
+
+    def __init__(
+        self, responses: Responses, sd: Array, cd: Array, dd: Array, shares: Array
+    ) -> None:
+        self._responses, self._dd, self._shares = responses, dd, shares
+        self._crossed = responses.crossed
+        self._sd2, self._cd2 = np.abs(sd) ** 2, np.abs(cd) ** 2
+        mixed = responses.cc * self._sd2 + responses.ss * self._cd2
+        self._both = (mixed - 2 * responses.sc * (sd * cd.conj()).real) * (responses.planes > 1)
+
+    def cost(self, spectrum: LinearStart) -> tuple[float, Array]:
+        """Minus the log-likelihood, and its slope by the logarithm of each parameter."""
+        responses = self._responses
+        power = responses.powers(spectrum)
+        noise = power.noise
+        p, a = power.phase / noise, power.amplitude / noise
+        crossed, both = p * a * self._crossed, p * a * self._both
+        determinant = 1 + p * responses.ss + a * responses.cc + crossed
+        explained = (p * self._sd2 + a * self._cd2 + both) / determinant
+        rest = (self._dd - explained) / noise
+        each = responses.planes * np.log(noise) + np.log(determinant) + rest
+
+        by_phase, by_amplitude = (
+            ((ratio * seen + crossed) * (noise + explained) - ratio * data - both)
+            / (determinant * noise)
+            for ratio, seen, data in ((p, responses.ss, self._sd2), (a, responses.cc, self._cd2))
+        )
+        by_noise = (responses.planes - rest - by_phase - by_amplitude) / noise
+        by_shape = by_phase + by_amplitude + by_noise * power.drift
+        beyond = responses.frequency2 / spectrum.corner**2
+        by_corner = by_shape * (2 * spectrum.order) * beyond / (1 + beyond)
+        by_order = by_shape * -spectrum.order * np.log1p(beyond)
+        by_errors = (by_noise * part for part in (spectrum.floor, power.drift, power.uneven))
+        slopes = (by_phase, by_amplitude, by_corner, by_order, *by_errors)
+        value, *slope = (float(np.sum(self._shares * part)) for part in (each, *slopes))
+        return value, np.array(slope)

@@ -1,0 +1,43 @@
+"""When to stop."""
+
+import math
+
+from .._checks import InputError
+from .._optics import near_field
+from .._options import Options
+from .._solve import Planes, Stop
+from . import constants as c
+from .auto import plain
+
+
+def stop_rule(planes: Planes, options: Options) -> Stop:
+    silent = [k for k, own in planes.own.items() if not callable(own.scaled.term)]
+    for name in ("iterations", "alpha"):
+        if silent and getattr(options, name) == "morozov":
+            raise InputError(
+                f'{name} is "morozov", which needs the cost of every plane, but the term of plane '
+                f"{silent[0] + 1} has only a prox; make it callable, or give a number"
+            )
+    if isinstance(options.iterations, int):
+        return Stop(options.iterations)
+    if options.iterations == "morozov":
+        return Stop(c.MOST_ITERATIONS, below=(planes.expected_misfit, "morozov"))
+    # The cost of a user's own term has no known level to stop at.
+    if near_field(planes.setup) and plain(options) and not planes.own:
+        return Stop(c.MOST_ITERATIONS, (_best_misfit(planes), "noise"), c.STOP_SPAN, c.LEAST_GAIN)
+    if planes.holographic:
+        return Stop(c.MOST_WITH_PRIORS, span=c.STOP_SPAN, least_change=c.CHANGE_WITH_PRIORS)
+    return Stop(c.MOST_ITERATIONS, span=c.STOP_SPAN, least_change=c.LEAST_CHANGE)
+
+
+def _best_misfit(planes: Planes) -> float:
+    """The misfit near which the error is least, without priors.
+
+    A full fit absorbs the share of the noise that the unknowns are of the data, and Morozov's rule,
+    which absorbs none, stops too soon.
+    """
+    if not planes.likelihoods[0].statistical:
+        return 1.0
+    share = min(1.0, 2 * math.prod(planes.grid.view) / planes.count)
+    margin = c.BEST_MISFIT_MARGIN * share**2 * math.sqrt(min(planes.relative_noise, 1))
+    return (1 - share + margin) * planes.expected_misfit

@@ -1,0 +1,91 @@
+"""A run without some of the pixels, which then tell how well its settings predict."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._optics import near_field
+from .._solve import Planes, Stop, solve
+from .._terms import Likelihood, Misfit, Prior, Smoothness, TotalVariation
+from . import constants as c
+from .auto import is_auto
+from .drafts import WEIGHTED, Draft, open_weights
+from .padding import reach
+from .steps import relaxation_with_priors, step_with_priors
+from .typical_part import typical_part
+
+
+class Trial:
+    """Each `advance` is a `solve` that goes on from the last, with other weights or planes."""
+
+    def __init__(self, draft: Draft) -> None:
+        self.draft = draft
+        local = all(prior._local for prior in draft.priors)
+        self.start = self.wave = typical_part(draft.start) if local else draft.start
+        self.planes = _held_out(self.start.planes)
+        self.excess = 1.0  # the variance that the weights assume, over the noise model's
+        self.misfit = Misfit()  # over the noise's
+        self.ladder: tuple[tuple[float, float], ...] = c.BOTH_LADDER
+        if len(kinds := open_weights(draft.priors)) < 2:
+            rungs = c.VARIATION_LADDER if TotalVariation in kinds else c.SMOOTHNESS_LADDER
+            self.ladder = tuple((weight, weight) for weight in rungs)
+        self.advance(c.FIRST_RUNG, c.TRIAL_ITERATIONS[0])
+
+    def advance(self, rung: int, iterations: int) -> float:
+        """Returns the held-out misfit."""
+        tuning = self.start.planes, self.draft.plan.material, self.excess
+        plan = replace(
+            self.draft.plan,
+            start=self.wave,
+            priors=self.priors(rung),
+            alpha=step_with_priors(*tuning),
+            relaxation=relaxation_with_priors(*tuning),
+            stop=Stop(iterations),
+            resumable=True,
+        )
+        self.wave = solve(self.planes, plan)
+        latest = np.mean(self.wave.misfits[-2:], axis=0)
+        self.misfit = Misfit(*latest / self.start.planes.expected_misfit)
+        return self.misfit.held_out
+
+    @property
+    def shown(self) -> float:
+        """The variance that the data show, over the noise model's. Fitting takes a share of the
+        noise out of the seen pixels and adds it to the unseen ones."""
+        return max(math.sqrt(self.misfit.fitted * self.misfit.held_out), 1e-3)
+
+    def priors(self, rung: int) -> list[Prior]:
+        """The natural unit of total variation removes about the noise that the planes leave in the
+        field; that of smoothness is the Wiener filter's for the object's fitted spectrum."""
+        planes, spectrum = self.start.planes, self.draft.spectrum
+        variation, smoothness = self.ladder[rung]
+        together = planes.stiffness * len(planes.likelihoods)
+        power = spectrum.phase + spectrum.amplitude
+        weights = {
+            TotalVariation: variation * math.sqrt(together * planes.share * self.excess),
+            Smoothness: smoothness * 2 * planes.share * max(self.excess, 1) / power,
+        }
+        return [
+            replace(prior, weight=float(f"{weights[type(prior)]:.3g}"))
+            if isinstance(prior, WEIGHTED) and is_auto(prior.weight)
+            else prior
+            for prior in self.draft.priors
+        ]
+
+
+def _held_out(planes: Planes) -> Planes:
+    """With a fixed random part of the pixels held out. A user's term cannot leave any out, so its
+    stand-in takes its place."""
+    setup, random = planes.setup, np.random.default_rng(0)
+    distances = np.abs(setup.distances)
+    spread = reach(setup) / setup.upsample if near_field(setup) else 0
+    side = c.HELD_OUT_SIDE if spread * distances.min() > c.HELD_OUT_SPREAD * distances.max() else 1
+
+    def split(likelihood: Likelihood) -> Likelihood:
+        rows, cols = likelihood.data.shape
+        signs = np.where(random.random((rows // side + 1, cols // side + 1)) < c.HELD_OUT, -1, 1)
+        rest = likelihood.times(signs.repeat(side, 0).repeat(side, 1)[:rows, :cols])
+        return rest if rest.count else likelihood
+
+    return replace(planes.mapped(split), own={})

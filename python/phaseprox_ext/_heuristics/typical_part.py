@@ -1,0 +1,55 @@
+"""A typical part of a large frame, on which to try settings."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._checks import Array, Shape
+from .._optics.fft_plans import fast_length
+from .._solve import Wave
+from . import constants as c
+from .corrections import fills_detector
+from .images import tiles
+from .padding import grid_for, reach
+
+
+def typical_part(wave: Wave) -> Wave:
+    """Of a wave and its planes; the whole, unless a part saves much."""
+    planes = wave.planes
+    setup, whole = planes.setup, planes.grid
+    if not planes.holographic:
+        return wave
+    # Most fringes of the objects inside must fall inside, and with its border the part should just
+    # fill a fast transform.
+    spread = math.ceil(reach(setup)) + c.LEAST_BORDER
+    side = (fast_length(max(c.TRIAL_SIDE, 3 * spread) + spread) - spread) // setup.upsample
+    rows, cols = (min(side, n // setup.upsample) for n in whole.view)
+    grid = grid_for(replace(setup, padding="auto"), (rows, cols))
+    if 2 * math.prod(grid.shape) > math.prod(whole.shape):
+        return wave
+
+    top, left = _typical_corner(planes.likelihoods[0].filled(), (rows, cols))
+    pixels = np.s_[top : top + rows, left : left + cols]
+    part = planes.mapped(lambda plane: plane.mapped(lambda image: image[pixels].copy()))
+    if not all(plane.count for plane in part.likelihoods) or not fills_detector(part.images[0]):
+        return wave
+    begins = np.multiply((top, left), setup.upsample) + whole.corner - grid.corner
+    axes = zip(begins, grid.shape, whole.shape, strict=True)
+    lines = np.ix_(*((begin + np.arange(count)) % length for begin, count, length in axes))
+    phase = None if wave.phase is None else wave.phase[lines]
+    return Wave(part.on(setup, grid), wave.field[lines], phase, wave.lies_in)
+
+
+def _typical_corner(image: Array, shape: Shape) -> Shape:
+    """Of the window whose contrast is typical of the image's busy parts."""
+    tile = min(32, *shape)
+    energy = tiles(image, tile).var(axis=-1)
+    for axis, length in enumerate(shape):
+        energy = sliding_window_view(energy, length // tile, axis).mean(axis=-1)
+    above = energy - energy.min()
+    target = np.sum(energy * above) / above.sum() if above.any() else energy.min()
+    corner = np.unravel_index(np.abs(energy - target).argmin(), energy.shape)
+    top, left = np.minimum(np.multiply(corner, tile), np.subtract(image.shape, shape))
+    return int(top), int(left)

@@ -1,0 +1,177 @@
+"""pyFFTW plans for single lines, which the C++ passes run on their own threads.
+
+FFTW's threads are never started. pyFFTW's wheels bring a second OpenMP runtime, and two pools would
+spin against each other.
+"""
+
+import contextlib
+import functools
+import os
+import re
+import statistics
+import threading
+import timeit
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyfftw
+
+from .. import _core
+from .._checks import Array
+from . import wisdom
+
+# FFTW has no fast code for larger prime factors, and a chirp convolution on a longer line beats it.
+_LARGEST_FAST_PRIME = 19
+
+_planner = threading.Lock()
+_in_use: dict[str, bytes] = {}
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_planner.acquire, after_in_parent=_planner.release, after_in_child=_planner.release
+    )
+
+
+def fast_length(least: int) -> int:
+    """The shortest length from `least` among those that FFTW transforms fastest.
+
+    Other smooth lengths take 1.5 to 2.5 times as long per point, which outweighs what they save,
+    except on grids so large that memory sets the pace.
+    """
+    factors = (8, 9, 10, 12, 14) if least > 1024 else (8, 10, 12)
+    return min(f << k for f in factors for k in range(40) if f << k >= least)
+
+
+def line_plans(length: int, dtype: np.dtype[Any], reproducible: bool) -> _core.LinePlans:
+    with _planner:
+        return _line_plans(length, dtype, reproducible)
+
+
+def wisdom_in_use() -> dict[str, bytes]:
+    """The wisdom behind this process's measured plans, for `adopt` in another process."""
+    with _planner:
+        return dict(_in_use)
+
+
+def adopt(others: dict[str, bytes]) -> None:
+    """Make the same plans from now on as the process that `others` came from."""
+    with _planner:
+        if any(_in_use.get(name) != text for name, text in others.items()):
+            _in_use.update(others)
+            _line_plans.cache_clear()
+
+
+@functools.cache
+def trusted_slot() -> int | None:
+    """The way to run plans without Python, if it gives the right transform of a known line."""
+    slot, length = _declared_slot(), _core.STRIP_BYTES // 8
+    with _only_wisdom(b"", np.dtype(np.complex64)):
+        plans = _pair(length, np.dtype(np.complex64), "FFTW_ESTIMATE")
+    line, result = pyfftw.zeros_aligned((2, 1, length), np.complex64, n=_core.STRIP_BYTES)
+    line[0, 1] = 1
+    try:
+        forward, backward = (_core.FftPlan(plan, slot) for plan in plans)
+        to_space, _ = _core.whole_term(line, result, _core.LinePlans(forward, backward))
+        to_space(_core.Recursion(_core.Update.direct), 1)
+    except (AttributeError, TypeError, ValueError):
+        return None
+    known = np.exp(2j * np.pi * np.arange(length) / length)
+    return slot if np.allclose(result, known, atol=1e-5) else None
+
+
+def _declared_slot() -> int | None:
+    """The place of `get_fftw_exe` among the C methods of pyfftw.FFTW, from its Cython header."""
+    try:
+        header = Path(pyfftw.__file__).with_name("pyfftw.pxd").read_text()
+    except OSError:
+        return None
+    members = r"\s+".join(
+        rf"\S+ {name}" for name in ("_fftw_execute", "_plan", "_input_pointer", "_output_pointer")
+    )
+    if not re.search(rf"struct fftw_exe:\s+{members}\s+ctypedef", header):
+        return None
+    body = header.partition("cdef class FFTW:")[2]
+    methods = re.findall(r"^    cp?def (?:\w+ )?(\w+)\(", body, re.MULTILINE)
+    return methods.index("get_fftw_exe") if "get_fftw_exe" in methods else None
+
+
+@functools.lru_cache(maxsize=64)
+def _line_plans(length: int, dtype: np.dtype[Any], reproducible: bool) -> _core.LinePlans:
+    rest = length
+    for factor in range(2, _LARGEST_FAST_PRIME + 1):
+        while rest % factor == 0:
+            rest //= factor
+    planned = length if rest == 1 else fast_length(2 * length - 1)
+    forward, backward = (
+        _core.FftPlan(plan, trusted_slot()) for plan in _plan(planned, dtype, reproducible)
+    )
+    if planned == length:
+        return _core.LinePlans(forward, backward)
+    chirp, response = _chirp(length, planned)
+    return _core.LinePlans(forward, backward, chirp.astype(dtype), response.astype(dtype))
+
+
+def _chirp(length: int, padded: int) -> tuple[Array, Array]:
+    chirp = np.exp(-1j * np.pi * (np.arange(length) ** 2 % (2 * length)) / length)
+    kernel = np.zeros(padded, complex)
+    kernel[:length] = chirp.conj()
+    kernel[padded - length + 1 :] = chirp[:0:-1].conj()
+    return chirp, np.fft.fft(kernel) / padded
+
+
+def _pair(length: int, dtype: np.dtype[Any], *flags: str) -> list[Any]:
+    """Both directions. Planning overwrites its arrays, so each plan has its own."""
+    line = functools.partial(pyfftw.zeros_aligned, length, dtype, n=_core.STRIP_BYTES)
+    flags, directions = (*flags, "FFTW_DESTROY_INPUT"), ("FFTW_FORWARD", "FFTW_BACKWARD")
+    return [pyfftw.FFTW(line(), line(), direction=d, flags=flags, threads=1) for d in directions]
+
+
+def _plan(length: int, dtype: np.dtype[Any], reproducible: bool) -> list[Any]:
+    both = functools.partial(_pair, length, dtype)
+    if reproducible:
+        with _only_wisdom(b"", dtype):
+            return both("FFTW_ESTIMATE")
+    name = f"fftw-{pyfftw.fftw_version}-pyfftw-{pyfftw.__version__}-{dtype.name}-{length}"
+    if known := _in_use.get(name) or wisdom.load(name):
+        with contextlib.suppress(RuntimeError), _only_wisdom(known, dtype):
+            plans = both("FFTW_MEASURE", "FFTW_WISDOM_ONLY")
+            _in_use[name] = known
+            return plans
+        wisdom.discard(name)  # from another build of FFTW
+    # The planner's timings are so short that a busy machine misleads it, and its choice is kept
+    # for good. So it gets two tries, which then race.
+    tries = {}
+    for _ in range(2):
+        with _only_wisdom(b"", dtype):
+            plans = both("FFTW_MEASURE")
+            tries[pyfftw.export_wisdom()[_precision(dtype)]] = plans
+    _in_use[name] = wisdom.store(name, _fastest(tries))
+    with _only_wisdom(_in_use[name], dtype):
+        return both("FFTW_MEASURE")
+
+
+def _fastest(tries: dict[bytes, list[Any]]) -> bytes:
+    laps: dict[bytes, list[float]] = {text: [] for text in tries}
+    for _ in range(25):
+        for text, plans in tries.items():
+            laps[text].append(sum(timeit.timeit(plan.execute, number=20) for plan in plans))
+    return min(laps, key=lambda text: statistics.median(laps[text]))
+
+
+def _precision(dtype: np.dtype[Any]) -> int:
+    """The place of a dtype in pyFFTW's wisdom."""
+    return 1 if dtype == np.complex64 else 0
+
+
+@contextlib.contextmanager
+def _only_wisdom(text: bytes, dtype: np.dtype[Any]) -> Iterator[None]:
+    """Hide the host program's wisdom, which would change our plans, and keep ours from it."""
+    hosts = pyfftw.export_wisdom()
+    pyfftw.forget_wisdom()
+    try:
+        pyfftw.import_wisdom([text if k == _precision(dtype) else b"" for k in range(3)])
+        yield
+    finally:
+        pyfftw.forget_wisdom()
+        pyfftw.import_wisdom(hosts)

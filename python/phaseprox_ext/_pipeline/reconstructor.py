@@ -1,0 +1,158 @@
+"""The way of a frame: prepare, plan, solve, diagnose."""
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, InputError, ReconstructionWarning, real_array, whole
+from .._diagnose import diagnose, residuals, sampling_notes
+from .._heuristics.alignment import aligned
+from .._heuristics.auto import plain
+from .._heuristics.padding import grid_for
+from .._heuristics.planner import make_plan
+from .._memory import require_memory
+from .._optics import Grid, Propagation, Setup, lines
+from .._options import Options
+from .._prepare.detector import Detector
+from .._prepare.frames import prepare
+from .._solve import Planes, Progress, Wave, evened, levelled, solve
+from .._threads import thread_budget
+from .result import Result, result_of
+
+
+class Reconstructor:
+    """Plans once for frames of one `shape`, (rows, columns); call it with each frame's planes.
+
+    Calls are independent of each other, and may come from several threads.
+
+    Args:
+        noise: "auto", a noise model, or a list with a noise model or a `Term` for each plane.
+        priors: "auto", or a list, which may hold "auto" too. [] is the paper's method.
+        algorithm: "auto", "gs", "dr", "ppxa" or "raar".
+        alpha: The step, for the data as passed; "auto"; or "morozov", the paper's choice.
+        iterations: How many; "auto"; or "morozov", to stop once chi-squared is under 1.
+        relaxation: The lambda of "dr" and "ppxa", or the beta of "raar".
+        start: "auto", "linear", "measured" (the paper's), "flat", "random", or an object field.
+        object: "complex", "amplitude", "phase", or "homogeneous" with a `delta_beta`. "auto" means
+            "complex", or "phase" for X-ray holograms that show little absorption.
+        flat, dark: Frames without the object and without light. Several are averaged; with four
+            axes, (planes, frames, rows, columns), each plane has its own.
+        mask: True where a pixel is measured.
+        flux: "match" scales each plane to the first one's mean, "keep" does not, and a list gives
+            each plane's flux. "auto" matches, except in the paper's method.
+        saturation: Pixels from this value up are masked. "auto" finds it in integer data.
+        hot_pixels: Whether to mask lone outliers. "auto" does, except in the paper's method.
+        register: Measure each plane's shift.
+        refine_distances: Correct distances that are off by up to a tenth.
+        dtype: complex64 or complex128.
+        reproducible: Plan the FFTs without timing them, so that the bits depend on no cache.
+        threads: The most threads to use.
+        callback: Called with a `Progress` after each iteration.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        shape: Sequence[int],
+        *,
+        flat: ArrayLike | None = None,
+        dark: ArrayLike | None = None,
+        mask: ArrayLike | None = None,
+        threads: int | None = None,
+        callback: Callable[[Progress], object] | None = None,
+        **options: Any,
+    ) -> None:
+        if not isinstance(setup, Setup):
+            raise TypeError(f"setup is {setup!r}; expected a Setup")
+        if np.ndim(shape) != 1 or len(shape) != 2:
+            raise InputError(f"shape is {shape}; expected (rows, columns)")
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback is {callback!r}; expected a function")
+        if unknown := sorted(set(options) - set(Options.__dataclass_fields__)):
+            raise TypeError(f"{unknown[0]} is not an option; see help(Reconstructor)")
+        self.setup = setup
+        self.shape = rows, cols = whole("rows", shape[0], 1), whole("columns", shape[1], 1)
+        self._options = Options(**options)
+        for name in ("noise", "flux"):
+            given, count = getattr(self._options, name), len(setup.distances)
+            if isinstance(given, tuple) and len(given) != count:
+                raise InputError(f"{name} has {len(given)} entries; expected {count}, one a plane")
+        self._callback = callback
+        self._trial_callback: Callable[[Progress], object] | None = None
+        grid = grid_for(setup, self.shape)
+        advice = "Choose a region of interest, or less padding or upsampling."
+        require_memory("this job", working_memory(setup, grid, self._options), advice)
+        self._propagation = Propagation(
+            setup, grid, self._options.dtype, thread_budget(threads), self._options.reproducible
+        )
+        stack = (len(setup.distances), rows, cols)
+        self._detector = Detector.from_frames(stack, self._propagation.real, flat, dark, mask)
+        self._notes = _warned(sampling_notes(setup, grid))
+
+    def __call__(self, intensities: ArrayLike) -> Result:
+        """`intensities` has the shape (planes, rows, columns)."""
+        options = self._options
+        planes = aligned(self._prepare(intensities, options), options, self._trial_callback)
+        plan = make_plan(planes, options, self._trial_callback)
+        wave = solve(planes, replace(plan, callback=self._callback))
+        doubts = _warned(diagnose(wave, plan, options))
+        return result_of(wave, plan, options, (*planes.notes, *self._notes, *doubts))
+
+    def residuals(self, intensities: ArrayLike, result: Result) -> Array:
+        """Data minus model for each plane, over the noise's standard deviation; 0 where masked."""
+        options = Options(**result.settings)
+        planes = self._prepare(intensities, options).on(result.setup, result._grid)
+        plan = make_plan(planes, options, None)
+        lit = evened(levelled(planes, plan.least_tilt), plan)
+        return residuals(Wave(lit, result._whole / planes.unit))
+
+    def _prepare(self, intensities: ArrayLike, options: Options) -> Planes:
+        frames = as_stack(intensities)
+        expected = (len(self.setup.distances), *self.shape)
+        if frames.shape != expected:
+            raise InputError(
+                f"intensities has shape {frames.shape}; expected {expected}, a plane per distance"
+            )
+        return prepare(frames, self.setup, self._propagation, self._detector, options)
+
+
+def _warned(notes: list[str]) -> list[str]:
+    for note in notes:
+        warnings.warn(note, ReconstructionWarning, stacklevel=3)
+    return notes
+
+
+def reconstruct(intensities: ArrayLike, setup: Setup, **options: Any) -> Result:
+    """The object's wave from its intensities, (planes, rows, columns), at `setup.distances`.
+
+    The options are those of `Reconstructor`: noise, priors, algorithm, alpha, iterations, threads,
+    callback and more. Each is chosen from the data unless it is given.
+    """
+    frames = as_stack(intensities)
+    return Reconstructor(setup, frames.shape[1:], **options)(frames)
+
+
+def as_stack(intensities: ArrayLike) -> Array:
+    if isinstance(intensities, np.ma.MaskedArray):
+        intensities = np.where(np.ma.getmaskarray(intensities), np.nan, intensities.data)
+    if isinstance(intensities, list | tuple) and len(set(map(np.shape, intensities))) > 1:
+        shapes = [np.shape(plane) for plane in intensities]
+        raise InputError(f"intensities has planes of the shapes {shapes}; expected one shape")
+    frames = real_array("intensities", intensities)
+    if frames.ndim not in (2, 3) or frames.size == 0:
+        raise InputError(f"intensities has shape {frames.shape}; expected (planes, rows, columns)")
+    return frames if frames.ndim == 3 else frames[None]
+
+
+def working_memory(setup: Setup, grid: Grid, options: Options) -> int:
+    """About how many bytes a reconstruction takes beyond its input."""
+    channels = sum(len(lines(setup, plane)) for plane in range(len(setup.distances)))
+    whole_grid = 8 * channels + (40 if plain(options) else 100)
+    window = 8 * channels + 8 * len(setup.distances) / setup.upsample**2
+    single = whole_grid * math.prod(grid.shape) + window * math.prod(grid.view)
+    return int(single * np.dtype(options.dtype).itemsize / 8)

@@ -1,0 +1,111 @@
+"""What a reconstruction returns."""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._checks import Array, InputError, finite
+from .._heuristics.padding import grid_for
+from .._optics import Grid, Propagation, Setup, Spectrum, Transfer, field_pixel_size, transfer_to
+from .._options import Options
+from .._solve import Plan, Wave
+from .._threads import thread_budget
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A reconstructed wave, and how it came about.
+
+    Attributes:
+        setup: The geometry, with any shifts and distances that were measured.
+        settings: The options that were used, with every "auto" replaced by its choice. With the
+            same data, flat, dark and mask, `reconstruct(data, setup, **settings)` repeats the run.
+        cost: Each iteration's mean misfit per measured pixel: chi-squared or the Poisson deviance.
+        stopped: Why: "iterations", "converged", "noise", "morozov" or "callback".
+        notes: What the user should know of the data, such as masked pixels or a poor fit.
+    """
+
+    setup: Setup
+    settings: dict[str, Any]
+    cost: Array
+    stopped: str
+    notes: tuple[str, ...]
+    _whole: Array = dataclasses.field(repr=False)  # the object plane, with the border
+    _view: tuple[int, int] = dataclasses.field(repr=False)
+    _phase: Array | None = dataclasses.field(default=None, repr=False)  # if a prior followed it
+
+    @cached_property
+    def field(self) -> Array:
+        """The complex wave in the object plane, over the detector's field of view."""
+        return np.ascontiguousarray(self._whole[self._grid.window])
+
+    @property
+    def amplitude(self) -> Array:
+        return np.asarray(np.abs(self.field))
+
+    @property
+    def phase(self) -> Array:
+        """In radians, from -pi to pi."""
+        return _core.phase_of(self.field)
+
+    @cached_property
+    def unwrapped_phase(self) -> Array:
+        """The phase without jumps of 2 pi."""
+        return unwrapped(self.field) if self._phase is None else self._phase
+
+    @property
+    def pixel_size(self) -> float:
+        """Of the field, in metres."""
+        return field_pixel_size(self.setup)
+
+    @property
+    def iterations(self) -> int:
+        return len(self.cost)
+
+    def at(self, z: float, wavelength: float | None = None) -> Array:
+        """The same wave at the distance z from the object, over the same field of view.
+
+        `wavelength` is needed if the setup has several. Offsets of the planes are not applied.
+        """
+        if wavelength is None and isinstance(self.setup.wavelength, Spectrum | tuple):
+            raise InputError("wavelength is None; expected one, since the setup has several")
+        wave, grid = self._whole, self._grid
+        if (way := transfer_to(self.setup, finite("z", z), wavelength)) != Transfer():
+            same_bits = bool(self.settings.get("reproducible"))
+            propagation = Propagation(self.setup, grid, wave.dtype, thread_budget(), same_bits)
+            wave = propagation.carry(wave, Transfer(), way)
+        return wave[grid.window].copy()
+
+    @property
+    def _grid(self) -> Grid:
+        rows, cols = (n // self.setup.upsample for n in self._view)
+        return grid_for(self.setup, (rows, cols), self._whole.shape)
+
+
+def result_of(wave: Wave, plan: Plan, options: Options, notes: tuple[str, ...]) -> Result:
+    """It takes the wave's field for its own."""
+    planes, field = wave.planes, wave.field
+    field *= planes.unit
+    chosen = {name: getattr(plan, name) for name in ("algorithm", "alpha", "relaxation", "start")}
+    settings = {**vars(options), **vars(planes.corrections), **chosen}
+    settings.update(priors=[prior._setting for prior in plan.priors], object=plan.material.kind)
+    settings.update(iterations=len(wave.misfits), register=False, refine_distances=False)
+    phase = None if wave.phase is None else wave.phase[planes.grid.window].copy()
+    cost, settled = np.array([each.fitted for each in wave.misfits]), vars(Options(**settings))
+    return Result(planes.setup, settled, cost, wave.stopped, notes, field, planes.grid.view, phase)
+
+
+def unwrapped(field: Array) -> Array:
+    phase = np.angle(field * np.exp(-1j * np.angle(field.sum())))
+    if all(np.abs(np.diff(phase, axis=axis)).max(initial=0) < np.pi for axis in (0, 1)):
+        continuous = phase
+    else:
+        from skimage.restoration import unwrap_phase  # slow to load, and seldom needed
+
+        continuous = unwrap_phase(phase, rng=0)
+        continuous -= 2 * np.pi * np.round(np.median(continuous) / (2 * np.pi))
+    return np.asarray(continuous + np.angle(field.sum()), field.real.dtype)

@@ -1,0 +1,1 @@
+"""From raw frames to planes: counts, masks and illumination."""

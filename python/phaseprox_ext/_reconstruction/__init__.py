@@ -1,1 +1,0 @@
-"""The whole job: automatic choices, the run and its result."""

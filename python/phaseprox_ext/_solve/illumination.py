@@ -1,0 +1,46 @@
+"""What a flat leaves over of the illumination, such as a beam that has drifted since.
+
+A phase object only moves light about, and one inside the field deflects none on the whole. So a
+tilt is not its doing, and neither is a broad unevenness that its spectrum cannot explain.
+"""
+
+import numpy as np
+
+from .._terms import Likelihood
+from .plan import Plan
+from .planes import Planes
+from .spectrum import LinearStart
+from .wiener import uneven_below
+
+
+def levelled(planes: Planes, least_tilt: float) -> Planes:
+    """Without any tilt of more than `least_tilt` from the middle to an edge."""
+
+    def level(plane: Likelihood) -> Likelihood:
+        image, slopes, ramps = plane.filled(), [], []
+        for axis in (1, 0):
+            profile = image.mean(axis=axis, dtype=float)
+            position = np.linspace(-1, 1, profile.size)
+            slopes.append(np.polyfit(position, profile / profile.mean(), 1)[0])
+            ramps.append(np.maximum(1 + slopes[-1] * position, 0.2).astype(image.dtype))
+        return plane.over(np.outer(*ramps)) if np.hypot(*slopes) > least_tilt else plane
+
+    return planes.mapped(level) if np.isfinite(least_tilt) else planes
+
+
+def evened(planes: Planes, plan: Plan) -> Planes:
+    """Over each plane's lowest frequencies, where the start's spectrum blames the light."""
+    if plan.material.kind != "phase" or not isinstance(plan.start, LinearStart) or planes.own:
+        return planes
+    # An octave lower, since the iterations can still use what the filter had to give up.
+    cutoff = uneven_below(planes, plan.material, plan.start) * planes.setup.upsample / 2
+
+    def even(plane: Likelihood) -> Likelihood:
+        from scipy import fft  # slow to load, and seldom needed
+
+        image = plane.filled()
+        down, across = np.ix_(*(np.arange(n) / (2 * n * cutoff) for n in image.shape))
+        passed = (1 / (1 + (down**2 + across**2) ** 3)).astype(image.dtype)
+        return plane.over(np.maximum(fft.idctn(fft.dctn(image) * passed) / image.mean(), 0.05))
+
+    return planes.mapped(even) if cutoff else planes

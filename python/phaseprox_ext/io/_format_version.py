@@ -1,0 +1,14 @@
+"""The version that results, batch folders and settings files carry."""
+
+from .._checks import InputError
+
+CURRENT = 1
+
+
+def require_known(version: object, name: object) -> None:
+    """Every earlier version must open: whatever a later one adds needs a default."""
+    if isinstance(version, bool) or version not in range(1, CURRENT + 1):
+        raise InputError(
+            f"{name} has format version {version}, and this phaseprox reads 1 to {CURRENT}; "
+            "upgrade it"
+        )
