@@ -16,44 +16,43 @@ from phaseprox_ext._heuristics import constants
 from scenes import Scene, scene
 from timing import table
 
-SEEDS = range(5000, 5080)  # the odd ones with a flaw
+SEEDS = range(20_000, 20_080)  # the odd ones with a flaw; never tune on these
 NEVER = math.inf
 
-# The constants that switch each one off.
-SWITCHES: dict[str, dict[str, Any]] = {
-    "Counts taken as Poisson": {"COUNTS_VARIANCE": (0, 0)},
-    "Saturated pixels": {"PILE_UP": 1e9},
-    "Hot pixels": {"OUTLIER_SCATTERS": NEVER},
-    "Drift in the start": {"MOST_DRIFT": 2e-8},
-    "Unevenness in the start": {"MOST_UNEVENNESS": 1e-6},
-    "A rival start": {"RIVAL_MISFIT": 0},
-    "The second linear start": {"REFIT_MISFIT": NEVER},
-    "Phase objects in X-rays": {"PHASE_OBJECT": (0, 0)},
-    "The sign of the phase": {"ONE_SIDED_SKEW": NEVER, "ONE_SIDED_KURTOSIS": NEVER},
-    "Tilt": {"LEAST_TILT": NEVER},
-    "Fitting the geometry": {"FIT_ROUNDS": 0},
-    "Refocusing": {"SHARPER": NEVER},
-    "Squares held out": {"HELD_OUT_SIDE": 1},
-    "The noise from the misfit": {"NOISE_ROUNDS": 0},
-    "Its guard against feedback": {"NOISE_FEEDBACK": NEVER},
-    "The ladder of weights": {"BOTH_LADDER": (constants.BOTH_LADDER[constants.FIRST_RUNG],) * 6},
-    "Barred rungs": {"HEAVIEST_PHASE_RUNG": 0},
-    "Shorter steps at jumps": {"PULL_NOISE_AT_JUMPS": constants.PULL_NOISE},
-    "Over-relaxation": {"RELAXATION_RANGE": (1, 1)},
-}
-# Where a heuristic leaves its mark on the settings or the notes, no other scene need run again.
-MARKS = {
-    "COUNTS_VARIANCE": "Poisson",
-    "PILE_UP": "saturated",
-    "OUTLIER_SCATTERS": "hot or dead",
-    "RIVAL_MISFIT": r"drift=0.0, uneven=0.0",
-    "REFIT_MISFIT": "refit=Linear",
-    "PHASE_OBJECT": "'object': 'phase'.*{('flat'.*)?}$",
-    "ONE_SIDED_SKEW": "PhaseBounds",
-    "LEAST_TILT": "'object': 'phase'",
-    "HEAVIEST_PHASE_RUNG": "'object': '(phase|homogeneous)'",
-    "FIT_ROUNDS": "'register': True",
-    "SHARPER": "'register': True",
+# The constants that switch each one off, and the mark that it leaves on the settings or the notes:
+# a scene without that mark need not run again.
+SWITCHES: dict[str, tuple[dict[str, Any], str]] = {
+    "Newton steps": ({"NEWTON_BAND": 1e-6}, r"'schedule': \(\("),
+    "Coarse grids": ({"COARSE_STAGES": ()}, r"'schedule': \(\(2"),
+    "No rounds for absorbing objects": ({"ABSORBING": (NEVER, NEVER)}, r"\(\),.*'complex'"),
+    "Uneven light": ({"UNSTEADY_EVIDENCE": NEVER}, r"uneven=(?!0\.0,)"),
+    "Steady light as its rival": (
+        {"STEADY_HANDICAP": 1e9, "PLAINER": 1e9},
+        "'object': '(phase|com)",
+    ),
+    "Uneven light after a trial": ({"CLEAR_UNEVENNESS": NEVER}, r"uneven=(?!0\.0,)"),
+    "A faint absorption": ({"CLEAR_ABSORPTION": NEVER}, "'object': 'homogeneous'.*untold"),
+    "Tilt": ({"LEAST_TILT": NEVER}, "'object': 'phase'.*(tilt|light)$"),
+    "Phase objects untold": (
+        {"PHASE_OBJECT": (0, 0), "ABSORBING_MODES": 0, "PHASE_HANDICAP": (NEVER, NEVER)},
+        "'object': 'phase'.*untold",
+    ),
+    "The sign of the phase": (
+        {"CLEAR_SKEW": (NEVER, NEVER), "BOUND_PRICE": (-1, -1)},
+        "PhaseBounds",
+    ),
+    "Counts taken as Poisson": ({"COUNTS_VARIANCE": (0, 0)}, "Poisson"),
+    "Saturated pixels": ({"PILE_UP": 1e9}, "saturated"),
+    "Hot pixels": ({"OUTLIER_SCATTERS": NEVER}, "hot or dead"),
+    "Fitting the geometry": ({"FIT_ROUNDS": 0}, "misplaced"),
+    "Refocusing": ({"SHARPER": NEVER}, "misplaced"),
+    "Squares held out": ({"HELD_OUT_SIDE": 1}, "resampled"),
+    "The noise from the misfit": ({"NOISE_ROUNDS": 0}, ""),
+    "Its guard against feedback": ({"NOISE_FEEDBACK": NEVER}, ""),
+    "The ladder of weights": ({"BOTH_LADDER": (constants.BOTH_LADDER[3],) * 6}, ""),
+    "Barred rungs": ({"HEAVIEST_PHASE_RUNG": 0}, "'object': '(phase|homogeneous)'"),
+    "Shorter steps at jumps": ({"PULL_NOISE_AT_JUMPS": constants.PULL_NOISE}, ""),
+    "Over-relaxation": ({"RELAXATION_RANGE": (1, 1)}, ""),
 }
 
 
@@ -63,14 +62,13 @@ def score(sample: Scene, switch: dict[str, Any]) -> tuple[float, str]:
     with patched, warnings.catch_warnings():
         warnings.simplefilter("ignore", pp.ReconstructionWarning)
         result = pp.reconstruct(sample.data, sample.setup, **sample.options)
-    record = f"{result.notes} {result.settings} {sample.options}"
+    record = f"{result.notes} {result.settings} {sample.name}"
     return max(sample.score(result.amplitude, result.unwrapped_phase), 0), record
 
 
-def rows(samples: list[Scene], switches: dict[str, dict[str, Any]]) -> Iterable[list[str]]:
+def rows(samples: list[Scene], switches: dict[str, Any]) -> Iterable[list[str]]:
     whole = [score(sample, {}) for sample in samples]
-    for name, switch in switches.items():
-        mark = MARKS.get(next(iter(switch)), "")
+    for name, (switch, mark) in switches.items():
         gains = np.array(
             [
                 full - score(sample, switch)[0] if re.search(mark, record) else 0

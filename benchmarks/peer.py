@@ -4,12 +4,14 @@ import functools
 import importlib.metadata
 import importlib.util
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from skimage.restoration import unwrap_phase
 
 import phaseprox_ext as pp
+from scenes import Scene
 from timing import THREADS
 
 PRESENT = importlib.util.find_spec("hotopy") is not None
@@ -45,28 +47,24 @@ def projections(
     return lambda data: np.asarray(solve(data, constraints=lambda x, *_: x, max_iter=iterations))
 
 
-def contenders(setup: pp.Setup, data: np.ndarray, kind: str) -> dict[str, Callable[[], np.ndarray]]:
-    """Settings that an expert might try. Each returns the field on the detector's pixels."""
-    hotopy, numbers, shape = holo(), fresnel_numbers(setup), data.shape[1:]
-    planes = (data / data.mean(axis=(1, 2), keepdims=True)).astype(np.float32)
-    tries: dict[str, Callable[[], np.ndarray]] = {}
-    if kind == "phase":
-        for low in (1e-2, 1e-3, 1e-4):
-            for high in (1e-1, 1.0, 10.0):
-                solve = hotopy.Tikhonov(shape, numbers, alpha=(low, high))
-                bound = hotopy.Constraints(phase_max=0.0)
-                tries[f"Tikhonov({low:g}, {high:g}), phase <= 0"] = lambda s=solve, b=bound: np.exp(
-                    1j * np.asarray(s(planes, constraints=b))
-                )
-        return tries
-    constraints = {"free": lambda x, *_: x, "amplitude <= 1.1": hotopy.WaveConstraints(amp_max=1.1)}
-    if kind == "amplitude":
-        constraints["real"] = hotopy.WaveConstraints(amp_max=1.1, phase_min=0.0, phase_max=0.0)
-    for name, constraint in constraints.items():
-        for npad in (1, 2):
-            solve = hotopy.AP(shape, numbers, npad=npad)
-            for n in (3, 10, 30, 100):
-                tries[f"AP({n}), npad {npad}, {name}"] = lambda s=solve, c=constraint, n=n: (
-                    np.asarray(s(planes.clip(0), constraints=c, max_iter=n))
-                )
-    return tries
+def estimates(scene: Scene) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The amplitude and the phase, from settings that an expert might try."""
+    hotopy, numbers, shape = holo(), fresnel_numbers(scene.setup), scene.data.shape[1:]
+    level = scene.options.get("flat", scene.data.mean(axis=(1, 2), keepdims=True))
+    planes, kind = (scene.data / level).astype(np.float32), scene.options.get("object")
+    x_rays, ratio = scene.setup.wavelength < 1e-9, 1 / scene.options.get("delta_beta", np.inf)
+    if ratio:
+        for plane, number in zip(planes, numbers, strict=True):
+            yield np.ones(shape), np.asarray(hotopy.Paganin(shape, number, ratio)(plane))
+    if kind in ("phase", "homogeneous") or x_rays:
+        bound = hotopy.Constraints(phase_max=0.0) if x_rays else None
+        for alpha in ((1e-2, 1.0), (1e-3, 0.1), (1e-5, 0.1)):
+            solve = hotopy.Tikhonov(shape, numbers, betadelta=ratio, alpha=alpha)
+            yield np.ones(shape), np.asarray(solve(planes, constraints=bound))
+        return
+    real = hotopy.WaveConstraints(amp_max=1.1, phase_min=0.0, phase_max=0.0)
+    constraint = real if kind == "amplitude" else lambda x, *_: x
+    for iterations in (5, 50):
+        solve = hotopy.AP(shape, numbers, npad=2)
+        field = np.asarray(solve(planes, constraints=constraint, max_iter=iterations))
+        yield np.abs(field), unwrap_phase(np.angle(field / field.mean()))

@@ -285,3 +285,15 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_result(command, files):
         h5py.File("all.h5", "r+").close()
     assert_array_equal(fields("out"), one_by_one(iterations=2500))
     assert_array_equal(fields(report.result.parent), one_by_one())
+
+
+@pytest.mark.parametrize("dtype", ["complex64", "complex128"])
+def test_the_unwrapped_phase_is_stored_and_a_bad_frame_has_none(tmp_path, dtype):
+    frames = FRAMES[:3].astype(float)
+    frames[2] = np.nan
+    report = pp.batch(frames, SETUP, tmp_path, unwrap=True, tiff=False, dtype=dtype, iterations=3)
+    stored = pp.io.load(tmp_path, 0)
+    alone = pp.reconstruct(frames[0], SETUP, **stored.settings)
+    assert np.allclose(stored.unwrapped_phase, alone.unwrapped_phase, atol=1e-4)
+    with h5py.File(report.result) as file:
+        assert np.isnan(file["unwrapped_phase"][()]).mean(axis=(1, 2)).tolist() == [0, 0, 1]

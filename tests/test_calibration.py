@@ -98,7 +98,7 @@ def test_shifted_planes_in_a_dark_surround_are_reported(scale):
         scale * noisy(holograms(twin.boxes(), DISTANCES, shifts), 0.03)
         for shifts in ([(0, 0)] * 3, [(0, 0), (9, 6), (-8, 11)])
     )
-    assert not pp.reconstruct(aligned, SETUP).notes
+    assert all("reached its cap" in note for note in pp.reconstruct(aligned, SETUP).notes)
     with pytest.warns(pp.ReconstructionWarning, match="Likely cause: shifted planes"):
         pp.reconstruct(shifted, SETUP)
 
@@ -106,12 +106,14 @@ def test_shifted_planes_in_a_dark_surround_are_reported(scale):
 @pytest.mark.parametrize("noise", ["auto", pp.Poisson(), pp.Projection()])
 def test_few_photons_in_a_dark_surround_are_not_blamed_on_the_model(noise):
     data = np.random.default_rng(0).poisson(3 * holograms(twin.boxes(), DISTANCES))
-    assert not pp.reconstruct(data, SETUP, noise=noise, hot_pixels=False).notes
+    notes = pp.reconstruct(data, SETUP, noise=noise, hot_pixels=False).notes
+    assert all("reached its cap" in note for note in notes)
 
 
 def test_the_projections_misfit_in_a_dark_surround_is_not_blamed_on_the_model():
     data = np.random.default_rng(0).poisson(100 * holograms(twin.boxes(), DISTANCES))
-    assert not pp.reconstruct(data, SETUP, noise=pp.Projection(), hot_pixels=False).notes
+    notes = pp.reconstruct(data, SETUP, noise=pp.Projection(), hot_pixels=False).notes
+    assert all("reached its cap" in note for note in notes)
 
 
 def test_a_shift_is_reported_even_if_the_object_absorbs_it():
@@ -132,18 +134,6 @@ def test_distances_far_off_are_not_blamed_on_a_shift():
     setup = pp.Setup(WAVELENGTH, PIXEL, np.multiply(DISTANCES, 0.1))
     with pytest.warns(pp.ReconstructionWarning, match="Likely cause: a wrong distance"):
         pp.reconstruct(noisy(CLEAN, 0.05), setup, iterations=1)
-
-
-@pytest.mark.parametrize(
-    "field", [TRUTH, np.exp(0.7j * twin.boxes(160)), np.exp(-1j * twin.balls())]
-)
-@pytest.mark.parametrize("planes", [1, 3])
-def test_focus_finds_an_unknown_distance(field, planes):
-    data = noisy(holograms(field, DISTANCES[:planes]), 0.02)
-    found = pp.focus(
-        data, pp.Setup(WAVELENGTH, PIXEL, np.subtract(DISTANCES[:planes], 3e-3), "fresnel")
-    )
-    assert found.distance == pytest.approx(3e-3, rel=0.06)
 
 
 def test_planes_at_different_magnifications():

@@ -46,7 +46,6 @@ def test_less_noise_gives_a_better_texture(planes):
     clean = holograms(truth, setup.distances)
     rough, fine = (pp.reconstruct(noisy(clean, sigma), setup) for sigma in (0.1, 0.01))
     assert snr(truth, fine.field) > snr(truth, rough.field) + 3
-    assert fine.settings["start"].refit is not None
     again = pp.reconstruct(noisy(clean, 0.01), setup, **fine.settings)
     assert abs(again.field - fine.field).max() < 1e-3
 

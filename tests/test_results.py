@@ -13,7 +13,10 @@ import phaseprox_ext as pp
 import twin
 from phaseprox_ext.io import _format_version
 
-FIXTURES = Path(__file__).parent / "fixtures" / "format-1"
+
+@pytest.fixture(params=range(1, _format_version.CURRENT + 1), ids="format-{}".format)
+def fixtures(request):
+    return Path(__file__).parent / "fixtures" / f"format-{request.param}"
 
 
 @pytest.fixture
@@ -75,21 +78,21 @@ def any_later_release(request, monkeypatch):
 
 
 @pytest.mark.usefixtures("any_later_release")
-def test_the_stored_result_opens_and_its_settings_repeat_it(command):
-    stored = pp.io.load(FIXTURES / "result.h5")
+def test_the_stored_result_opens_and_its_settings_repeat_it(command, fixtures):
+    stored = pp.io.load(fixtures / "result.h5")
     assert (stored.setup.wavelength, stored.setup.distances) == (633e-9, (2e-4, 4e-4))
     assert (stored.field.shape, stored.iterations) == ((16, 16), 5)
-    again = pp.reconstruct(np.load(FIXTURES / "frames.npy")[0], stored.setup, **stored.settings)
+    again = pp.reconstruct(np.load(fixtures / "frames.npy")[0], stored.setup, **stored.settings)
     assert_allclose(again.field, stored.field, atol=1e-3)
     assert (
-        command("reconstruct", "--config", FIXTURES / "result_settings.toml", "-o", "a.h5")[0] == 0
+        command("reconstruct", "--config", fixtures / "result_settings.toml", "-o", "a.h5")[0] == 0
     )
     assert pp.io.load("a.h5").setup == stored.setup
 
 
 @pytest.mark.usefixtures("any_later_release")
-def test_the_stored_batch_opens_and_resumes(command, tmp_path):
-    shutil.copytree(FIXTURES, tmp_path / "copy")
+def test_the_stored_batch_opens_and_resumes(command, tmp_path, fixtures):
+    shutil.copytree(fixtures, tmp_path / "copy")
     stored = pp.io.load("copy/batch", frame=1)
     with pytest.raises(ValueError, match="marks as done"):
         pp.io.load("copy/batch", frame=2)

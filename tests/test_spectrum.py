@@ -17,7 +17,7 @@ def test_the_evidence_is_a_gaussian_likelihood_with_its_slope(planes):
     s, c, real, imaginary = random.normal(size=(4, 30, planes))
     d, shares, frequency2 = real + 1j * imaginary, random.random(30), random.random(30) / 9
     ss, sc, cc, sd, cd = ((a * b).sum(1) for a, b in ((s, s), (s, c), (c, c), (s, d), (c, d)))
-    responses = Responses(planes, 2.0, 8, frequency2, ss, sc, cc)
+    responses = Responses(planes, 2.0, 8, frequency2, ss, sc, cc, chi=0 * ss)
     evidence = Evidence(responses, sd, cd, (abs(d) ** 2).sum(1), shares)
 
     def by_matrices(x):
@@ -33,6 +33,10 @@ def test_the_evidence_is_a_gaussian_likelihood_with_its_slope(planes):
         return total
 
     value, slope = evidence.cost(SPECTRUM)
-    nudged = [replace(SPECTRUM, **{n: v * (1 + 1e-7)}) for n, v in vars(SPECTRUM).items() if v]
+    nudged = [
+        replace(SPECTRUM, **{n: v * (1 + 1e-7)})
+        for n, v in vars(SPECTRUM).items()
+        if v and n != "method"
+    ]
     assert_allclose(value, by_matrices(SPECTRUM))
     assert_allclose(slope, [(by_matrices(x) - value) / 1e-7 for x in nudged], atol=1e-4)

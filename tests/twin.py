@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 WAVELENGTH, PIXEL = 633e-9, 5.3e-6
+X_RAYS = {"wavelength": 1e-10, "pixel": 1e-7}
 
 
 def modulus(kind, r, d, alpha, weight=1.0, background=0.0):
@@ -63,6 +64,10 @@ def holograms(field, distances, shifts=None, **optics):
     return np.abs(np.array(waves)[:, margin:-margin, margin:-margin]) ** 2
 
 
+def x_ray_counts(field, distances, photons):
+    return np.random.default_rng(0).poisson(photons * holograms(field, distances, **X_RAYS))
+
+
 def far_field(x):
     return np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(x), norm="ortho"))
 
@@ -92,6 +97,13 @@ def balls(size=160, seed=0):
     for cy, cx, radius in random.uniform((0.25, 0.25, 0.04), (0.75, 0.75, 0.12), (6, 3)) * size:
         image += np.sqrt(np.maximum(radius**2 - (y - cy) ** 2 - (x - cx) ** 2, 0))
     return image / image.max()
+
+
+def rod(size=160):
+    """The thickness of a cylinder that crosses the frame, at most 1."""
+    return np.tile(
+        np.sqrt((1 - ((np.arange(size) - 0.47 * size) / (0.3 * size)) ** 2).clip(0)), (size, 1)
+    )
 
 
 def texture(size=128, seed=0, grain=2.0):

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ._batch.series import BatchReport, batch
     from ._experiments.chart import usaf_chart
     from ._experiments.simulate import simulate
-    from ._heuristics.sharpness import Focus
+    from ._heuristics.focusing import Focus
     from ._pipeline.autofocus import focus
     from ._pipeline.reconstructor import Reconstructor, reconstruct
     from ._pipeline.result import Result
@@ -31,7 +31,7 @@ _LAZY = {
     "._batch.series": ["BatchReport", "batch"],
     "._experiments.chart": ["usaf_chart"],
     "._experiments.simulate": ["simulate"],
-    "._heuristics.sharpness": ["Focus"],
+    "._heuristics.focusing": ["Focus"],
     "._pipeline.autofocus": ["focus"],
     "._pipeline.reconstructor": ["Reconstructor", "reconstruct"],
     "._pipeline.result": ["Result"],

@@ -1,22 +1,25 @@
 """From the planes and a wave to notes and residuals."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ._checks import Array
 from ._heuristics.doubts import doubts_about
 from ._heuristics.padding import wrapping
+from ._heuristics.trust import Trust, trust_in
 from ._lengths import length_text
-from ._optics import Grid, Intensities, Setup
+from ._optics import Grid, Setup
 from ._options import Options
 from ._solve import Plan, Wave
 
 
 def residuals(wave: Wave) -> Array:
     """Data minus model for each plane, over the noise's standard deviation; 0 where masked."""
-    planes, each = wave.planes, []
-    models = Intensities(planes.propagation, planes.setup, wave.field)
-    for k, likelihood in enumerate(planes.likelihoods):
-        model = models[k]
+    each = []
+    for likelihood, model in zip(
+        wave.planes.likelihoods, wave.planes.predicted(wave.field), strict=True
+    ):
         size = np.sqrt(np.nan_to_num(likelihood.misfit(model)).clip(0))
         each.append(np.copysign(size, likelihood.signal - model))
     return np.stack(each)
@@ -32,8 +35,53 @@ def sampling_notes(setup: Setup, grid: Grid) -> list[str]:
     ]
 
 
-def diagnose(wave: Wave, plan: Plan, options: Options) -> list[str]:
-    """What to tell the user if the result may mislead."""
+@dataclass(frozen=True)
+class Diagnosis:
+    notes: list[str]  # on how the result may mislead
+    largest_feature: float | None
+
+
+def diagnose(wave: Wave, plan: Plan, options: Options) -> Diagnosis:
+    trust, notes = trust_in(wave, plan, options), []
+    if wave.stopped == "iterations" and not isinstance(options.iterations, int):
+        stages = ",".join(f"{binning}:{count}" for binning, count in plan.schedule) or "none"
+        notes.append(
+            f"The run reached its cap of {plan.stop.most} iterations before the object had "
+            "settled, so broad features may lack height. Compare with --iterations "
+            f"{3 * plan.stop.most} --schedule {stages}."
+        )
+    # Where the model does not fit, its errors say nothing of the cause.
+    notes += _misfit_notes(wave, plan, options) or ([_trust_note(trust)] if trust.error else [])
+    return Diagnosis(notes, trust.largest_feature)
+
+
+def feature_text(size: float) -> str:
+    """For `Result.largest_feature`."""
+    if size:
+        return f"These data determine the phase of features up to {length_text(size)} wide."
+    return "These data determine the phase at no feature size."
+
+
+def _trust_note(trust: Trust) -> str:
+    lost = (
+        "all features"
+        if not trust.largest_feature
+        else f"features over {length_text(trust.largest_feature)} wide"
+    )
+    cause = {
+        "one plane": "one plane cannot tell the phase from the absorption. Say what the object is "
+        "(--object, --delta-beta), or add a plane",
+        "absorption": "a faint absorption may pass for a broad phase. Say what the object is "
+        "(--object, --delta-beta), or add a plane near the object",
+        "light": f"uneven or drifting illumination hides the phase of {lost}. Try a fresh flat",
+        "broad": f"noise hides the phase of {lost}. Try more light, a farther plane, or saying "
+        "what the object is (--object, --delta-beta, --phase-bounds)",
+        "fine": "noise hides its detail. Try more light or more planes",
+    }[trust.cause]
+    return f"The {trust.of} may be wrong by up to {trust.error:.0%} of its contrast: {cause}."
+
+
+def _misfit_notes(wave: Wave, plan: Plan, options: Options) -> list[str]:
     doubts, setup = doubts_about(wave, plan, options), wave.planes.setup
     causes = [
         f"plane {plane + 1} seems shifted by {pixels:.1f} pixels (try --register)"
@@ -46,6 +94,7 @@ def diagnose(wave: Wave, plan: Plan, options: Options) -> list[str]:
     if not doubts.unexplained:
         return [f"The planes do not line up: {cause}." for cause in causes]
     named = f"{'; '.join(causes)}; or else " if causes and not doubts.unmatched else ""
+    named += "a phase too steep for the pixels (try --upsample 2); or else " * doubts.steep
     usual = (
         "a wrong distance (see `phaseprox focus`), wavelength or pixel size, planes in the wrong "
         "order, a missing or outdated flat"

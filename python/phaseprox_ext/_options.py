@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ._checks import Array, InputError, as_array, check_field, finite, one_of, positive, whole
-from ._solve import LinearStart
+from ._solve import DIRECT, LinearStart
 from ._terms import OBJECTS, NoiseModel, PhaseBounds, Prior, Term, TotalVariation
 
-ALGORITHMS = ("auto", "gs", "dr", "ppxa", "raar")
-STARTS = ("auto", "linear", "measured", "flat", "random")
+ALGORITHMS = ("auto", "gs", "dr", "ppxa", "raar", *DIRECT)
+STARTS = ("auto", "linear", "measured", "flat", "random", *DIRECT)
 
 
 @dataclass(frozen=True)
@@ -22,12 +22,13 @@ class Options:
     noise: NoiseModel | Sequence[NoiseModel | Term] | str = "auto"
     priors: Sequence[Prior | Term | str] | str = "auto"
     algorithm: str = "auto"
-    alpha: float | str = "auto"
+    alpha: float | str | None = "auto"
     iterations: int | str = "auto"
-    relaxation: float | str = "auto"
+    relaxation: float | str | None = "auto"
+    schedule: Sequence[tuple[int, int]] | str = "auto"
     start: str | LinearStart | Array = "auto"
     object: str = "auto"
-    delta_beta: float | None = None
+    delta_beta: float | str | None = None
     flux: Sequence[float] | str = "auto"
     saturation: float | str | None = "auto"
     hot_pixels: bool | str = "auto"
@@ -39,9 +40,17 @@ class Options:
     def __post_init__(self) -> None:
         one_of("algorithm", self.algorithm, ALGORITHMS)
         one_of("object", self.object, ("auto", *OBJECTS))
-        check_field(self, "alpha", positive, "auto", "morozov")
-        check_field(self, "iterations", lambda name, n: whole(name, n, 1), "auto", "morozov")
-        check_field(self, "relaxation", self._relaxation, "auto")
+        direct = (
+            self.algorithm in DIRECT
+        )  # it has no step and no iterations, and its settings say so
+        if not direct or self.alpha is not None:
+            check_field(self, "alpha", positive, "auto", "morozov")
+        if not direct or self.relaxation is not None:
+            check_field(self, "relaxation", self._relaxation, "auto")
+        check_field(
+            self, "iterations", lambda name, n: whole(name, n, 1 - direct), "auto", "morozov"
+        )
+        check_field(self, "schedule", _schedule, "auto")
         check_field(self, "start", _start, *STARTS)
         check_field(self, "flux", _flux, "auto", "match", "keep")
         check_field(self, "saturation", lambda name, x: x if x is None else finite(name, x), "auto")
@@ -59,12 +68,13 @@ class Options:
         return relaxation
 
     def _check_object(self) -> None:
-        if (self.object == "homogeneous") != (self.delta_beta is not None):
+        if self.object in OBJECTS and (self.object == "homogeneous") == (self.delta_beta is None):
             raise InputError(
                 f"object is {self.object!r} and delta_beta is {self.delta_beta}; "
                 "expected a delta_beta for a homogeneous object, and for no other"
             )
-        if self.delta_beta is not None and finite("delta_beta", self.delta_beta) == 0:
+        check_field(self, "delta_beta", lambda name, x: x if x is None else finite(name, x), "auto")
+        if self.delta_beta == 0:
             raise InputError("delta_beta is 0; expected another number, or an amplitude object")
         for prior in self.priors if self.object == "amplitude" else ():
             on_phase = isinstance(prior, TotalVariation) and prior.of == "phase"
@@ -81,6 +91,18 @@ def _start(name: str, value: Any) -> LinearStart | Array:
     if field.ndim != 2 or field.dtype.kind not in "iufc" or not np.isfinite(field).all():
         raise InputError(f"{name} has shape {field.shape}; expected a 2-D field of finite numbers")
     return field
+
+
+def _schedule(name: str, value: Any) -> tuple[tuple[int, int], ...]:
+    if not isinstance(value, Sequence) or any(np.shape(stage) != (2,) for stage in value):
+        raise InputError(f"{name} is {value!r}; expected pairs of a binning and its iterations")
+    stages = tuple(
+        (whole("a binning", b, 1), whole("a stage's iterations", n, 1)) for b, n in value
+    )
+    binnings = [binning for binning, _ in stages]
+    if stages and (binnings[-1] != 1 or binnings != sorted(set(binnings), reverse=True)):
+        raise InputError(f"{name} has the binnings {binnings}; expected them to fall to 1")
+    return stages
 
 
 def _flux(name: str, value: Any) -> tuple[float, ...]:

@@ -12,7 +12,7 @@ from ._checks import Array
 from ._lengths import length_text, unit_for
 
 if TYPE_CHECKING:
-    from ._heuristics.sharpness import Focus
+    from ._heuristics.focusing import Focus
 
 
 def gallery(path: Path, images: Mapping[str, Array], columns: int, high: float) -> None:
@@ -38,14 +38,14 @@ def curves(path: Path, panels: Mapping[str, Mapping[str, tuple[Any, Any]]], **ax
     _save(figure, path)
 
 
-def focus_curve(path: Path, focus: "Focus") -> None:
+def focus_curve(path: Path, focus: "Focus", name: str) -> None:
     size, unit = unit_for(float(np.abs(focus.distances).max()))
     peak = [focus.distance / size] * 2, [focus.sharpness.min(), focus.sharpness.max()]
-    lines: dict[str, Any] = {"sharpness": (focus.distances / size, focus.sharpness)}
+    lines: dict[str, Any] = {"fit of the rings": (focus.distances / size, focus.sharpness)}
     lines[length_text(focus.distance)] = peak
-    label = f"Distance to the first plane ({unit})"
+    label = f"{name} ({unit})"
     scale = "log" if focus.distances[0] > 0 else "linear"
-    curves(path, {"Focus curve": lines}, xlabel=label, xscale=scale)
+    curves(path, {"Focus curve": lines}, xlabel=label, ylabel="Log-likelihood", xscale=scale)
 
 
 def _save(figure: Figure, path: Path) -> None:

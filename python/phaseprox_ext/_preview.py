@@ -11,6 +11,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 from ._checks import Array
+from ._diagnose import feature_text
 from ._lengths import length_text
 
 if TYPE_CHECKING:
@@ -39,7 +40,10 @@ def preview(path: Path, result: "Result", residuals: Array, *, unwrap: bool) -> 
     worst = int(sizes.argmax())
     title = f"Residual over noise, worst plane ({worst + 1} of {len(sizes)})"
     page.image(2, title, residuals[worst], signed_limit=max(3 * float(sizes[worst]), 1e-6))
-    page.curve(3, f"Misfit per pixel by iteration (stopped: {result.stopped})", result.cost)
+    if result.iterations:
+        page.curve(3, f"Misfit per pixel by iteration (stopped: {result.stopped})", result.cost)
+    if result.largest_feature is not None:
+        page.footnote(feature_text(result.largest_feature))
     page.picture.save(path, format="png", compress_level=1)
 
 
@@ -48,7 +52,7 @@ class _Page:
 
     def __init__(self, height: int) -> None:
         self._height = height
-        size = (_MARGIN + 2 * (_WIDTH + _SCALE), 2 * (height + _CAPTION) + _CAPTION)
+        size = (_MARGIN + 2 * (_WIDTH + _SCALE), 2 * (height + _CAPTION) + _CAPTION + _MARGIN)
         self.picture = Image.new("RGB", size, "white")
         self._pen = ImageDraw.Draw(self.picture)
         self._font = ImageFont.load_default(16)
@@ -104,6 +108,9 @@ class _Page:
         self._pen.line(points, _SIGNED["black"], 2)
         for x, y in points if len(points) < 30 else ():
             self._pen.ellipse((x - 3, y - 3, x + 3, y + 3), _SIGNED["black"])
+
+    def footnote(self, text: str) -> None:
+        self._text((_MARGIN, self.picture.height - 12), text, "ls")
 
     def _panel(self, panel: int, title: str) -> _Box:
         left = _MARGIN + panel % 2 * (_WIDTH + _SCALE)

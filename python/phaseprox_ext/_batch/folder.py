@@ -10,6 +10,7 @@ import contextlib
 import json
 import os
 import shutil
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -26,6 +27,7 @@ from ..io._hdf5_file import open_file
 from ..io._results import BATCH_RESULT, DONE, FAILED, PENDING
 
 _PAGE = 65536  # network file systems write whole pages, so no two frames may share one
+_IMAGES = "field", "unwrapped_phase"  # named as in a result
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,8 @@ class Folder:
         setup: Setup,
         settings: dict[str, Any],
         notes: Any,
+        largest_feature: float | None,
+        unwrap: bool,
     ) -> None:
         """Makes the result file, unless there is one."""
         if self.target(job_id).exists():
@@ -87,24 +91,33 @@ class Folder:
         ):
             write_record(file, "batch", setup=setup, settings=settings, notes=notes)
             file.attrs.update(job=job_id, pixel_size=field_pixel_size(setup))
+            if largest_feature is not None:
+                file.attrs["largest_feature"] = largest_feature
             file["status"] = np.full(frames, PENDING, np.uint8)
             file["cost"] = np.full((frames, settings["iterations"]), np.nan)
             file["input_stamp"] = np.zeros(frames, np.uint32)
             file["input_checksum"] = np.zeros(frames, np.uint32)
             chunks = (1, *shape[1:])
-            file.create_dataset("field", shape, settings["dtype"], chunks=chunks, dcpl=early)
+            types = settings["dtype"], np.finfo(settings["dtype"]).dtype
+            for name, dtype in zip(_IMAGES[: 1 + unwrap], types, strict=False):
+                file.create_dataset(name, shape, dtype, chunks=chunks, dcpl=early)
 
-    def offsets(self, job_id: str) -> dict[int, int]:
-        """Where each frame's bytes start."""
-        places: dict[int, int] = {}
+    def offsets(self, job_id: str) -> dict[int, dict[str, int]]:
+        """For each frame, where the bytes of each of its images start."""
+        places: dict[int, dict[str, int]] = defaultdict(dict)
         with open_file(self.target(job_id)) as file:
             if file.attrs.get("job") != job_id:
                 raise InputError(f"{file.filename} belongs to another batch; pass --overwrite")
-            file["field"].id.chunk_iter(lambda c: places.update({c.chunk_offset[0]: c.byte_offset}))
+            for name in set(_IMAGES) & set(file):
+                chunks: list[Any] = []
+                file[name].id.chunk_iter(chunks.append)
+                for chunk in chunks:
+                    places[chunk.chunk_offset[0]][name] = chunk.byte_offset
         return places
 
-    def write_frame(self, job_id: str, offset: int, field: Array) -> None:
-        _write_at(self.target(job_id), {offset: field})
+    def write_frame(self, job_id: str, images: Mapping[int, Array]) -> None:
+        """The images by their offsets."""
+        _write_at(self.target(job_id), images)
 
     def mark(self, job_id: str, outcome: Outcome) -> None:
         # A marker cut short is not valid JSON, and so does not count.
@@ -136,7 +149,7 @@ class Folder:
             at["input_stamp"]: np.array([row.stamp for row in rows], np.uint32),
             at["input_checksum"]: np.array([row.checksum for row in rows], np.uint32),
         }
-        _write_at(target, records)
+        _write_at(target, {offset: values for offset, values in records.items() if values.size})
         status = np.array([FAILED if row.error else DONE for row in rows], np.uint8)
         _write_at(target, {at["status"]: status})
         self.failures.unlink(missing_ok=True)

@@ -58,6 +58,7 @@ class Job:
     outputs: dict[str, bool]
     request: dict[str, Any]  # in a form to compare
     example: Sequence[int]  # the frame that the choices come from, and its checksum
+    largest_feature: float | None = None  # of that frame
 
 
 def pixels(source: Source, reader: FrameReader, reading: Reading) -> Array:
@@ -129,6 +130,7 @@ def _create(
         "shape": frame.shape[1:],
         "reading": asdict(request.reading),
         "outputs": request.outputs,
+        "largest_feature": result.largest_feature,
         "example": (index, checksum(frame)),
     }
     wisdom = {name: text.decode() for name, text in wisdom_in_use().items()}

@@ -73,7 +73,8 @@ def batch(
         client: A `dask.distributed.Client`, whose workers see the same paths.
         threads: All threads on this machine, or those of each frame on a cluster.
         overwrite: Discard an earlier batch in the folder, instead of resuming it.
-        tiff: Also write each frame's amplitude and phase as TIFF; with `unwrap`, unwrapped.
+        tiff: Also write each frame's amplitude and phase as TIFF.
+        unwrap: Store the unwrapped phase too, and write that one as TIFF.
         progress: Show a bar.
         options: Those of `Reconstructor`, where flat, dark and mask may be files too; and how to
             read: `dataset`; `channel`; `select`, as {"T": 0}; `axes`, as "PFYX"; `roi`, as
@@ -99,7 +100,8 @@ def batch(
     with _claimed(folder, overwrite):
         job = pool.call(open_job, request, folder, pool.threads)
         shape = (len(sources), *(n * setup.upsample for n in job.shape))
-        folder.lay_out(job.id, shape, job.setup, job.settings, job.notes)
+        facts = job.setup, job.settings, job.notes, job.largest_feature
+        folder.lay_out(job.id, shape, *facts, job.outputs["unwrap"])
         offsets, outcomes = folder.offsets(job.id), folder.finished(job.id)
         stamps = _stamps(sources)
         _require_same_inputs(pool, folder, job, reading, sources, stamps, outcomes)

@@ -26,7 +26,7 @@ class Task:
     index: int
     source: Source
     stamp: int
-    offset: int  # in the result file
+    offsets: dict[str, int]  # of its images in the result file
 
 
 class Worker:
@@ -50,6 +50,7 @@ class Worker:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ReconstructionWarning)
             self._solve = Reconstructor(self._job.setup, self._job.shape, **options)
+        self._solve._warns = False  # the job's notes stand for all frames
 
     def close(self) -> None:
         self._reader.close()
@@ -62,14 +63,20 @@ class Worker:
         except FRAME_ERRORS as error:
             shape = np.multiply(self._job.shape, self._job.setup.upsample)
             blank = np.full(shape, np.nan, self._job.settings["dtype"])
-            self._folder.write_frame(self.id, task.offset, blank)
+            blanks = {at: blank if n == "field" else blank.real for n, at in task.offsets.items()}
+            self._folder.write_frame(self.id, blanks)
             return Outcome(task.index, task.stamp, error=" ".join(str(error).split()))
         except Exception as error:
             error.add_note(f"(in frame {task.index})")
             raise
         if result.stopped == "callback":
             raise InterruptedError("the batch was stopped")
-        self._folder.write_frame(self.id, task.offset, result.field)
+        real = result.field.real.dtype
+        images = {
+            at: result.field if name == "field" else result.unwrapped_phase.astype(real, copy=False)
+            for name, at in task.offsets.items()
+        }
+        self._folder.write_frame(self.id, images)
         if self._job.outputs["tiff"]:
             self._write_tiffs(task.index, result)
         outcome = Outcome(task.index, task.stamp, checksum(frame), tuple(result.cost.tolist()))

@@ -76,16 +76,25 @@ _CLEANING = _flags(
 )
 _OBJECT = _flags(
     ("object", "KIND", "auto (default), complex, amplitude, phase or homogeneous"),
-    ("delta-beta", "RATIO", "of a homogeneous object"),
+    ("delta-beta", "RATIO", "of a homogeneous object; auto estimates it from several planes"),
     ("priors", "WHAT", "auto (default), or none for only those named; alone, the paper's method"),
     ("total-variation-of", "WHAT", "field (default) or phase"),
 ) + [Flag(key.replace("_", "-"), *prior._flag) for key, prior in PRIORS.items()]
 _SOLVER = _flags(
-    ("algorithm", "NAME", "auto (default), gs, dr, ppxa or raar"),
+    ("algorithm", "NAME", "auto (default), gs, dr, ppxa, raar; or direct: paganin, tie, ctf"),
     ("alpha", "STEP", "a number, auto (default) or morozov"),
     ("iterations", "N", "a number, auto (default) or morozov"),
+    (
+        "schedule",
+        "STAGES",
+        "auto (default), none, or BINNING:ITERATIONS down to 1: 4:100,2:40,1:10",
+    ),
     ("relaxation", "VALUE", "the lambda of dr and ppxa, or the beta of raar"),
-    ("start", "WHAT", "auto (default), linear, measured, flat, random, or a file with a field"),
+    (
+        "start",
+        "WHAT",
+        "auto (default), ctf, paganin, tie, linear, measured, flat, random, or a file",
+    ),
     ("dtype", "NAME", "complex64 (default) or complex128"),
     ("reproducible", "", "plan the FFTs without timing them"),
 )
@@ -160,7 +169,8 @@ COMMANDS = {
         f"hologram.tif {_BENCH} -o focus.png",
         _PLANES,
         {
-            "geometry": _SEARCH + _OPTICS[:6] + _FROM_NAMES + _REGISTER,
+            "geometry": _SEARCH + _OPTICS[:8] + _FROM_NAMES + _REGISTER,
+            "object": _OBJECT[:2],
             "output": _RUNNING,
             "reading": _READING + _KEEP_ORDER + _CALIBRATION,
         },

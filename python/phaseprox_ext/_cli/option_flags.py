@@ -47,15 +47,20 @@ def options_from(values: Values, reading: Reading) -> dict[str, Any]:
     switches = ("register", "refine_distances", "reproducible")
     options: dict[str, Any] = {key: True for key in switches if key in values}
     options |= {k: units.tidy(values[k]) for k in ("object", "algorithm", "dtype") if k in values}
-    parsers = dict.fromkeys(("alpha", "relaxation", "saturation"), units.number)
-    for key, parse in {**parsers, "iterations": units.count, "flux": _numbers}.items():
+    parsers = dict.fromkeys(("alpha", "relaxation", "delta_beta", "saturation"), units.number)
+    for key, parse in {
+        **parsers,
+        "iterations": units.count,
+        "flux": _numbers,
+        "schedule": _stages,
+    }.items():
         if key in values:  # a word is for the options to judge
             text = units.tidy(values[key])
             options[key] = text if text in _WORDS else parse(flag(key), text)
-    if options.get("saturation") == "none":
-        options["saturation"] = None
+    for key, nothing in {"saturation": None, "schedule": ()}.items():
+        if options.get(key) == "none":
+            options[key] = nothing
     if "delta_beta" in values:
-        options["delta_beta"] = units.number("--delta-beta", values["delta_beta"])
         options.setdefault("object", "homogeneous")
     hot = {"auto": "auto", "mask": True, "keep": False}
     options["hot_pixels"] = hot[one_of("--hot-pixels", values.get("hot_pixels", "auto"), hot)]
@@ -105,6 +110,10 @@ def _map(name: str, reading: Reading) -> Array:
 
 def _numbers(name: str, text: str) -> list[float]:
     return [units.number(name, item) for item in text.split(",")]
+
+
+def _stages(name: str, text: str) -> list[list[int]]:
+    return [[units.count(name, n) for n in pair(name, item)] for item in text.split(",")]
 
 
 def _priors(values: Values, reading: Reading) -> list[Any]:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .._diagnose import feature_text
 from .._lengths import length_text
 from .._pipeline.result import Result
 from .console import Console
@@ -14,12 +15,22 @@ def say_choices(result: Result, console: Console, *, moved: bool) -> None:
         shift = ", shifted {:+.2f} down and {:+.2f} right" if setup.offsets else ""
         shift = shift.format(*setup.offsets[k] if setup.offsets else ())
         console.say(f"Plane {k + 1} lies at {length_text(distance)}{shift}")
-    console.say(f"Noise: {_brief(settings['noise'][0])}. Object: {settings['object']}.")
+    ratio = f", delta / beta {settings['delta_beta']:g}" if settings["delta_beta"] else ""
+    console.say(f"Noise: {_brief(settings['noise'][0])}. Object: {settings['object']}{ratio}.")
     console.say(f"Priors: {', '.join(map(_brief, settings['priors'])) or 'none'}.")
-    console.say(
-        f"{result.iterations} iterations of {settings['algorithm']}, "
-        f"alpha {settings['alpha']:.3g}, misfit {result.cost[-1]:.3g} (stopped: {result.stopped})."
-    )
+    if result.stopped == "direct":
+        console.say(f"Direct method: {settings['algorithm']}.")
+    else:
+        coarse = "".join(
+            f"{n} iterations binned by {b}, " for b, n in settings.get("schedule", ())[:-1]
+        )
+        console.say(
+            f"{coarse}{result.iterations} iterations of {settings['algorithm']}, "
+            f"alpha {settings['alpha']:.3g}, misfit {result.cost[-1]:.3g} "
+            f"(stopped: {result.stopped})."
+        )
+    if result.largest_feature is not None:
+        console.say(feature_text(result.largest_feature))
 
 
 def _brief(value: Any) -> str:

@@ -16,7 +16,7 @@ from .geometry_fit import anchored, fitted_geometry
 from .padding import grid_for
 from .registration import register
 from .sharpness import Sharpness, scan
-from .weights import best_start
+from .weights import best_draft
 
 
 def aligned(planes: Planes, options: Options, tick: Callable[[Any], object] | None) -> Planes:
@@ -39,7 +39,9 @@ def aligned(planes: Planes, options: Options, tick: Callable[[Any], object] | No
     rough = replace(_moved(planes, setup), notes=notes)
     if len(setup.distances) == 1 or not (candidates := drafts(rough, options, tick))[0].weighted:
         return rough
-    trial = best_start(candidates)
+    trial = best_draft(candidates)
+    for _ in range(c.FIT_CORRECTIONS):
+        trial.correct()
     for _ in range(c.FIT_ROUNDS):
         trial.planes = replace(trial.planes, setup=fitted_geometry(trial.wave, **wanted))
         trial.advance(c.FIRST_RUNG - 1, c.TRIAL_ITERATIONS[1])
@@ -56,5 +58,5 @@ def _defocus(planes: Planes, setup: Setup) -> float:
     doubt = 1.2 * c.DISTANCE_DOUBT * min(np.abs(setup.distances))
     if doubt < sharpness.depth / 2:
         return 0.0
-    found = scan(sharpness, given - doubt, given + doubt).distance
+    found = scan(sharpness, given - doubt, given + doubt)
     return found - given if sharpness(found) > c.SHARPER * sharpness(given) else 0.0

@@ -33,17 +33,34 @@ ORDER_RANGE = (0.5, 4.0)  # from nearly white to smoother than any sampled objec
 FLOOR_RANGE = (0.01, 1.2)  # the noise estimate may be far too high, but not too low
 MOST_DRIFT = 1e6  # in effect no limit
 MOST_UNEVENNESS = 0.02  # rms of the light; more would hide a strong object's low frequencies
-DRIFTING = 10  # times the noise: such a drift may be a strong object instead, so both are tried
-STRONG_CONTRAST = 0.15  # rms; from one plane, only such fringes show that an object is strong
-REFIT_MISFIT = 1.3  # times the noise: with less, the linear start has missed nothing
-REFIT_AMPLITUDE = 0.3  # darker parts have no phase to linearise about
+UNSTEADY_EVIDENCE = 0.002  # in the mean log-likelihood: this gain admits uneven or drifting light
 
-# The kind of object: material.py
-X_RAYS = (5e-12, 1e-9)  # metres; shorter waves are electrons', which matter delays as it does light
+# The kind of object: material.py, shading.py and delta_beta.py
+X_RAYS = (5e-12, 1e-9)  # metres
 PHASE_OBJECT = (0.3, 0.05)  # amplitude over phase power, from one plane and from several
-ONE_SIDED_SKEW = 0.5  # of the start's phase, in a field that is mostly empty
-ONE_SIDED_KURTOSIS = 4  # the same for X-rays, whose sign is known
+ABSORBING_MODES = 10  # an amplitude that shows in fewer frequencies is none
+OPAQUE = 0.3  # of the median amplitude: darker parts have no phase to linearise about
+ABSORBING = (2, 0.2)  # times the phase's variance, clear or opaque: its errors pass for phase
+CLEAR_UNEVENNESS = 20  # its gain in the log-likelihood; an unfinished run leaves less
+UNEVEN_LIGHT = (0.006, 0.06)  # rms: less may be the run's own error, and more is not allowed for
+UNEVEN_PRICE = 1.1  # on the trial's misfit: if that rises more, a strong object was taken for light
+MATTER_ABSORPTIONS = (3e-4, 4e-2, 8)  # beta / delta: from, to, and how many to try
+CLEAR_ABSORPTION = 4  # its gain in the log-likelihood, about three standard deviations
+LIGHT_MARGIN = (1.5, 12)  # over uneven light's, as a factor or a lead: some of that fits by chance
+HARMLESS_ABSORPTION = 0.07  # of the phase's contrast; less may be the trial's own error
+STALE_FLAT = 0.5  # of that contrast: air further from the flat's phase means that the beam changed
+RATIO_ITERATIONS = 60  # of the free object from which delta / beta is read
+RATIO_BAND = 0.6  # radians of chi; beyond, an error of the phase beats with it like absorption
+RATIO_SIGNIFICANCE = 3  # standard deviations by which the absorption must show
 LEAST_TILT = 0.004  # from the middle to an edge; less is as likely the object's own fringes
+
+# The sign of the phase: sign.py. Pairs are for any sign, and for the one that X-rays suggest.
+SIGN_BLUR = 1 / 16  # of the frame: the surroundings, for the local skewness
+CLEAR_SKEW = (1.5, 2.0)  # whole and local: more needs no trial. A large dome's rim reaches 1.2
+BOUND_PRICE = (0.06, 0.25)  # the most that a right bound adds to the misfit of a short trial
+SIGN_CONTRAST = (4, 0.005)  # the wrong one adds so many times as much, and this
+AGREEING_SKEW = (1.0, 0.5)  # or else the skewness must agree,
+SIGN_LEAD = (0.008, 0.03)  # and the wrong bound add so much more
 
 # The trial runs: typical_part.py, trial.py and weights.py
 TRIAL_SIDE = 640  # pixels; held-out pixels of such a square give the misfit to under 1 %
@@ -56,7 +73,11 @@ BOTH_LADDER = ((3.4, 0.0), (1.8, 0.0), (1.0, 0.0), (0.6, 0.05), (0.25, 0.5), (0.
 VARIATION_LADDER = (3.4, 1.8, 1.0, 0.6, 0.3, 0.15)
 SMOOTHNESS_LADDER = (10.0, 3.0, 1.0, 0.3, 0.1, 0.03)
 FIRST_RUNG = 3
-RIVAL_MISFIT = 0.95  # a bolder start must predict so much better
+STEADY_HANDICAP = 0.95  # on the misfit under steady light: no held-out pixel shows a lost body
+PLAINER = 1.1  # steady light must give an object with so much less total variation
+FAR_WORSE = 2  # times the misfit; a wrong illumination costs one plane far less
+PHASE_HANDICAP = (0.6, 0.99)  # on a phase object's in X-rays; one plane has no height otherwise
+TIE_HANDICAP = 2.0  # in a dark surround: where it holds at all, that start wins by far
 NOISE_ROUNDS = 3  # of correcting the noise level by the misfit
 NOISE_SETTLED = (0.7, 1.4)  # a smaller correction changes no weight much
 NOISE_FEEDBACK = 1.2  # heavier priors raise the misfit too, and that must not feed on itself
@@ -74,9 +95,19 @@ MOROZOV_PULL = 4.0  # the paper's step is halved from here,
 MOROZOV_ITERATIONS = 3  # until so many iterates stay above the noise
 RAAR_BETA = 0.9  # it leaves shallow minima, yet settles when the terms disagree
 
+# Coarse to fine, and the lowest frequencies: schedule.py
+COARSE_STAGES = ((4, 100), (2, 40))  # 8 x 8 loses too much of any object
+COARSE_SIDE = 128  # pixels; a smaller grid saves nothing
+COARSE_CHI = 25  # radians at a coarse grid's Nyquist frequency: with less, too few fringes are left
+COARSE_SLOPE = 1.5  # radians a coarse pixel, well under the pi that it can carry
+ROUND = (20, 10)  # iterations between Newton steps: from a linear start, and after coarse grids
+NEWTON_BAND = 1.0  # radians of the transfer function; the iterations are quick beyond
+NEWTON_SIGNIFICANCE = 2.0  # standard deviations; with less, noise undoes what the priors found
+
 # Stopping: stop_rules.py
+MOST_IN_ROUNDS, CHANGE_IN_ROUNDS = 200, 0.015  # of the contrast, by a round and its Newton step
 STOP_SPAN = 10  # iterations between two looks at the field
-MOST_WITH_PRIORS, CHANGE_WITH_PRIORS = 100, 0.01  # from a linear start little is left to do
+MOST_WITH_PRIORS, CHANGE_WITH_PRIORS = 200, 0.01  # from a linear start little is left to do
 MOST_ITERATIONS, LEAST_CHANGE = 1000, 1e-3  # from any other start, progress is slow
 LEAST_GAIN = 0.02  # in the misfit, without priors
 BEST_MISFIT_MARGIN = 0.55  # follows the best iterates with 2 to 8 planes and noise from 0.03 to 1
@@ -86,12 +117,60 @@ REGISTRATION_SIDE = 768  # pixels; a larger window costs more and adds little
 DISTANCE_DOUBT = 0.1  # of a distance, to either side
 CLEAR_MATCH, CERTAIN_MATCH = 6.0, 10.0  # a correlation's peak over its scatter
 UNSHIFTED_MATCH = 0.7  # of the peak: straight lines match as well without the shift
+FIT_CORRECTIONS = 2  # more Newton steps first: an unfinished strong object would pull the planes
 FIT_ROUNDS, FIT_STRETCH = 5, 1.5  # the object absorbs a part of each error, so steps are stretched
 FOCUS_WINDOW, FOCUS_SIDE = 1024, 384  # pixels that are read, and that are scored
 FOCUS_BAND = 0.98  # of the gradient's power, which often lies far under Nyquist
 FOCUS_POINTS, FOCUS_TREND = 40, 0.15  # per unit of log distance; the width of the background
-CLEAR_FOCUS = (4.0, 0.004)  # a peak's prominence: over the curve's scatter, and at least
 SHARPER = 1.005  # a focus replaces the given distance only if it is so much sharper
+
+# What can be trusted: trust.py. Decibels are the linear model's, of the contrast over the error.
+DETERMINED = 1 / 3  # of the phase's contrast: a size whose noise is less counts as determined
+TRUSTED = 13  # results fall short of the prediction by up to 3 dB, and under 10 dB they mislead
+SPARSE_FILL = 0.2  # in a field so empty, a bound on the phase gains at least
+SPARSE_ALLOWANCE = (2, 7)  # so much, for a presumed and for a known phase object
+HIDDEN_ABSORPTION = 0.005  # beta / delta of light matter in hard X-rays, which one plane cannot see
+NO_PHASE, AMPLITUDE_ALLOWANCE = 0.03, 9  # of the amplitude's variance; what its priors gain
+LIKELY_PHASE = 10  # radians for each neper, at least, in matter that is not opaque
+STEEP = 2.0  # radians a pixel: such an edge scatters light beyond the grid's band
+OVERFIT = 3  # the most by which a finished run's misfit understates the real one
+
+# Focus by the spectra's rings: ring_fit.py
+FOCUS_PLANES = 3  # the first, the middle and the last; more cost time and add little
+LEAST_FOCUS_SIDE = 16  # pixels; fewer give too few rings to fit
+FOCUS_ZONE = 0.4  # windows: if the first Fresnel zone is wider, hardly a fringe is left inside
+LOWEST_RING = 2.5  # cycles a window; lower ones hold the illumination's unevenness
+LEAST_RINGS = 48  # even if only noise shows, so that each octave of ripple has samples
+RING_WIDTH, MOST_CHI = 0.007, 70  # of the frequency; radians, up to which such rings follow chi
+RING_STEP, RING_KNEE = 0.02, 20  # of the distance; steps are even under so many depths
+ENVELOPE_WIDTH = 0.15  # in log frequency, over which an object's spectrum is smooth
+RING_ERROR = 0.25  # of a ring's power: the model is no better, however many samples there are
+RING_ANGLES = 12  # the nearest is then at most 15 degrees off
+# The rings' depth, and the stray in windows at which they fade: from a weak object to a mixed one.
+RING_SHAPES = ((0.97, 0.45), (0.7, 0.3), (0.35, 0.2))
+
+# Focus by short runs: object_fit.py
+RUN_SIDES = (48, 160)  # pixels: binning leaves at least the first, and cropping at most the second
+RUN_BAND = 0.42  # cycles a binned pixel, under which the signal must stay
+RUN_GRID = 1.4  # windows; the little light that wraps around does not move a dip
+RUN_ERROR = 0.1  # of the contrast: a short run fits no better, however low the noise is
+RUN_VARIATION, RUN_SHARE = 1.0, 0.5  # the weight over the noise; the part of it that is scored
+RUN_PULL, RUN_RELAXATION = 8.0, 1.5  # long steps, which that error allows
+RUN_ITERATIONS = (30, 80)  # to find a dip; to place it, since unfinished runs favour long distances
+RUN_PIXELS, MOST_RUNS = 7e5, 70  # of all the runs that look for a dip: about a second's work
+
+# The verdict: focusing.py. Lengths are parts of the planes' mean distance.
+RING_PEAKS, LEAST_RUNS = 3, 10  # the runs start at so many peaks, and so many other places
+DIP_WIDTH, DIP_STEP = 0.2, 0.06  # to either side, for cells; a bead's dip needs steps this fine
+DIP_SLOPE = 4.0  # of the log cost, on a dip's flanks
+ABSORPTIONS = (0.05, 0.12, 0.25, 0.5, 1.0)  # nepers a radian; tried in turn while the cost falls
+RIVAL_GAP = 0.04  # further off is another answer
+END_GAP = 0.01  # so near to an end of the range, the optimum may lie beyond it
+CLEAR_LEAD, FAINT_LEAD = 25, 8  # in the rings' log-likelihood; a bead's shifted peak leads by 15
+CLEAR_DIP, FAINT_DIP = 0.45, 0.15  # in the log cost; a shallower dip may be 5 % off, or chance
+# A dip's depth, its gap from the rings' peak, and that peak's lead: the fainter, the closer.
+AGREEMENTS = ((0.45, 0.1, 0), (0.3, 0.04, 0), (0.15, 0.02, 8))
+CLEAR_FREE_DIP = 0.15  # a free object fits anywhere, so only its variation dips
 
 # Doubts: doubts.py. Parts of the holograms' contrast that the model leaves, beyond their noise.
 SUSPECT, UNEXPLAINED = 0.15, 0.4  # enough to look for a cause; enough to warn without one

@@ -53,10 +53,13 @@ def outliers(image: Array, *, counts: bool) -> Array | None:
     least = max(c.OUTLIER_COUNTS * counts, 10 * c.LEAST_NOISE * abs(float(image[::3, ::3].mean())))
     step = max(c.OUTLIER_SCATTERS * scatter, least)
     rows, cols = np.nonzero(excess > 4 * step)
-    around = np.stack([wide[rows + k // 3, cols + k % 3] for k in range(9) if k != 4])
-    low, high, value = around.min(0), around.max(0), image[rows, cols]
+    wider = np.pad(image, 2, mode="reflect")
+    near = np.stack([wide[rows + k // 3, cols + k % 3] for k in range(9) if k != 4])
+    # A focus of the light has rings around it. One more outlier may lie among those pixels.
+    around = np.sort([wider[rows + k // 5, cols + k % 5] for k in range(25) if k != 12], axis=0)
+    low, high, value = near.min(0), near.max(0), image[rows, cols]
+    margin = np.maximum(step, c.OUTLIER_RANGES * np.maximum(high - low, around[-2] - around[1]))
     found = np.zeros(image.shape, bool)
-    margin = np.maximum(step, c.OUTLIER_RANGES * (high - low))
     found[rows, cols] = np.maximum(value - high, low - value) > margin
     return found
 

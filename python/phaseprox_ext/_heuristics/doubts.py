@@ -1,6 +1,6 @@
 """Whether the model explains the data, and if not, why."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from .auto import automatic, is_auto
 from .images import chi_per_metre, tiles
 from .registration import register
 
+_UNFINISHED = ("callback", "direct")
+
 
 @dataclass(frozen=True)
 class Doubts:
@@ -19,15 +21,29 @@ class Doubts:
     shifts: dict[int, float] = field(default_factory=dict)  # of the worst plane, in pixels
     distances: dict[int, float] = field(default_factory=dict)  # where the worst plane seems to lie
     unmatched: bool = False  # whether some plane matches no other
+    steep: bool = False  # whether the phase has edges that its pixels cannot follow
 
 
 def doubts_about(wave: Wave, plan: Plan, options: Options) -> Doubts:
     planes = wave.planes
     if planes.holographic and plan.noise_shown is not None:
-        return _in_bright_field(planes, plan.noise_shown, options)
+        # A strong object's trial is far from its end.
+        cost = wave.misfits[-1].fitted / planes.expected_misfit
+        shown = min(plan.noise_shown, cost * (c.OVERFIT if cost > c.NOISE_SETTLED[1] else 1))
+        doubts = _in_bright_field(planes, plan, shown, options)
+        if not doubts.unexplained or wave.phase is None or not plan.material.is_phase:
+            return doubts
+        phase = wave.phase[planes.grid.window]
+        slope = max(np.quantile(np.abs(np.diff(each[::4])), 0.999) for each in (phase, phase.T))
+        if slope < c.STEEP:
+            return doubts
+        # Absorption keeps the height of a body whose edges the grid cannot follow.
+        return Doubts() if plan.material.absorption else replace(doubts, steep=True)
     # Light in a dark surround has no linear start, so only a finished run's cost tells. The
     # projection's is near chi-squared only under even light.
-    finished = automatic(options) and is_auto(options.iterations) and wave.stopped != "callback"
+    finished = (
+        automatic(options) and is_auto(options.iterations) and wave.stopped not in _UNFINISHED
+    )
     scaled = all(plane.statistical for plane in planes.likelihoods)
     if planes.holographic or not (near_field(planes.setup) and finished and scaled):
         return Doubts()
@@ -42,7 +58,7 @@ def _contrast(planes: Planes) -> float:
     return float(np.mean([image.var() for image in planes.images]) / planes.setup.upsample**4)
 
 
-def _in_bright_field(planes: Planes, shown: float, options: Options) -> Doubts:
+def _in_bright_field(planes: Planes, plan: Plan, shown: float, options: Options) -> Doubts:
     setup, noise = planes.setup, planes.relative_noise**2
     # Noise that neighbours share escapes the estimate, but shows in the quietest part of the image.
     quiet = float(np.quantile(tiles(planes.images[0], 16).var(axis=-1), 0.25))
@@ -50,9 +66,11 @@ def _in_bright_field(planes: Planes, shown: float, options: Options) -> Doubts:
     unexplained = np.sqrt(max(shown * noise - floor, 0) / max(_contrast(planes) - floor, floor))
     suspect = bool(unexplained > c.SUSPECT)
     shifts, distances, unmatched = {}, {}, False
-    # A free object can absorb a shift, so that is looked for even if the misfit is not suspect.
+    # Two planes' shift can go into the object, so it is looked for even if the misfit is small.
+    free = len(setup.distances) == 2 and plan.material.kind == "complex"
+    absorbs = free or shown > c.NOISE_SETTLED[1]
     measured = options.register and (options.refine_distances or not suspect)
-    if len(setup.distances) > 1 and not measured:
+    if len(setup.distances) > 1 and (suspect or absorbs) and not measured:
         found = register(planes.images, setup, shifts=True, distances=suspect)
         moved = np.hypot(*np.subtract(found.offsets, setup.offsets or 0).T)
         moved[[] if suspect else found.doubtful] = 0

@@ -1,5 +1,6 @@
 """Plans that still lack their weights and their step: one for each start that is worth a trial."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,13 +9,25 @@ import numpy as np
 
 from .._optics import near_field
 from .._options import Options
-from .._solve import LinearStart, Plan, Planes, Wave, WienerFilter, begin, levelled, linear_start
+from .._solve import (
+    DIRECT,
+    LinearStart,
+    Plan,
+    Planes,
+    Wave,
+    WienerFilter,
+    begin,
+    levelled,
+    linear_start,
+    method_of,
+)
 from .._terms import OwnPrior, PhaseBounds, Prior, Smoothness, Support, TotalVariation
 from . import constants as c
 from .auto import automatic, is_auto, plain
 from .images import tiles
-from .material import least_tilt, material_of, one_sided
-from .spectrum_fit import spectra
+from .material import least_tilt, material_of
+from .schedule import newton_step
+from .spectrum_fit import fitted_spectra
 
 WEIGHTED = (TotalVariation, Smoothness)
 
@@ -25,6 +38,8 @@ class Draft:
     priors: list[Prior]  # whose weights may be open
     spectrum: LinearStart  # of the object
     start: Wave
+    handicap: float = 1.0  # by which its trial's misfit counts
+    unsigned: bool = False  # whether to look for the sign of its phase
 
     @property
     def weighted(self) -> bool:
@@ -41,38 +56,83 @@ def drafts(planes: Planes, options: Options, tick: Callable[[Any], object] | Non
     named = [prior for prior in options.priors if not isinstance(prior, str)]
     priors = [prior if isinstance(prior, Prior) else OwnPrior(prior) for prior in named]
     given, ours = {type(prior) for prior in priors}, automatic(options) and near_field(planes.setup)
+    ours = ours and options.algorithm not in DIRECT
     priors += [kind() for kind in WEIGHTED if ours and kind not in given]
-    start = _start(planes, options)
-    plan = Plan(material, start, least_tilt=least_tilt(planes, material), callback=tick)
+    levels = options.algorithm not in ("paganin", "tie")
+    tilt = least_tilt(planes, material) if levels else math.inf
 
-    # The object's spectrum is fitted only if the start or a smoothness prior needs it.
-    linear = isinstance(start, str) and start == "linear"
     shapeless = any("auto" in vars(p).values() for p in priors if isinstance(p, Smoothness))
-    if isinstance(start, LinearStart):
-        fits = [start]
-    elif linear or (shapeless and near_field(planes.setup)):
-        wiener = WienerFilter(levelled(planes, plan.least_tilt), material)
-        fits = spectra(wiener)[: 2 if linear and open_weights(priors) else 1]
-    else:
-        fits = [LinearStart(*c.USUAL_SPECTRUM)]
+    searching = bool(open_weights(priors))
+    start, *rivals = _starts(planes, options, rivals=searching)
+    name = start if isinstance(start, str) else ""
+    wiener, spectra = (
+        None,
+        [start if isinstance(start, LinearStart) else LinearStart(*c.USUAL_SPECTRUM)],
+    )
+    linear = name in ("linear", "ctf") or (name == "paganin" and options.algorithm != name)
+    judged = options.algorithm in DIRECT and is_auto(options.start) and planes.holographic
+    if (
+        linear
+        or judged
+        or (shapeless and near_field(planes.setup) and not isinstance(start, LinearStart))
+    ):
+        mirrored = name != "linear" and bool(material.absorption)
+        wiener = WienerFilter(levelled(planes, tilt), material, mirrored=mirrored)
+        spectra = fitted_spectra(wiener)
 
-    def draft(spectrum: LinearStart) -> Draft:
-        own = replace(plan, start=spectrum) if linear else plan
-        first = linear_start(wiener, own) if linear else begin(planes, own)
+    def draft(start: Any, spectrum: LinearStart, handicap: float = 1.0) -> Draft:
+        fitted = spectrum if wiener or isinstance(start, LinearStart) else None
+        plan = Plan(material, start, spectrum=fitted, least_tilt=tilt, callback=tick)
+        plan = replace(
+            plan, newton=newton_step(planes, plan), zero_at_air=_zero_at_air(planes, plan, priors)
+        )
+        if options.algorithm in DIRECT:
+            first = Wave(planes, np.empty(0))  # nothing is tried
+        elif wiener and method_of(start) in ("wiener", "ctf"):
+            first = linear_start(wiener, plan)
+        else:
+            first = begin(planes, plan)
         known = [_completed(planes, prior, spectrum) for prior in priors]
-        if ours and material.kind == "phase" and PhaseBounds not in given:
-            known += one_sided(first)
-        return Draft(own, known, spectrum, first)
+        unsigned = ours and material.kind == "phase" and PhaseBounds not in given
+        return Draft(plan, known, spectrum, first, handicap, unsigned and first.phase is not None)
 
-    return [draft(spectrum) for spectrum in fits]
+    if not linear:
+        return [draft(start, spectra[0]), *(draft(r, spectra[0], c.TIE_HANDICAP) for r in rivals)]
+    method = "wiener" if name == "linear" else name
+    found = [draft(replace(spectra[0], method=method), spectra[0])]
+    if searching and len(spectra) > 1:
+        found.append(draft(replace(spectra[1], method=method), spectra[1], c.STEADY_HANDICAP))
+    downstream = all(z * material.absorption > 0 for z in planes.setup.distances)
+    if searching and is_auto(options.start) and downstream:  # it holds for strong objects too
+        found.append(draft(replace(spectra[0], method="paganin"), spectra[0]))
+    return found
 
 
-def _start(planes: Planes, options: Options) -> Any:
+def _starts(planes: Planes, options: Options, *, rivals: bool) -> list[Any]:
+    setup = planes.setup
     if not is_auto(options.start):
-        return options.start
-    if planes.setup.propagator == "fraunhofer" and 0 not in planes.setup.distances:
-        return "random"  # a real spectrum is a symmetric object, and the iterations keep it so
-    return "linear" if planes.holographic and not plain(options) else "measured"
+        return [options.start]
+    if options.algorithm in DIRECT:
+        return [options.algorithm]
+    if setup.propagator == "fraunhofer" and 0 not in setup.distances:
+        return ["random"]  # a real spectrum is a symmetric object, and the iterations keep it so
+    if plain(options) or not near_field(setup):
+        return ["measured"]
+    if planes.holographic:
+        return ["ctf"]
+    # In a dark surround, planes near each other tell the phase by the transport of intensity.
+    transports = rivals and np.ptp(setup.distances) > 0 and options.object in ("auto", "complex")
+    return ["measured", "tie"] if transports else ["measured"]
+
+
+def _zero_at_air(planes: Planes, plan: Plan, priors: list[Prior]) -> bool:
+    """Unless something else fixes the phase: a flat behind an absorbing material, or a prior."""
+    direct = method_of(plan.start) in DIRECT
+    absolute = plan.material.kind == "amplitude" or (plan.material.absorption and planes.has_flat)
+    tied = any(
+        not p._local or (isinstance(p, PhaseBounds) and not p.low <= 0 <= p.high) for p in priors
+    )
+    return direct and not (absolute or tied or planes.own)
 
 
 def _completed(planes: Planes, prior: Prior, spectrum: LinearStart) -> Prior:

@@ -6,20 +6,25 @@ import numpy as np
 
 from .._optics import lines
 from .._options import Options
-from .._solve import Planes, Wave, WienerFilter, levelled
-from .._terms import Material, PhaseBounds, Prior
+from .._solve import DIRECT, Planes, Wave, WienerFilter, levelled, phase_variance, sample_of
+from .._terms import Material
 from . import constants as c
 from .auto import automatic, is_auto
-from .spectrum_fit import cautious_spectrum
+from .spectrum_fit import fitted_spectra
 
 
 def material_of(planes: Planes, options: Options) -> Material:
-    if is_auto(options.object):
-        return Material("phase" if automatic(options) and _hardly_absorbs(planes) else "complex")
-    if not options.delta_beta:
+    if isinstance(options.delta_beta, float):
+        level = 1 / planes.unit if planes.has_flat else 1.0  # phase 0 is the flat's own light
+        return Material("homogeneous", 1 / options.delta_beta, level)
+    if not is_auto(options.object):
         return Material(options.object)
-    level = 1 / planes.unit if planes.has_flat else 1.0  # phase 0 is the flat's own light
-    return Material(options.object, 1 / options.delta_beta, level)
+    if options.algorithm in DIRECT and len(set(planes.setup.distances)) == 1:
+        return Material("phase")
+    asked = automatic(options) and options.algorithm != "tie"
+    return Material(
+        "phase" if asked and planes.holographic and _hardly_absorbs(planes) else "complex"
+    )
 
 
 def least_tilt(planes: Planes, material: Material) -> float:
@@ -27,30 +32,28 @@ def least_tilt(planes: Planes, material: Material) -> float:
     return c.LEAST_TILT if flat_field and min(planes.likelihoods[0].data.shape) >= 8 else math.inf
 
 
-def one_sided(start: Wave) -> list[Prior]:
-    """Matter in an empty field shifts the phase one way only, and knowing so fixes the lowest
-    frequencies, which the holograms barely show. The start's skewness tells the way; X-rays are
-    known to advance, so for them it is enough that the field is mostly empty."""
-    if start.phase is None:
-        return []
-    phase = start.phase[start.planes.grid.window]
-    deviation = (phase[::2, ::2] - phase.mean()) / max(float(phase.std()), 1e-30)
-    skew, kurtosis = np.mean(deviation**3) / c.ONE_SIDED_SKEW, np.mean(deviation**4)
-    if _x_rays(start.planes):
-        sparse = skew < -1 or (kurtosis > c.ONE_SIDED_KURTOSIS and skew < 2)
-        return [PhaseBounds(high=0.0)] if sparse else []
-    return [] if abs(skew) < 1 else [PhaseBounds(high=0.0) if skew < 0 else PhaseBounds(low=0.0)]
+def mostly_absorbs(wave: Wave) -> bool:
+    """Whether a free object is too dark in places, or too poor in phase, to be linear in that."""
+    amplitude, phase = sample_of(wave)
+    opaque = np.quantile(amplitude, 0.01) < c.OPAQUE * np.median(amplitude)
+    return bool(amplitude.var() > c.ABSORBING[bool(opaque)] * phase_variance(amplitude, phase))
 
 
-def _x_rays(planes: Planes) -> bool:
+def x_rays(planes: Planes) -> bool:
     return c.X_RAYS[0] < lines(planes.setup, 0)[0][0] < c.X_RAYS[1]
 
 
 def _hardly_absorbs(planes: Planes) -> bool:
-    """Most samples hardly absorb hard X-rays; the holograms' spectrum tells if this is one."""
-    if not (_x_rays(planes) and planes.holographic):
+    """Whether the holograms' spectrum shows a phase and no amplitude. Most samples hardly absorb
+    hard X-rays, so there a weak amplitude counts as none."""
+    wiener = WienerFilter(levelled(planes, least_tilt(planes, Material("phase"))), Material())
+    spectrum, responses = fitted_spectra(wiener)[0], wiener.responses
+    if x_rays(planes):
+        # From one plane a free object shows little but its edges, so the doubt goes to the phase.
+        return spectrum.amplitude < c.PHASE_OBJECT[len(planes.likelihoods) > 1] * spectrum.phase
+    if len(planes.likelihoods) == 1:  # an absorption would pass for phase
         return False
-    planes = levelled(planes, least_tilt(planes, Material("phase")))
-    spectrum = cautious_spectrum(WienerFilter(planes, Material()))
-    # From one plane a free object shows little but its edges, so the doubt goes to the phase.
-    return spectrum.amplitude < c.PHASE_OBJECT[len(planes.likelihoods) > 1] * spectrum.phase
+    power = responses.powers(spectrum)
+    seen = (power.amplitude * responses.cc / power.noise, power.phase * responses.ss / power.noise)
+    amplitude, phase = (4 * np.sum(ratio / (1 + ratio)) / wiener.redundancy for ratio in seen)
+    return bool(amplitude < c.ABSORBING_MODES < phase)

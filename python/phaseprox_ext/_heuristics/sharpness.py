@@ -1,7 +1,6 @@
 """The distance at which the back-propagated holograms have the sparsest edges."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pyfftw
@@ -11,23 +10,6 @@ from .._checks import Array
 from .._optics import Setup
 from . import constants as c
 from .images import band_power, busiest_crop, chi_per_metre, tapered_contrast
-
-
-@dataclass(frozen=True)
-class Focus:
-    """A focus curve.
-
-    Attributes:
-        distance: From the object to the first plane, in metres.
-        distances: The distances that were tried.
-        sharpness: The gradient's standard deviation over its mean, at each of them.
-        clear: Whether the peak stands well out of the curve.
-    """
-
-    distance: float
-    distances: Array
-    sharpness: Array
-    clear: bool
 
 
 class Sharpness:
@@ -59,11 +41,8 @@ class Sharpness:
                 chi = chi + 2 * np.pi * (down * shift[0] + across * shift[1])[kept]
             total += spectrum[kept] * np.exp(1j * chi)
         self._spectrum = (total * (1 - floor / power[kept])).astype(np.complex64)
-        self.planes = np.subtract(setup.distances[0], setup.distances)  # put one at the object
         per_metre = float(chi_per_metre(setup, 0, np.array(self.cutoff)))
         self.depth = np.pi / per_metre  # of focus
-        # Past this distance, even fringes of half the cutoff leave the window.
-        self.farthest = 2 * np.pi * self.cutoff * min(power.shape) / per_metre
 
     def __call__(self, distance: float) -> float:
         chi = (self._slope * distance).astype(np.float32)
@@ -73,7 +52,7 @@ class Sharpness:
         return float(gradient.std() / max(gradient.mean(), 1e-30))
 
 
-def scan(sharpness: Sharpness, low: float, high: float) -> Focus:
+def scan(sharpness: Sharpness, low: float, high: float) -> float:
     """The most prominent peak between two distances.
 
     The curve rises toward the holograms' own planes whatever the object, so its trend is removed.
@@ -92,14 +71,10 @@ def scan(sharpness: Sharpness, low: float, high: float) -> Focus:
     trend = np.convolve(extended, bell / bell.sum(), "valid")
     prominence = curve - trend
     best = int(prominence[1:-1].argmax()) + 1
-    scatter = np.median(np.abs(np.diff(prominence)))
-    clear = bool(prominence[best] > max(c.CLEAR_FOCUS[0] * scatter, c.CLEAR_FOCUS[1]))
 
     distance, step = distances[best], (distances[best + 1] - distances[best - 1]) / 2
     for _ in range(3):
         tries = distance + step * np.linspace(-1, 1, 7)
         heights = [sharpness(z) - np.interp(z, distances, trend) for z in tries]
         distance, step = tries[int(np.argmax(heights))], step / 3
-    # The curve has a kink wherever a plane meets the object, in focus or not.
-    clear = clear and bool(np.abs(sharpness.planes - distance).min() > sharpness.depth)
-    return Focus(float(distance), distances, curve, clear)
+    return float(distance)

@@ -7,55 +7,52 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from .._solve import LinearStart, Responses, WienerFilter
+from .._solve import LinearStart, Planes, Responses, WienerFilter
+from .._terms import Material
 from . import constants as c
 from .minimise import minimise
 
 
-def spectra(wiener: WienerFilter) -> list[LinearStart]:
-    """The most likely spectrum, and perhaps a rival.
-
-    What the linear model misses is either a changing illumination, which must not be amplified, or
-    a strong object, whose low frequencies are still right. The model cannot tell which, so where it
-    matters there is a second fit that blames nothing on the illumination.
-    """
-    cautious, responses = cautious_spectrum(wiener), wiener.responses
-    drifting = responses.weight * cautious.drift > c.DRIFTING * cautious.floor
-    # Any unevenness of one plane can be fitted as phase, so nothing would refute the rival.
-    credible = responses.planes > 1 or wiener.dd.mean() / responses.weight > c.STRONG_CONTRAST**2
-    if drifting or (credible and cautious.uneven > 0.9 * _most_uneven(wiener)):
-        return [cautious, _fit(wiener, drift=False, uneven=False)]
-    return [cautious]
-
-
-def cautious_spectrum(wiener: WienerFilter) -> LinearStart:
+def fitted_spectra(wiener: WienerFilter) -> list[LinearStart]:
+    """The spectrum in steady light, after one that blames the light if that is clearly likelier.
+    Whatever is blamed on the light is lost to a broad object, and a strong one looks the same."""
     planes, unknowns = wiener.responses.planes, 2 if wiener.material.kind == "complex" else 1
-    # Two planes of a complex object have nothing to spare that would show the illumination.
-    return _fit(wiener, drift=planes > unknowns, uneven=not planes == unknowns == 2)
+    evidence = sampled(wiener)
+    steady = fit(wiener.planes, wiener.material, evidence)
+    # Two planes of a complex object have nothing to spare that would show the illumination, and
+    # an absorbing material accounts for any.
+    if wiener.material.absorption or planes == unknowns == 2:
+        return [steady]
+    unsteady = fit(wiener.planes, wiener.material, evidence, drift=planes > unknowns, uneven=True)
+    gain = evidence.cost(steady)[0] - evidence.cost(unsteady)[0]
+    return [unsteady, steady] if gain > c.UNSTEADY_EVIDENCE else [steady]
 
 
-def _most_uneven(wiener: WienerFilter) -> float:
-    return c.MOST_UNEVENNESS**2 * math.prod(wiener.planes.grid.view)
-
-
-def _fit(wiener: WienerFilter, *, drift: bool, uneven: bool) -> LinearStart:
-    material, view, evidence = wiener.material, wiener.planes.grid.view, _sampled(wiener)
+def fit(
+    planes: Planes,
+    material: Material,
+    evidence: "Evidence",
+    *,
+    drift: bool = False,
+    uneven: bool = False,
+) -> LinearStart:
+    side = evidence.responses.side
     present = [material.kind != "amplitude", not material.is_phase, 1, 1, 1, drift, uneven]
 
     def spectrum(logs: Array, digits: int = 17) -> LinearStart:
         values: list[Any] = [float(f"{v:.{digits}g}") for v in np.exp(logs) * present]
         return LinearStart(*values)
 
-    lowest, most = min(1.5 / max(view), 0.5), _most_uneven(wiener)
-    errors = [c.FLOOR_RANGE, (1e-8, c.MOST_DRIFT), (1e-8, most)]
-    bounds = np.log([(1e-8, 1e8), (1e-8, 1e8), (lowest, 1), c.ORDER_RANGE, *errors])
+    most = c.MOST_UNEVENNESS**2 * math.prod(planes.grid.view) * planes.binning**2
+    shape = [(1e-8, 1e12), (1e-8, 1e12), (min(1.5 / side, 0.5), 1), c.ORDER_RANGE]
+    bounds = np.log([*shape, c.FLOOR_RANGE, (1e-8, c.MOST_DRIFT), (1e-8, most)])
     # The unevenness starts high, since a faint one has no slope to grow along.
     guess = np.log([*c.SPECTRUM_GUESS, 0.3 * most])
     best = minimise(lambda logs: evidence.cost(spectrum(logs)), guess, *bounds.T)
     return spectrum(best, 3)  # so that the last bits of the data do not change the choice
 
 
-def _sampled(wiener: WienerFilter) -> "Evidence":
+def sampled(wiener: WienerFilter) -> "Evidence":
     """About as many frequencies from each octave, with a part of their due weight given back."""
     frequency2 = wiener.responses.frequency2[wiener.unfold]
     chance = np.where(frequency2 > 0, 1 / np.maximum(frequency2, 1e-12), 0)
@@ -77,15 +74,29 @@ class Evidence:
     def __init__(
         self, responses: Responses, sd: Array, cd: Array, dd: Array, shares: Array
     ) -> None:
-        self._responses, self._dd, self._shares = responses, dd, shares
+        self.responses, self._shares = responses, shares
+        self._sd, self._cd, self._dd = sd, cd, dd
         self._crossed = responses.crossed
         self._sd2, self._cd2 = np.abs(sd) ** 2, np.abs(cd) ** 2
         mixed = responses.cc * self._sd2 + responses.ss * self._cd2
         self._both = (mixed - 2 * responses.sc * (sd * cd.conj()).real) * (responses.planes > 1)
 
+    def __len__(self) -> int:
+        return len(self._dd)
+
+    def mixed(self, absorption: float, gain: Array | float = 1.0) -> "Evidence":
+        """For a phase that absorbs too, and an amplitude that is seen with a gain. All the sampled
+        frequencies count alike, so that the cost is a true likelihood."""
+        old, shares = self.responses, np.full(len(self), 1 / max(len(self), 1))
+        sc = old.sc + absorption * old.cc
+        ss = old.ss + absorption * (old.sc + sc)
+        responses = replace(old, ss=ss, sc=gain * sc, cc=gain**2 * old.cc)
+        sd = self._sd + absorption * self._cd
+        return Evidence(responses, sd, gain * self._cd, self._dd, shares)
+
     def cost(self, spectrum: LinearStart) -> tuple[float, Array]:
         """Minus the log-likelihood, and its slope by the logarithm of each parameter."""
-        responses = self._responses
+        responses = self.responses
         power = responses.powers(spectrum)
         noise = power.noise
         p, a = power.phase / noise, power.amplitude / noise
@@ -105,7 +116,7 @@ class Evidence:
         beyond = responses.frequency2 / spectrum.corner**2
         by_corner = by_shape * (2 * spectrum.order) * beyond / (1 + beyond)
         by_order = by_shape * -spectrum.order * np.log1p(beyond)
-        by_errors = (by_noise * part for part in (spectrum.floor, power.drift, power.uneven))
+        by_errors = (by_noise * part for part in (spectrum.floor, *power[-2:]))
         slopes = (by_phase, by_amplitude, by_corner, by_order, *by_errors)
         value, *slope = (float(np.sum(self._shares * part)) for part in (each, *slopes))
         return value, np.array(slope)

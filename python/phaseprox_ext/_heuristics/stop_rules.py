@@ -5,12 +5,12 @@ import math
 from .._checks import InputError
 from .._optics import near_field
 from .._options import Options
-from .._solve import Planes, Stop
+from .._solve import Plan, Planes, Stop
 from . import constants as c
 from .auto import plain
 
 
-def stop_rule(planes: Planes, options: Options) -> Stop:
+def require_costs(planes: Planes, options: Options) -> None:
     silent = [k for k, own in planes.own.items() if not callable(own.scaled.term)]
     for name in ("iterations", "alpha"):
         if silent and getattr(options, name) == "morozov":
@@ -18,14 +18,19 @@ def stop_rule(planes: Planes, options: Options) -> Stop:
                 f'{name} is "morozov", which needs the cost of every plane, but the term of plane '
                 f"{silent[0] + 1} has only a prox; make it callable, or give a number"
             )
+
+
+def stop_rule(planes: Planes, options: Options, plan: Plan) -> Stop:
     if isinstance(options.iterations, int):
         return Stop(options.iterations)
     if options.iterations == "morozov":
         return Stop(c.MOST_ITERATIONS, below=(planes.expected_misfit, "morozov"))
     # The cost of a user's own term has no known level to stop at.
-    if near_field(planes.setup) and plain(options) and not planes.own:
+    if near_field(planes.setup) and plain(options) and not (planes.own or plan.schedule):
         return Stop(c.MOST_ITERATIONS, (_best_misfit(planes), "noise"), c.STOP_SPAN, c.LEAST_GAIN)
-    if planes.holographic:
+    if plan.schedule:
+        return Stop(c.MOST_IN_ROUNDS, least_change=c.CHANGE_IN_ROUNDS)
+    if planes.holographic or plan.zero_at_air:
         return Stop(c.MOST_WITH_PRIORS, span=c.STOP_SPAN, least_change=c.CHANGE_WITH_PRIORS)
     return Stop(c.MOST_ITERATIONS, span=c.STOP_SPAN, least_change=c.LEAST_CHANGE)
 

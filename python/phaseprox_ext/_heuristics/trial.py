@@ -1,16 +1,21 @@
 """A run without some of the pixels, which then tell how well its settings predict."""
 
+import cmath
+import copy
 import math
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
+from .._checks import Array
 from .._optics import near_field
-from .._solve import Planes, Stop, solve
+from .._solve import Planes, Stop, Wave, air_level, followed, solve
 from .._terms import Likelihood, Misfit, Prior, Smoothness, TotalVariation
 from . import constants as c
 from .auto import is_auto
 from .drafts import WEIGHTED, Draft, open_weights
+from .material import mostly_absorbs
 from .padding import reach
 from .steps import relaxation_with_priors, step_with_priors
 from .typical_part import typical_part
@@ -31,6 +36,20 @@ class Trial:
             rungs = c.VARIATION_LADDER if TotalVariation in kinds else c.SMOOTHNESS_LADDER
             self.ladder = tuple((weight, weight) for weight in rungs)
         self.advance(c.FIRST_RUNG, c.TRIAL_ITERATIONS[0])
+        if (
+            draft.plan.newton
+            and not draft.plan.material.is_phase
+            and mostly_absorbs(self.unwrapped())
+        ):
+            self.draft = replace(draft, plan=replace(draft.plan, newton=None))
+        self.correct()
+
+    def correct(self) -> None:
+        """A Newton step, if any. Without it the lowest frequencies' misfit would pass for noise."""
+        if (newton := self.draft.plan.newton) is not None:
+            self.wave = newton(self.unwrapped(), self.draft.plan.material)
+            self.planes = self.wave.planes
+            self.advance(c.FIRST_RUNG, c.TRIAL_ITERATIONS[2])
 
     def advance(self, rung: int, iterations: int) -> float:
         """Returns the held-out misfit."""
@@ -48,6 +67,29 @@ class Trial:
         latest = np.mean(self.wave.misfits[-2:], axis=0)
         self.misfit = Misfit(*latest / self.start.planes.expected_misfit)
         return self.misfit.held_out
+
+    def within(self, bounds: list[Prior]) -> Self:
+        """A new trial from here, with the air at phase 0 and these bounds too."""
+        wave, branch = self.unwrapped(), copy.copy(self)
+        assert wave.phase is not None
+        air = air_level(wave.phase[self.planes.grid.window])
+        branch.wave = Wave(wave.planes, wave.field * cmath.exp(-1j * air), wave.phase - air)
+        branch.draft = replace(self.draft, priors=[*self.draft.priors, *bounds])
+        branch.advance(c.FIRST_RUNG, c.TRIAL_ITERATIONS[0])
+        return branch
+
+    def phase(self) -> Array:
+        """In the window."""
+        phase = self.unwrapped().phase
+        assert phase is not None
+        return phase[self.planes.grid.window]
+
+    def unwrapped(self) -> Wave:
+        assert self.start.phase is not None
+        phase = self.wave.variables[0].f.phase()
+        if phase is None:
+            phase = followed(self.wave.field, self.start.phase, self.planes.grid.window)
+        return replace(self.wave, phase=phase)
 
     @property
     def shown(self) -> float:

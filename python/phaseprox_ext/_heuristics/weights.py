@@ -1,15 +1,15 @@
 """Chooses the start and the priors' weights by how well they predict unseen pixels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
-from .._solve import LinearStart, Plan, Wave, WienerFilter, linear_part
 from .._terms import Prior
 from . import constants as c
 from .drafts import Draft
-from .spectrum_fit import cautious_spectrum
+from .sign import signed
 from .trial import Trial
 
 
@@ -19,33 +19,47 @@ class Weights:
     priors: list[Prior]
     excess: float = 1.0  # the variance that the weights assume, over the noise model's
     shown: float | None = None  # the same, as the data show it with these weights
-    refit: bool = False  # whether the holograms' nonlinear part has misled the start
 
 
-def best_start(candidates: Sequence[Draft]) -> Trial:
-    trial = Trial(candidates[0])
-    for rival in map(Trial, candidates[1:]):
-        trial = rival if rival.misfit.held_out < c.RIVAL_MISFIT * trial.misfit.held_out else trial
-    return trial
+def best_draft(candidates: Sequence[Draft]) -> Trial:
+    """The best start for each kind of object, and the best of those."""
+    kinds = groupby(candidates, lambda draft: draft.plan.material.kind)
+    return min((_best_start(list(starts)) for _, starts in kinds), key=_handicapped)
 
 
-def search(candidates: Sequence[Draft]) -> Weights:
-    trial = best_start(candidates)
-    nonlinear = trial.misfit.held_out >= c.REFIT_MISFIT
+def _handicapped(trial: Trial) -> float:
+    return trial.misfit.held_out * trial.draft.handicap
+
+
+def _best_start(starts: list[Draft]) -> Trial:
+    """Several planes refute a wrong start by their misfit. One plane of a phase object fits any
+    illumination as hills of phase, so there the plainest object wins unless it fits far worse."""
+    first = starts[0]
+    if (
+        len(starts) == 1
+        or len(first.start.planes.likelihoods) > 1
+        or first.plan.material.kind != "phase"
+    ):
+        return min(map(Trial, starts), key=_handicapped)
+
+    def variation(trial: Trial) -> float:
+        phase = trial.phase()
+        steps = np.hypot(np.diff(phase, axis=0)[:, 1:], np.diff(phase, axis=1)[1:])
+        return float(steps.sum()) * (1 if trial.draft.spectrum.uneven else c.PLAINER)
+
+    trials = [Trial(start) for start in starts]
+    for trial in trials:
+        if trial.draft.plan.newton is None:  # as many iterations as the others
+            trial.advance(c.FIRST_RUNG, c.TRIAL_ITERATIONS[2])
+    bar = c.FAR_WORSE * min(trial.misfit.held_out for trial in trials)
+    return min((trial for trial in trials if trial.misfit.held_out <= bar), key=variation)
+
+
+def search(trial: Trial) -> Weights:
+    trial = signed(trial) if trial.draft.unsigned else trial
     _find_noise(trial)
     rung, shown = _best_rung(trial)
-    darkest = np.quantile(np.abs(trial.wave.field[trial.planes.grid.window][::2, ::2]), 0.01)
-    refit = nonlinear and bool(darkest > c.REFIT_AMPLITUDE)
-    return Weights(trial.draft, trial.priors(rung), trial.excess, shown, refit)
-
-
-def refitted(start: Wave, plan: Plan) -> Plan:
-    """With a second spectrum, fitted without the holograms' nonlinear part."""
-    free = plan.material.kind == "complex" and len(start.planes.likelihoods) > 1
-    if not (free and isinstance(plan.start, LinearStart)):
-        return plan
-    wiener = WienerFilter(linear_part(start, plan), plan.material)
-    return replace(plan, start=replace(plan.start, refit=cautious_spectrum(wiener)))
+    return Weights(trial.draft, trial.priors(rung), trial.excess, shown)
 
 
 def _find_noise(trial: Trial) -> None:

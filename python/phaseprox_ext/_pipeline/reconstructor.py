@@ -20,7 +20,8 @@ from .._optics import Grid, Propagation, Setup, lines
 from .._options import Options
 from .._prepare.detector import Detector
 from .._prepare.frames import prepare
-from .._solve import Planes, Progress, Wave, evened, levelled, solve
+from .._solve import Planes, Progress, Wave, lit, solve
+from .._terms import Likelihood
 from .._threads import thread_budget
 from .result import Result, result_of
 
@@ -33,13 +34,16 @@ class Reconstructor:
     Args:
         noise: "auto", a noise model, or a list with a noise model or a `Term` for each plane.
         priors: "auto", or a list, which may hold "auto" too. [] is the paper's method.
-        algorithm: "auto", "gs", "dr", "ppxa" or "raar".
+        algorithm: "auto", "gs", "dr", "ppxa" or "raar"; or the direct "paganin", "tie" or "ctf".
         alpha: The step, for the data as passed; "auto"; or "morozov", the paper's choice.
         iterations: How many; "auto"; or "morozov", to stop once chi-squared is under 1.
+        schedule: "auto", or pairs (binning, iterations) from coarse to fine. The last, of binning
+            1, gives the length of the rounds between Newton steps. () is one plain run.
         relaxation: The lambda of "dr" and "ppxa", or the beta of "raar".
-        start: "auto", "linear", "measured" (the paper's), "flat", "random", or an object field.
-        object: "complex", "amplitude", "phase", or "homogeneous" with a `delta_beta`. "auto" means
-            "complex", or "phase" for X-ray holograms that show little absorption.
+        start: "auto", a direct method, "linear", "measured" (the paper's), "flat", "random", or an
+            object field.
+        object: "complex", "amplitude", "phase", or "homogeneous". "auto" chooses from the data.
+        delta_beta: Of a homogeneous object, or "auto" to estimate it from several distances.
         flat, dark: Frames without the object and without light. Several are averaged; with four
             axes, (planes, frames, rows, columns), each plane has its own.
         mask: True where a pixel is measured.
@@ -92,7 +96,8 @@ class Reconstructor:
         )
         stack = (len(setup.distances), rows, cols)
         self._detector = Detector.from_frames(stack, self._propagation.real, flat, dark, mask)
-        self._notes = _warned(sampling_notes(setup, grid))
+        self._warns = True
+        self._notes = self._warned(sampling_notes(setup, grid))
 
     def __call__(self, intensities: ArrayLike) -> Result:
         """`intensities` has the shape (planes, rows, columns)."""
@@ -100,16 +105,20 @@ class Reconstructor:
         planes = aligned(self._prepare(intensities, options), options, self._trial_callback)
         plan = make_plan(planes, options, self._trial_callback)
         wave = solve(planes, replace(plan, callback=self._callback))
-        doubts = _warned(diagnose(wave, plan, options))
-        return result_of(wave, plan, options, (*planes.notes, *self._notes, *doubts))
+        diagnosis = diagnose(wave, plan, options)
+        notes = (*planes.notes, *self._notes, *self._warned(diagnosis.notes))
+        return result_of(wave, plan, options, notes, diagnosis.largest_feature)
 
     def residuals(self, intensities: ArrayLike, result: Result) -> Array:
         """Data minus model for each plane, over the noise's standard deviation; 0 where masked."""
         options = Options(**result.settings)
         planes = self._prepare(intensities, options).on(result.setup, result._grid)
         plan = make_plan(planes, options, None)
-        lit = evened(levelled(planes, plan.least_tilt), plan)
-        return residuals(Wave(lit, result._whole / planes.unit))
+        planes, field = lit(planes, plan), result._whole / planes.unit
+        if plan.schedule and plan.newton and not plan.material.absorption:  # it fitted the flux too
+            models = map(Likelihood.mean, planes.likelihoods, planes.predicted(field))
+            planes = planes.over(planes.means / list(models))
+        return residuals(Wave(planes, field))
 
     def _prepare(self, intensities: ArrayLike, options: Options) -> Planes:
         frames = as_stack(intensities)
@@ -120,11 +129,10 @@ class Reconstructor:
             )
         return prepare(frames, self.setup, self._propagation, self._detector, options)
 
-
-def _warned(notes: list[str]) -> list[str]:
-    for note in notes:
-        warnings.warn(note, ReconstructionWarning, stacklevel=3)
-    return notes
+    def _warned(self, notes: list[str]) -> list[str]:
+        for note in notes if self._warns else ():
+            warnings.warn(note, ReconstructionWarning, stacklevel=3)
+        return notes
 
 
 def reconstruct(intensities: ArrayLike, setup: Setup, **options: Any) -> Result:

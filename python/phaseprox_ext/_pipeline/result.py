@@ -12,7 +12,7 @@ from .._checks import Array, InputError, finite
 from .._heuristics.padding import grid_for
 from .._optics import Grid, Propagation, Setup, Spectrum, Transfer, field_pixel_size, transfer_to
 from .._options import Options
-from .._solve import Plan, Wave
+from .._solve import DIRECT, Plan, Wave
 from .._threads import thread_budget
 
 
@@ -25,8 +25,10 @@ class Result:
         settings: The options that were used, with every "auto" replaced by its choice. With the
             same data, flat, dark and mask, `reconstruct(data, setup, **settings)` repeats the run.
         cost: Each iteration's mean misfit per measured pixel: chi-squared or the Poisson deviance.
-        stopped: Why: "iterations", "converged", "noise", "morozov" or "callback".
+        stopped: Why: "iterations", "converged", "noise", "morozov", "callback" or "direct".
         notes: What the user should know of the data, such as masked pixels or a poor fit.
+        largest_feature: The width in metres of the largest feature whose phase the data determine,
+            at most about the frame's. None for an amplitude object and in the far field.
     """
 
     setup: Setup
@@ -36,7 +38,8 @@ class Result:
     notes: tuple[str, ...]
     _whole: Array = dataclasses.field(repr=False)  # the object plane, with the border
     _view: tuple[int, int] = dataclasses.field(repr=False)
-    _phase: Array | None = dataclasses.field(default=None, repr=False)  # if a prior followed it
+    _phase: Array | None = dataclasses.field(default=None, repr=False)  # if the run followed it
+    largest_feature: float | None = None
 
     @cached_property
     def field(self) -> Array:
@@ -86,17 +89,25 @@ class Result:
         return grid_for(self.setup, (rows, cols), self._whole.shape)
 
 
-def result_of(wave: Wave, plan: Plan, options: Options, notes: tuple[str, ...]) -> Result:
+def result_of(
+    wave: Wave, plan: Plan, options: Options, notes: tuple[str, ...], largest: float | None
+) -> Result:
     """It takes the wave's field for its own."""
     planes, field = wave.planes, wave.field
     field *= planes.unit
     chosen = {name: getattr(plan, name) for name in ("algorithm", "alpha", "relaxation", "start")}
     settings = {**vars(options), **vars(planes.corrections), **chosen}
     settings.update(priors=[prior._setting for prior in plan.priors], object=plan.material.kind)
+    ratio = float(f"{1 / plan.material.absorption:.12g}") if plan.material.absorption else None
+    settings.update(schedule=plan.schedule, delta_beta=ratio)
+    if plan.algorithm in DIRECT:
+        settings.update(alpha=None, relaxation=None)
     settings.update(iterations=len(wave.misfits), register=False, refine_distances=False)
     phase = None if wave.phase is None else wave.phase[planes.grid.window].copy()
     cost, settled = np.array([each.fitted for each in wave.misfits]), vars(Options(**settings))
-    return Result(planes.setup, settled, cost, wave.stopped, notes, field, planes.grid.view, phase)
+    return Result(
+        planes.setup, settled, cost, wave.stopped, notes, field, planes.grid.view, phase, largest
+    )
 
 
 def unwrapped(field: Array) -> Array:

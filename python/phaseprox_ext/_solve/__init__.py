@@ -1,10 +1,13 @@
 """From planes and a plan to a wave. Nothing here makes a choice."""
 
 from .illumination import evened, levelled
-from .plan import Plan, Progress, Wave
+from .low_frequencies import NewtonStep
+from .plan import DIRECT, Plan, Progress
 from .planes import Corrections, Planes
-from .solver import linear_part, solve
+from .solver import solve
 from .spectrum import LinearStart, Responses
-from .starts import begin, linear_start
+from .starts import begin, linear_start, lit, method_of
 from .stopping import Stop
-from .wiener import WienerFilter
+from .unwrapping import air_level, followed
+from .wave import Wave, phase_variance, sample_of
+from .wiener import WienerFilter, responses_at

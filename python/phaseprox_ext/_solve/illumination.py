@@ -6,11 +6,11 @@ tilt is not its doing, and neither is a broad unevenness that its spectrum canno
 
 import numpy as np
 
-from .._terms import Likelihood
+from .._terms import Likelihood, Material
 from .plan import Plan
 from .planes import Planes
 from .spectrum import LinearStart
-from .wiener import uneven_below
+from .wiener import responses_at
 
 
 def levelled(planes: Planes, least_tilt: float) -> Planes:
@@ -33,7 +33,7 @@ def evened(planes: Planes, plan: Plan) -> Planes:
     if plan.material.kind != "phase" or not isinstance(plan.start, LinearStart) or planes.own:
         return planes
     # An octave lower, since the iterations can still use what the filter had to give up.
-    cutoff = uneven_below(planes, plan.material, plan.start) * planes.setup.upsample / 2
+    cutoff = _uneven_below(planes, plan.material, plan.start) * planes.setup.upsample / 2
 
     def even(plane: Likelihood) -> Likelihood:
         from scipy import fft  # slow to load, and seldom needed
@@ -44,3 +44,12 @@ def evened(planes: Planes, plan: Plan) -> Planes:
         return plane.over(np.maximum(fft.idctn(fft.dctn(image) * passed) / image.mean(), 0.05))
 
     return planes.mapped(even) if cutoff else planes
+
+
+def _uneven_below(planes: Planes, material: Material, spectrum: LinearStart) -> float:
+    """The frequency under which the holograms show the illumination, not a phase object."""
+    frequencies = np.fft.rfftfreq(planes.grid.shape[1])
+    responses = responses_at(planes, material, frequencies**2)
+    power = responses.powers(spectrum)
+    rest = spectrum.floor + responses.ss / responses.planes * power.phase
+    return float(frequencies[np.cumprod((power.uneven > rest)[1:]).sum()])

@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from .._checks import Array
-from .._optics import Transfer
-from .._terms import Material, Misfit, Prior
-from .planes import Planes
+from .._terms import Material, Prior
+from .low_frequencies import NewtonStep
 from .spectrum import LinearStart
-from .splitting import Variable
 from .stopping import Stop
+from .wave import Wave
 
-Algorithm: TypeAlias = Literal["gs", "dr", "ppxa", "raar"]
-NamedStart: TypeAlias = Literal["measured", "flat", "random"]
+Algorithm: TypeAlias = Literal["gs", "dr", "ppxa", "raar", "paganin", "tie", "ctf"]
+DIRECT = ("paganin", "tie", "ctf")
+NamedStart: TypeAlias = Literal["measured", "flat", "random", "paganin", "tie"]
 
 
 @dataclass(frozen=True)
@@ -33,19 +33,6 @@ class Progress:
 
 
 @dataclass(frozen=True)
-class Wave:
-    """A field on the whole grid, in the solver's unit."""
-
-    planes: Planes  # that it explains: over whatever illumination was fitted with it
-    field: Array
-    phase: Array | None = None  # unwrapped
-    lies_in: Transfer = Transfer()  # only a start can lie in a detector's plane
-    misfits: Sequence[Misfit] = ()  # of each iteration, per pixel
-    stopped: str = ""
-    variables: Sequence[Variable] = ()  # from which PPXA can go on
-
-
-@dataclass(frozen=True)
 class Plan:
     material: Material
     start: NamedStart | LinearStart | Array | Wave
@@ -54,7 +41,13 @@ class Plan:
     alpha: float = 1.0  # for the data as passed
     relaxation: float = 1.0
     stop: Stop = Stop(1)
+    # Pairs of a binning and its iterations. A last binning of 1 gives the length of a round.
+    schedule: Sequence[tuple[int, int]] = ()
+    newton: NewtonStep | None = None  # before each round
+    zero_at_air: bool = False
+    spectrum: LinearStart | None = None  # of the object and the data's errors, if it was fitted
     least_tilt: float = math.inf  # a steeper tilt of a plane belongs to the illumination
     resumable: bool = False  # whether the wave keeps its variables, and stays unfinished
     noise_shown: float | None = None  # the variance that a trial found, over the noise model's
+    absorption_doubt: float = 0.0  # the expected error of a presumed material's absorption
     callback: Callable[[Progress], object] | None = None

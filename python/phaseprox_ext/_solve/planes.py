@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._checks import Array
-from .._optics import Grid, Propagation, Setup
+from .._optics import Grid, Intensities, Propagation, Setup
 from .._terms import Likelihood, NoiseModel, OwnLikelihood, Term
 
 
@@ -36,9 +36,22 @@ class Planes:
     holographic: bool  # whether the object only disturbs a wave that fills the detector
     corrections: Corrections
     notes: tuple[str, ...]
+    binning: int = 1  # of these pixels against those that the plan's numbers refer to
 
     def mapped(self, function: Callable[[Likelihood], Likelihood]) -> Self:
         return replace(self, likelihoods=[function(plane) for plane in self.likelihoods])
+
+    def over(self, fluxes: Iterable[float]) -> Self:
+        pairs = zip(self.likelihoods, fluxes, strict=True)
+        return replace(self, likelihoods=[plane.over(float(flux)) for plane, flux in pairs])
+
+    @property
+    def means(self) -> Array:
+        return np.array([plane.mean(plane.signal) for plane in self.likelihoods])
+
+    def predicted(self, field: Array) -> list[Array]:
+        intensities = Intensities(self.propagation, self.setup, field)
+        return [intensities[k] for k in range(len(self.likelihoods))]
 
     def on(self, setup: Setup, grid: Grid) -> Self:
         return replace(self, setup=setup, propagation=self.propagation.on(setup, grid))

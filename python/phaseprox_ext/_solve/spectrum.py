@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array, check_field, non_negative, positive
+from .._checks import Array, check_field, non_negative, one_of, positive
 
 _PARAMETERS = ("phase", "amplitude", "corner", "order", "floor", "drift", "uneven", "body")
 
@@ -20,6 +20,9 @@ class LinearStart:
     illumination with the power `uneven` at the lowest frequencies. The phase of a large body under
     its texture adds `body` / (1 + (f side)^2)^2, where side is the window's longer one.
 
+    With the `method` "ctf" or "paganin" the start is that algorithm's result, with the air at phase
+    0, and the spectrum serves the rounds of a schedule too.
+
     With a `refit`, a few iterations follow. They tell the nonlinear part of the holograms, and the
     rest gives the real start, for an object with that second spectrum.
     """
@@ -33,10 +36,12 @@ class LinearStart:
     uneven: float = 0.0
     body: float = 0.0
     refit: "LinearStart | None" = None
+    method: str = "wiener"
 
     def __post_init__(self) -> None:
         if not isinstance(self.refit, LinearStart | None):
             raise TypeError(f"refit is {self.refit!r}; expected a LinearStart or None")
+        one_of("method", self.method, ("wiener", "ctf", "paganin"))
         for name in _PARAMETERS:
             check_field(self, name, positive if name in ("corner", "floor") else non_negative)
 
@@ -63,6 +68,7 @@ class Responses:
     ss: Array
     sc: Array
     cc: Array
+    chi: Array  # the largest phase of any plane's transfer function
 
     @property
     def crossed(self) -> Array | float:
@@ -74,6 +80,12 @@ class Responses:
         broad = 1 / (1 + self.frequency2 * self.side**2)
         drift = self.weight * spectrum.drift * shape
         uneven = self.weight * spectrum.uneven * broad * broad * broad
-        noise = spectrum.floor + drift + uneven
         phase = spectrum.phase * shape + spectrum.body * broad * broad
-        return Powers(phase, spectrum.amplitude * shape, noise, drift, uneven)
+        return Powers(
+            phase, spectrum.amplitude * shape, spectrum.floor + drift + uneven, drift, uneven
+        )
+
+    def information(self, power: Powers) -> Array:
+        """One over the variance with which the data tell the phase, whatever the amplitude is."""
+        a = power.amplitude / power.noise
+        return np.asarray((self.ss + a * self.crossed) / (power.noise * (1 + a * self.cc)))

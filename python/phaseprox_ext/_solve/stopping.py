@@ -17,6 +17,10 @@ class Stop:
     least_gain: float = 0.0  # stop if the misfit falls by less than this part
     least_change: float = 0.0  # stop if the field changes by less than this part of its contrast
 
+    def allows(self, change: float, done: int) -> bool:
+        """The bar doubles on the way to the cap: what still creeps by then is hardly worth it."""
+        return bool(self.least_change and change <= self.least_change * (1 + done / self.most))
+
 
 class StopCheck:
     """Applies a `Stop` to one run."""
@@ -32,15 +36,19 @@ class StopCheck:
         stalls = stop.least_gain and len(costs) > 2 * span
         if stalls and min(costs[-span:]) > (1 - stop.least_gain) * min(costs[:-span]):
             return "converged"
-        if stop.least_change and len(costs) % span == 0 and self._settled(field()[self._window]):
+        if (
+            stop.least_change
+            and len(costs) % span == 0
+            and stop.allows(self._change(field()), len(costs))
+        ):
             return "converged"
         return "iterations" if len(costs) >= stop.most else None
 
-    def _settled(self, field: Array) -> bool:
-        last, now = self._last, field[::2, ::2].copy()
+    def _change(self, field: Array) -> float:
+        last, now = self._last, field[self._window][::2, ::2].copy()
         self._last = now
         if last is None:
-            return False
+            return math.inf
         turn = np.exp(1j * np.angle((last.conj() * now).sum()))  # no data fix this phase
         change = np.sqrt(np.mean(np.abs(now - last * turn) ** 2))
-        return bool(change <= self._stop.least_change * now.std())
+        return float(change / max(now.std(), 1e-30))

@@ -33,6 +33,7 @@ class Penalties:
 
     propagation: Propagation
     upsample: int
+    binning: int  # of the grid's pixels against those that the priors refer to
     unit: float
     alpha: float
     variation: dict[str, float] = field(default_factory=dict)  # of the "field" or the "phase"
@@ -60,7 +61,7 @@ class Penalties:
         terms: list[SplitTerm] = []
         for coordinates, weight in weights.items():
             prior = _core.ObjectPrior()
-            prior.coordinates, prior.variation = coordinates, self.alpha * weight
+            prior.coordinates, prior.variation = coordinates, self.alpha * weight / self.binning
             prior.level, prior.absorption = material.level, material.absorption
             for name, value in self.parameters.items():
                 setattr(prior, name, value)
@@ -93,9 +94,12 @@ class ObjectTerm(ImageTerm):
         super().take_over(earlier)
         self._kernel = earlier._kernel
 
-    def finish(self, field: Array) -> Array | None:
+    def phase(self) -> Array | None:
+        return self._kernel.phase()
+
+    def finish(self, field: Array, phase: Array | None) -> Array | None:
         """The solution comes out of transforms, whose rounding would give a real object a phase."""
         self._prior.variation = 0
-        self._kernel.reset(self._kernel.phase())
+        self._kernel.reset(phase)
         self._prox(field, field)
-        return self._kernel.phase()
+        return phase if (followed := self.phase()) is None else followed

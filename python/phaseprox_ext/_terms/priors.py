@@ -81,7 +81,7 @@ class Smoothness(Prior):
         if self.weight == 0:
             return
         grid, earlier = penalties.propagation.grid, penalties.curvature
-        across, down = (f * grid.pixel_size for f in grid.quarter_frequencies())
+        across, down = (f * grid.pixel_size / penalties.binning for f in grid.quarter_frequencies())
         shape = (1 + (across**2 + down**2) / float(self.corner) ** 2) ** float(self.order)
         table = penalties.alpha * (float(self.weight) * (shape - 1))
         penalties.curvature = table if earlier is None else earlier + table

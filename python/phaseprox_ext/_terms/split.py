@@ -84,9 +84,13 @@ class SplitTerm(ABC):
             fields.append(field)
         return sum(fields[1:], fields[0])
 
-    def finish(self, field: Array) -> Array | None:
-        """Rids the solution of rounding, in place. Returns its unwrapped phase, if known."""
+    def phase(self) -> Array | None:
+        """The solution's unwrapped phase, if this term follows it."""
         return None
+
+    def finish(self, field: Array, phase: Array | None) -> Array | None:
+        """Rids the solution of rounding, in place. Returns its unwrapped `phase` likewise."""
+        return phase
 
     def _state_of(self, channel: int) -> Array:
         assert self._state is not None

@@ -2,7 +2,7 @@
 
 from .._checks import InputError
 
-CURRENT = 1
+CURRENT = 2
 
 
 def require_known(version: object, name: object) -> None:

@@ -40,6 +40,7 @@ def load(path: str | os.PathLike[str], frame: int | None = None) -> "Result":
         setup, settings, notes = (
             read_record(file, name) for name in ("setup", "settings", "notes")
         )
+        notes, largest = tuple(notes), file.attrs.get("largest_feature")
         if batch != (frame is not None):
             expected = f"one of the {len(file['field'])} frames" if batch else "none for one result"
             raise InputError(f"frame is {frame}; expected {expected}")
@@ -49,13 +50,14 @@ def load(path: str | os.PathLike[str], frame: int | None = None) -> "Result":
             if file["status"][frame] != DONE:
                 raise InputError(f"frame is {frame}; expected one that {source} marks as done")
             field, cost = file["field"][frame], file["cost"][frame]
-            return Result(setup, settings, cost, "iterations", tuple(notes), field, field.shape)
+            stopped = "iterations" if cost.size else "direct"
+            phase = file["unwrapped_phase"][frame] if "unwrapped_phase" in file else None
+            return Result(setup, settings, cost, stopped, notes, field, field.shape, phase, largest)
         grid = file.get("padded_field", file["field"])[()]
         phase = file["unwrapped_phase"][()] if "unwrapped_phase" in file else None
         cost, stopped = file["cost"][()], file.attrs["stopped"]
-        return Result(
-            setup, settings, cost, stopped, tuple(notes), grid, file["field"].shape, phase
-        )
+        view = file["field"].shape
+        return Result(setup, settings, cost, stopped, notes, grid, view, phase, largest)
 
 
 def write_result(path: Path, result: "Result") -> None:
@@ -65,6 +67,8 @@ def write_result(path: Path, result: "Result") -> None:
         write_record(file, "result", **record)
         file.attrs.update(stopped=result.stopped, pixel_size=result.pixel_size)
         file["field"], file["cost"] = result.field, result.cost
+        if result.largest_feature is not None:
+            file.attrs["largest_feature"] = result.largest_feature
         if result._whole.shape != result.field.shape:
             file["padded_field"] = result._whole
         if result._phase is not None:

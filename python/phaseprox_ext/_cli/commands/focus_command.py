@@ -1,7 +1,10 @@
 """`phaseprox focus`"""
 
+from dataclasses import replace
+from typing import Any
+
 from ..._lengths import length_text
-from ..._pipeline.autofocus import focus
+from ..._pipeline.autofocus import UNCLEAR, focus
 from ..._plotting import focus_curve
 from ...io._atomic import drafts
 from ...io._frames import FrameReader
@@ -11,14 +14,15 @@ from ..config import Values
 from ..console import Console
 from ..files import one_frame, output_path, require_writable, side_files
 from ..option_flags import count_from, reading_from
-from ..setup_flags import setup_from
+from ..setup_flags import flag, setup_from
 
 
 def run(values: Values, console: Console) -> None:
     reading = reading_from(values)
     inputs = one_frame(values, reading, console)
     frame = inputs.frame
-    if len(frame) == 1 and "distances_from_names" not in values:
+    cone = "source_to_object" in values
+    if len(frame) == 1 and not cone and "distances_from_names" not in values:
         values = {"distances": "0", **values}
     setup = setup_from(values, len(frame), [place.path for place in frame])
     picture = output_path(values, "focus.png")
@@ -30,14 +34,24 @@ def run(values: Values, console: Console) -> None:
     with FrameReader(reading) as reader:
         intensities = reader.read(frame)
     images = calibration(frame, reading, *(values.get(key) for key in ("flat", "dark", "mask")))
-    options = {"register": "register" in values, "threads": count_from(values, "threads"), **images}
-    found = focus(intensities, setup, search, **options)
+    options: dict[str, Any] = {"register": "register" in values, **images}
+    if "delta_beta" in values:
+        ratio = units.number("--delta-beta", values["delta_beta"])
+        options |= {"object": "homogeneous", "delta_beta": ratio}
+    if "object" in values:
+        options["object"] = units.tidy(values["object"])
+    if cone:
+        for key in ("source_to_object", "source_to_detector"):
+            options[key] = units.lengths(flag(key), values[key], len(frame))
+        setup = replace(setup, pixel_size=units.length("--pixel-size", values["pixel_size"]))
+    found = focus(intensities, setup, search, threads=count_from(values, "threads"), **options)
 
     picture.parent.mkdir(parents=True, exist_ok=True)
     with drafts(picture) as (draft,):
-        focus_curve(draft, found)
-    distances = [distance - setup.distances[0] + found.distance for distance in setup.distances]
-    print(f"--distances {','.join(length_text(z).replace(' ', '') for z in distances)}")
+        focus_curve(draft, found, "Source to object" if cone else "Distance to the first plane")
+    given = options.get("source_to_object", setup.distances)
+    listed = ",".join(length_text(z - given[0] + found.distance).replace(" ", "") for z in given)
+    print(f"{'--source-to-object' if cone else '--distances'} {listed}")
     console.say(f"The focus curve is in {picture}.")
     if not found.clear:
-        console.warn("No peak stands out. Look at the curve, and try --search or --roi.")
+        console.warn(UNCLEAR)

@@ -1,0 +1,94 @@
+"""How much of the object these data determine, by the linear model's errors."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._checks import Array
+from .._optics import near_field
+from .._options import Options
+from .._solve import LinearStart, Plan, Wave, phase_variance, responses_at, sample_of
+from .._terms import PhaseBounds
+from . import constants as c
+from .auto import is_auto
+from .material import x_rays
+
+
+@dataclass(frozen=True)
+class Trust:
+    largest_feature: float | None = None  # in metres; None if there is no phase or no linear model
+    error: float = 0.0  # the expected one over the object's contrast, if it is worth a word
+    of: str = "phase"
+    cause: str = ""  # "one plane", "absorption", "light", "broad" or "fine"
+
+
+def trust_in(wave: Wave, plan: Plan, options: Options) -> Trust:
+    planes, material = wave.planes, plan.material
+    if not near_field(planes.setup):
+        return Trust()
+    side = max(planes.grid.view)
+    frequency = np.geomspace(0.5 / side, 0.56, 1500)  # a disc with the area of the whole band
+    areas = 2 * np.pi * frequency * np.gradient(frequency)
+    responses = responses_at(planes, material, frequency**2)
+    free = LinearStart(1, 0 if material.is_phase else 1e9, 1, 0)
+    spectrum = plan.spectrum or free
+    excess = max(wave.misfits[-1].fitted / planes.expected_misfit, 1) if wave.misfits else 1
+    if plan.schedule and material.kind == "complex" and excess < c.NOISE_SETTLED[1]:
+        spectrum = replace(spectrum, drift=0.0, uneven=0.0)  # the run has explained those
+    power = responses.powers(spectrum)
+    information = np.maximum(responses.information(power) / excess, 1e-30)
+
+    amplitude, phase = sample_of(wave)
+    amplitude /= max(amplitude.mean(), 1e-30)
+    contrast, broad = phase_variance(amplitude, phase), np.cumprod(responses.chi < np.pi / 2) > 0
+    # Going down in frequency, the noise adds up until it hides the phase.
+    hidden = np.cumsum((areas / information * broad)[::-1])[::-1] > c.DETERMINED**2 * contrast
+    widest = planes.grid.pixel_size * 0.5 / np.append(frequency, np.inf)[hidden.sum()]
+    largest = None if material.kind == "amplitude" else float(f"{widest:.2g}")
+    if plan.spectrum is None or not planes.holographic:
+        return Trust(largest)
+
+    one_plane = len(set(planes.setup.distances)) == 1
+    assumed = one_plane and is_auto(options.object) and material.kind == "phase"
+    doubt = c.HIDDEN_ABSORPTION if assumed else plan.absorption_doubt
+    mistaken = np.minimum(doubt / (responses.chi + abs(material.absorption) + 1e-9), 3)
+
+    def judged(of: str, signal: Array, information: Array, allowance: float) -> Trust:
+        errors = areas * signal / (1 + information * signal)
+        absorbed = (areas * signal - errors) * mistaken**2
+        errors += absorbed
+        # A rod stands far out of a spectrum that is the same in all directions.
+        total = max(np.sum(areas * signal), contrast * bool(material.absorption), 1e-30)
+        decibels = -10 * math.log10(max(errors.sum(), 1e-40) / total)
+        if decibels + allowance >= c.TRUSTED:
+            return Trust(largest)
+        cause = "broad" if of == "phase" and errors[broad].sum() > errors.sum() / 2 else "fine"
+        if cause == "broad" and spectrum.uneven + spectrum.drift > 0:
+            cause = "light"
+        if absorbed.sum() > errors.sum() / 2:
+            cause = "absorption"
+        if assumed or (one_plane and material.kind == "complex"):
+            cause = "one plane"
+        return Trust(largest, min(10 ** (-decibels / 20), 1), of, cause)
+
+    if material.is_phase or (
+        material.kind == "complex" and contrast >= c.NO_PHASE * amplitude.var()
+    ):
+        # Unless the phase object is known, a hidden absorption may undo a bound's gain.
+        gain = c.SPARSE_ALLOWANCE[not is_auto(options.object) or x_rays(planes)]
+        return judged("phase", power.phase, information, gain * _is_sparse(plan, phase))
+    seen = responses.cc / (power.noise * excess)
+    trust = judged("amplitude", power.amplitude, seen, c.AMPLITUDE_ALLOWANCE)
+    if trust.error or material.kind == "amplitude":
+        return trust
+    # No phase shows. That says something only if one that goes with this amplitude would have.
+    return judged(
+        "phase", c.LIKELY_PHASE**2 * power.amplitude, information, c.AMPLITUDE_ALLOWANCE / 2
+    )
+
+
+def _is_sparse(plan: Plan, phase: Array) -> bool:
+    """Whether bounded air fills in what the data leave open."""
+    filled = np.mean(np.abs(phase - np.median(phase)) > 0.1 * np.ptp(phase))
+    return bool(filled < c.SPARSE_FILL and any(isinstance(p, PhaseBounds) for p in plan.priors))
