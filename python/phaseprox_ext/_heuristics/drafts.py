@@ -121,7 +121,7 @@ def _starts(planes: Planes, options: Options, *, rivals: bool) -> list[Any]:
     if planes.holographic:
         return ["ctf"]
     # In a dark surround, planes near each other tell the phase by the transport of intensity.
-    transports = rivals and np.ptp(setup.distances) > 0 and options.object in ("auto", "complex")
+    transports = rivals and not planes.one_distance and options.object in ("auto", "complex")
     return ["measured", "tie"] if transports else ["measured"]
 
 

@@ -19,7 +19,7 @@ def material_of(planes: Planes, options: Options) -> Material:
         return Material("homogeneous", 1 / options.delta_beta, level)
     if not is_auto(options.object):
         return Material(options.object)
-    if options.algorithm in DIRECT and len(set(planes.setup.distances)) == 1:
+    if options.algorithm in DIRECT and planes.one_distance:
         return Material("phase")
     asked = automatic(options) and options.algorithm != "tie"
     return Material(

@@ -28,7 +28,9 @@ def make_plan(planes: Planes, options: Options, tick: Callable[[Any], object] | 
         options = replace(options, delta_beta=_ratio(planes, options, tick))
     if options.algorithm in DIRECT:
         plan = _direct(planes, options)
-        if options.algorithm != "ctf" or not _may_be_shaded(planes, options, plan):
+        # Uneven light is confirmed by a trial run, so here only an absorption can change the plan.
+        absorbs = options.algorithm == "ctf" and _untold_matter(planes, options)
+        if not (absorbs and _may_be_shaded(planes, options, plan)):
             return plan
         wave = solve(planes, plan)
     else:
@@ -43,17 +45,21 @@ def make_plan(planes: Planes, options: Options, tick: Callable[[Any], object] | 
     return _shaded(planes, options, plan, Shading(wave))
 
 
+def _untold_matter(planes: Planes, options: Options) -> bool:
+    """Whether the object is ours to choose, in X-rays, where any absorption follows the phase."""
+    return is_auto(options.object) and x_rays(planes)
+
+
 def _may_be_shaded(planes: Planes, options: Options, plan: Plan) -> bool:
     """Whether we fitted the spectrum of a phase object, and there are planes to check it with."""
     ours = is_auto(options.start) and isinstance(plan.start, LinearStart) and plan.start.order > 0
-    return ours and plan.material.kind == "phase" and len(set(planes.setup.distances)) > 1
+    return ours and plan.material.kind == "phase" and not planes.one_distance
 
 
 def _shaded(planes: Planes, options: Options, plan: Plan, shading: Shading) -> Plan:
     """The plan anew, for one material or for uneven light, if either shows."""
     assert isinstance(plan.start, LinearStart)
-    presumed = is_auto(options.object) and x_rays(planes)
-    absorption, doubt = shading.absorption() if presumed else (0.0, 0.0)
+    absorption, doubt = shading.absorption() if _untold_matter(planes, options) else (0.0, 0.0)
     ratio = float(f"{1 / absorption:.3g}") if absorption else None
     if ratio and _flat_holds(planes, ratio):
         bounds = [p for p in plan.priors if isinstance(p, PhaseBounds) and p not in options.priors]
@@ -81,8 +87,8 @@ def _candidates(
     planes: Planes, options: Options, tick: Callable[[Any], object] | None
 ) -> list[Draft]:
     candidates = drafts(planes, options, tick)
-    presumed = is_auto(options.object) and automatic(options) and planes.holographic
-    if presumed and x_rays(planes) and not candidates[0].plan.material.is_phase:
+    presumed = automatic(options) and planes.holographic and _untold_matter(planes, options)
+    if presumed and not candidates[0].plan.material.is_phase:
         # To the linear model, a strong phase looks like absorption.
         handicap = c.PHASE_HANDICAP[len(planes.likelihoods) > 1]
         rivals = drafts(planes, replace(options, object="phase"), tick)
@@ -123,7 +129,7 @@ def _completed(planes: Planes, options: Options, found: Weights) -> Plan:
 
 def _ratio(planes: Planes, options: Options, tick: Callable[[Any], object] | None) -> float:
     """Delta / beta, from a run that leaves the absorption free."""
-    if len(set(planes.setup.distances)) < 2 or not planes.holographic:
+    if planes.one_distance or not planes.holographic:
         raise InputError(
             'delta_beta is "auto"; that needs several distances and light that fills the detector'
         )
@@ -163,7 +169,5 @@ def _direct(planes: Planes, options: Options) -> Plan:
         options = replace(options, start=white)
     draft = drafts(planes, options, None)[0]
     newton = draft.plan.newton if draft.spectrum.order else None
-    draft = replace(
-        draft, plan=replace(draft.plan, zero_at_air=draft.plan.zero_at_air and not draft.priors)
-    )
-    return replace(draft.plan, priors=draft.priors, algorithm=name, newton=newton, stop=Stop(0))
+    plan = replace(draft.plan, zero_at_air=draft.plan.zero_at_air and not draft.priors)
+    return replace(plan, priors=draft.priors, algorithm=name, newton=newton, stop=Stop(0))

@@ -49,8 +49,7 @@ def trust_in(wave: Wave, plan: Plan, options: Options) -> Trust:
     if plan.spectrum is None or not planes.holographic:
         return Trust(largest)
 
-    one_plane = len(set(planes.setup.distances)) == 1
-    assumed = one_plane and is_auto(options.object) and material.kind == "phase"
+    assumed = planes.one_distance and is_auto(options.object) and material.kind == "phase"
     doubt = c.HIDDEN_ABSORPTION if assumed else plan.absorption_doubt
     mistaken = np.minimum(doubt / (responses.chi + abs(material.absorption) + 1e-9), 3)
 
@@ -68,7 +67,7 @@ def trust_in(wave: Wave, plan: Plan, options: Options) -> Trust:
             cause = "light"
         if absorbed.sum() > errors.sum() / 2:
             cause = "absorption"
-        if assumed or (one_plane and material.kind == "complex"):
+        if assumed or (planes.one_distance and material.kind == "complex"):
             cause = "one plane"
         return Trust(largest, min(10 ** (-decibels / 20), 1), of, cause)
 

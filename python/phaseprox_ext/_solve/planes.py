@@ -61,6 +61,11 @@ class Planes:
         return self.propagation.grid
 
     @property
+    def one_distance(self) -> bool:
+        """However many planes lie there, they cannot tell phase from absorption."""
+        return len(set(self.setup.distances)) == 1
+
+    @property
     def images(self) -> list[Array]:
         return [plane.filled() for plane in self.likelihoods]
 
