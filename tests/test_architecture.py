@@ -20,7 +20,7 @@ LAYERS = [
     {"_solve"},
     {"_terms"},
     {"_optics"},
-    {"_operators", "_memory", "_lengths"},
+    {"_operators", "_memory", "_lengths", "_pixels"},
     {"_threads"},
     {"_checks", "_core", "_version"},
 ]

@@ -297,3 +297,20 @@ def test_the_unwrapped_phase_is_stored_and_a_bad_frame_has_none(tmp_path, dtype)
     assert np.allclose(stored.unwrapped_phase, alone.unwrapped_phase, atol=1e-4)
     with h5py.File(report.result) as file:
         assert np.isnan(file["unwrapped_phase"][()]).mean(axis=(1, 2)).tolist() == [0, 0, 1]
+
+
+def test_keep_phase_stores_four_bytes_a_pixel(command):
+    phase = -8 * twin.rod(256)
+    frames = twin.x_ray_counts(np.exp((1j + 1 / 200) * phase), [1e-3], 1e4).repeat(20, 0)
+    np.save("scan.npy", frames)
+    flags = (
+        "--wavelength 1Å --pixel-size 100nm --distances 1mm --algorithm paganin --delta-beta 200"
+    )
+    assert command("batch", "scan.npy", *flags.split(), "--keep", "phase", "-o", "out")[0] == 0
+    stored = sum(file.stat().st_size for file in Path("out").rglob("*"))
+    assert 4 < stored / frames.size < 4.2
+    result = pp.io.load("out", 19)
+    assert result.unwrapped_phase.dtype == np.float32
+    assert twin.phase_snr(phase, result.unwrapped_phase) > 25
+    with pytest.raises(ValueError, match="only unwrapped_phase"):
+        _ = result.amplitude

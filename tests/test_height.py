@@ -237,3 +237,24 @@ def test_scattered_gaps_leave_the_binned_planes_their_data(dead, schedule):
     mask = np.random.default_rng(0).random(GRAINS.shape) > dead
     result = pp.reconstruct(data * mask, setup, object="phase", mask=mask, schedule=schedule)
     assert phase_snr(2 * GRAINS, result.unwrapped_phase) > 15
+
+
+@pytest.fixture(scope="module")
+def large_beads():
+    phase = -2 * twin.balls(512)
+    setup = x_ray_setup([0.04, 0.05, 0.06])
+    return phase, x_ray_counts(np.exp(1j * phase), setup.distances, 2000), setup
+
+
+def test_settings_from_a_coarse_grid_serve_as_well_as_those_from_the_fine_one(
+    large_beads, monkeypatch
+):
+    phase, data, setup = large_beads
+    fine = pp.reconstruct(data, setup, object="phase")
+    monkeypatch.setattr(constants, "LARGE_TRIAL", 512)
+    coarse = pp.reconstruct(data, setup, object="phase")
+    (binning, iterations), *_ = coarse.settings["schedule"]
+    assert (binning, iterations < dict(constants.COARSE_STAGES)[4], coarse.notes) == (4, True, ())
+    assert_array_equal(pp.reconstruct(data, setup, **coarse.settings).field, coarse.field)
+    scores = [phase_snr(phase, each.unwrapped_phase) for each in (coarse, fine)]
+    assert scores[0] > max(25, scores[1] - 1.5)

@@ -49,7 +49,7 @@ def test_a_result_loads_back_whole(tmp_path, result):
 def test_the_phase_is_the_fields_argument(result, dtype):
     field = twin.random_field((40, 37), dtype=dtype)
     field[0, :8] = 0, 1, -1, 1j, -1j, 1e-30 - 1e-30j, 1e30 + 1j, np.nan
-    phase = replace(result, _whole=field, _view=field.shape).phase
+    phase = replace(result, _wave=field, _view=field.shape).phase
     assert phase.dtype == field.real.dtype
     assert_allclose(phase, np.angle(field.astype(complex)), rtol=4 * np.finfo(dtype).eps)
 

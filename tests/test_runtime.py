@@ -174,3 +174,22 @@ def test_an_unknown_pyfftw_is_driven_through_python(monkeypatch):
     x = twin.random_field((198, 182))
     image = pp.simulate(x, pp.Setup(twin.WAVELENGTH, twin.PIXEL, [1e-3], "fresnel", 0), threads=2)
     assert_allclose(image[0], abs(twin.propagate(x, 1e-3)) ** 2, atol=1e-10)
+
+
+@pytest.mark.parametrize(("slow", "length"), [(2304, 2560), (2560, 2304)])
+def test_a_padded_length_is_measured_once_and_never_for_reproducible_runs(
+    slow, length, tmp_path, monkeypatch
+):
+    from phaseprox_ext._heuristics.padding import solver_grid
+    from phaseprox_ext._optics import fft_plans
+
+    def grid(**how):
+        return solver_grid(pp.Setup(1e-10, 1e-7, [0.02]), (2048, 2048), **how).shape
+
+    monkeypatch.setenv("PHASEPROX_CACHE", str(tmp_path))
+    monkeypatch.setattr(fft_plans, "_plan", lambda *_: [])
+    for dear in (slow, length):  # the second measurement is never asked for
+        costs = {n: n * (1 + (n == dear)) for n in (1024, 2304, 2560)}
+        monkeypatch.setattr(fft_plans, "_in_use", {})
+        monkeypatch.setattr(fft_plans, "_median_times", lambda _, costs=costs: costs)
+        assert (grid(timed=True), grid(timed=False)) == ((length, length), (2304, 2304))

@@ -82,6 +82,21 @@ class Recursion:
     @property
     def step(self) -> float: ...
 
+class Readings:
+    def __init__(
+        self,
+        data: _Array,
+        weight: _Array | None = None,
+        background: _Array | None = None,
+        light: _Array | None = None,
+        usable: _Array | None = None,
+        uniform_weight: float = 1.0,
+        uniform_background: float = 0.0,
+        gain: float = 1.0,
+        squared: bool = False,
+        counts: bool = False,
+    ) -> None: ...
+
 def coupling(
     shape: tuple[int, int],
     fft: LinePlans,
@@ -95,10 +110,11 @@ def sweeper(
     fft: LinePlans | None,
     corner: tuple[int, int],
     bin: int,
-    data: _Array,
-    weight: _Array | None,
-    background: _Array | None,
+    readings: Readings,
 ) -> Callable[[Model, Recursion, int], tuple[float, float]]: ...
+def detect(
+    waves: _Array, fft: LinePlans, corner: tuple[int, int], bin: int, out: _Array, threads: int
+) -> None: ...
 def whole_term(
     wave: _Array, state: _Array, fft: LinePlans | None
 ) -> tuple[Callable[[Recursion, int], None], Callable[[Recursion, int], None]]: ...
@@ -119,10 +135,91 @@ class ObjectProx:
     def __init__(
         self, shape: tuple[int, int], dtype: np.dtype[Any], coordinates: Coordinates
     ) -> None: ...
-    def reset(self, phase: _Array | None) -> None: ...
+    def reset(self, phase: _Array | None, threads: int = 1) -> None: ...
+    def sweep(
+        self,
+        prior: ObjectPrior,
+        wave: _Array,
+        state: _Array,
+        fft: LinePlans,
+        recursion: Recursion,
+        support: _Array | None,
+        threads: int,
+        /,
+    ) -> None: ...
     def apply(
         self, prior: ObjectPrior, x: _Array, support: _Array | None, out: _Array, threads: int
     ) -> None: ...
     def phase(self) -> _Array | None: ...
 
-def phase_of(field: _Array) -> _Array: ...
+# The jobs of images/jobs.hpp.
+_Taps: TypeAlias = tuple[_Array, _Array]
+_Axis: TypeAlias = tuple[LinePlans, _Array, _Array]
+_Maybe: TypeAlias = _Array | None
+
+def totals(readings: Readings, out: _Array, threads: int, /) -> None: ...
+def signal(
+    readings: Readings, fill: float, offset: float, out: _Array, threads: int, /
+) -> None: ...
+def block_sums(
+    readings: Readings,
+    side: int,
+    count: _Maybe,
+    data: _Array,
+    weight: _Maybe,
+    background: _Maybe,
+    threads: int,
+    /,
+) -> None: ...
+def extremes(readings: Readings, fill: float, step: float, threads: int, /) -> _Array: ...
+def blend(
+    out: _Array, first: _Maybe, a: float, second: _Maybe, b: float, c: float, threads: int, /
+) -> None: ...
+def resample(image: _Array, down: _Taps, across: _Taps, out: _Array, threads: int, /) -> None: ...
+def polar(
+    out: _Array,
+    phase: _Array,
+    amplitude: _Maybe,
+    field: _Maybe,
+    absorption: float,
+    level: float,
+    threads: int,
+    /,
+) -> None: ...
+def phase_of(field: _Array, guide: _Maybe = None, threads: int = 1) -> _Array: ...
+def logarithm(
+    image: _Array, least: float, level: float, factor: float, out: _Array, threads: int, /
+) -> None: ...
+def steepest(image: _Array, threads: int, /) -> _Array: ...
+def add_response(
+    dispersion: _Array,
+    distance: float,
+    gain: float,
+    absorption: float,
+    s: _Array,
+    c: _Array,
+    threads: int,
+    /,
+) -> None: ...
+def add_products(
+    s: _Array, c: _Array, d: _Array, sd: _Array, cd: _Array, dd: _Array, threads: int, /
+) -> None: ...
+def real_transform(
+    image: _Array,
+    spectrum: _Array,
+    down: LinePlans,
+    across: LinePlans,
+    scale: float,
+    inverse: bool,
+    threads: int,
+    /,
+) -> None: ...
+def cosine_filter(
+    image: _Array,
+    down: _Axis,
+    across: _Axis,
+    p: Sequence[float],
+    q: Sequence[float],
+    threads: int,
+    /,
+) -> None: ...

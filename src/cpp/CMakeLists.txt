@@ -1,6 +1,7 @@
 # The kernels are compiled once per instruction set; the drivers pick one set at run time.
 add_library(phaseprox STATIC
-  runtime/runtime.cpp prox/operators.cpp propagation/passes.cpp priors/object_prox.cpp)
+  runtime/runtime.cpp prox/operators.cpp propagation/passes.cpp priors/object_prox.cpp
+  images/jobs.cpp)
 add_library(phaseprox::phaseprox ALIAS phaseprox)
 target_compile_features(phaseprox PUBLIC cxx_std_17)
 target_include_directories(phaseprox PUBLIC
@@ -9,7 +10,8 @@ target_include_directories(phaseprox PUBLIC
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 
 function(phaseprox_add_kernels level)
-  add_library(phaseprox_${level} OBJECT runtime/kernels.cpp prox/noise_models.cpp)
+  add_library(phaseprox_${level} OBJECT runtime/kernels.cpp prox/noise_models.cpp
+    images/image_kernels.cpp)
   target_include_directories(phaseprox_${level} PRIVATE include .)
   target_compile_definitions(phaseprox_${level} PRIVATE PHASEPROX_ISA=${level})
   target_compile_options(phaseprox_${level} PRIVATE -ffp-contract=fast -fno-math-errno ${ARGN})

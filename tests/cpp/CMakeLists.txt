@@ -17,7 +17,7 @@ if(NOT CATCH2_INCLUDE_DIR)
 endif()
 
 add_executable(phaseprox_tests main.cpp test_roots.cpp test_operators.cpp test_passes.cpp
-  test_object_prox.cpp)
+  test_object_prox.cpp test_images.cpp)
 target_include_directories(phaseprox_tests SYSTEM PRIVATE ${CATCH2_INCLUDE_DIR})
 target_link_libraries(phaseprox_tests PRIVATE phaseprox::phaseprox)
 # The references are slow by nature, and optimising Catch2 would take longer than running them.

@@ -145,8 +145,16 @@ TEMPLATE_TEST_CASE("a sweep reflects in the window and scores held-out pixels ap
                                     1,
                                     3,
                                     bin,
-                                    {data.data(), height, width, width},
-                                    {weight.data(), height, width, width}};
+                                    {{data.data(), height, width, width},
+                                     {weight.data(), height, width, width},
+                                     {},
+                                     {},
+                                     {},
+                                     model.weight,
+                                     model.background,
+                                     1,
+                                     false,
+                                     true}};
   const Misfit misfit = sweep(detector, model, {Update::reflect, Watch::incoming}, 2);
   CHECK(wave.distance_to(expected) < 10 * reference::tolerance<TestType>);
   CHECK(misfit.fitted == Approx(truth.fitted).epsilon(reference::tolerance<TestType>));

@@ -71,9 +71,9 @@ class Folder:
         settings: dict[str, Any],
         notes: Any,
         largest_feature: float | None,
-        unwrap: bool,
+        images: Mapping[str, Any],
     ) -> None:
-        """Makes the result file, unless there is one."""
+        """Makes the result file, unless there is one. `images` has the dtype of each."""
         if self.target(job_id).exists():
             self.work(job_id).mkdir(exist_ok=True)
             return
@@ -98,8 +98,7 @@ class Folder:
             file["input_stamp"] = np.zeros(frames, np.uint32)
             file["input_checksum"] = np.zeros(frames, np.uint32)
             chunks = (1, *shape[1:])
-            types = settings["dtype"], np.finfo(settings["dtype"]).dtype
-            for name, dtype in zip(_IMAGES[: 1 + unwrap], types, strict=False):
+            for name, dtype in images.items():
                 file.create_dataset(name, shape, dtype, chunks=chunks, dcpl=early)
 
     def offsets(self, job_id: str) -> dict[int, dict[str, int]]:

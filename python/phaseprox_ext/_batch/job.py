@@ -28,7 +28,7 @@ from ..io._reading import Reading
 from .folder import Folder
 
 Source = Frame | Array
-OUTPUTS = {"tiff": True, "unwrap": False}  # the defaults
+OUTPUTS = {"tiff": True, "unwrap": False, "keep": "all"}  # the defaults
 
 # What a bad frame can raise, as opposed to a fault of the program.
 FRAME_ERRORS = (InputError, FloatingPointError, OSError)
@@ -42,7 +42,7 @@ class Request:
     reading: Reading
     options: dict[str, Any]
     calibration: dict[str, Any]  # flat, dark and mask, as arrays or files
-    outputs: dict[str, bool]
+    outputs: dict[str, Any]
     frames: int
     examples: dict[int, Source]
 
@@ -55,10 +55,19 @@ class Job:
     notes: Sequence[str]
     shape: Sequence[int]
     reading: dict[str, Any]
-    outputs: dict[str, bool]
+    outputs: dict[str, Any]
     request: dict[str, Any]  # in a form to compare
     example: Sequence[int]  # the frame that the choices come from, and its checksum
     largest_feature: float | None = None  # of that frame
+
+    @property
+    def images(self) -> dict[str, np.dtype[Any]]:
+        """What the result holds of each frame, under the names of `Result`."""
+        if self.outputs.get("keep") == "phase":
+            return {"unwrapped_phase": np.dtype(np.float32)}
+        field = np.dtype(self.settings["dtype"])
+        phase = {"unwrapped_phase": np.finfo(field).dtype} if self.outputs["unwrap"] else {}
+        return {"field": field, **phase}
 
 
 def pixels(source: Source, reader: FrameReader, reading: Reading) -> Array:

@@ -8,7 +8,7 @@ from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
-from .._heuristics.padding import grid_for
+from .._heuristics.padding import solver_grid
 from .._memory import available_memory
 from .._options import Options
 from .._pipeline.reconstructor import working_memory
@@ -37,7 +37,7 @@ class LocalPool:
         return function(*arguments)
 
     def run(self, folder: Folder, job: Job, tasks: list[Task]) -> Outcomes:
-        grid = grid_for(job.setup, (job.shape[0], job.shape[1]))
+        grid = solver_grid(job.setup, (job.shape[0], job.shape[1]), timed=False)
         size = working_memory(job.setup, grid, Options(**job.settings))
         fitting = max(1, int(0.7 * available_memory() / size))
         if self._workers is not None and self._workers > max(1, available_memory() // size):

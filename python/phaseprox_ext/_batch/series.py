@@ -14,11 +14,11 @@ import filelock
 import numpy as np
 from tqdm import tqdm
 
-from .._checks import InputError, whole
+from .._checks import InputError, one_of, whole
 from .._optics import Setup
 from ..io._hdf5_file import NO_LOCKS
 from ..io._inputs import files_of, resolved_files
-from ..io._layout import frames_in
+from ..io._layout import Frame, frames_in
 from ..io._paths import PathLike, expand
 from ..io._reading import Reading
 from .folder import Folder, Outcome
@@ -59,6 +59,7 @@ def batch(
     overwrite: bool = False,
     tiff: bool = True,
     unwrap: bool = False,
+    keep: str = "all",
     progress: bool = False,
     **options: Any,
 ) -> BatchReport:
@@ -75,6 +76,7 @@ def batch(
         overwrite: Discard an earlier batch in the folder, instead of resuming it.
         tiff: Also write each frame's amplitude and phase as TIFF.
         unwrap: Store the unwrapped phase too, and write that one as TIFF.
+        keep: "all", or "phase" for nothing but the unwrapped phase, in single precision.
         progress: Show a bar.
         options: Those of `Reconstructor`, where flat, dark and mask may be files too; and how to
             read: `dataset`; `channel`; `select`, as {"T": 0}; `axes`, as "PFYX"; `roi`, as
@@ -94,14 +96,19 @@ def batch(
 
     places = np.linspace(0, len(sources) - 1, _EXAMPLES).round().astype(int).tolist()
     examples = {k: sources[k] for k in sorted(places, key=lambda k: abs(k - len(sources) // 2))}
-    outputs = {"tiff": bool(tiff), "unwrap": bool(unwrap)}
+    everything = one_of("keep", keep, ("all", "phase")) == "all"
+    outputs = {
+        "tiff": bool(tiff and everything),
+        "unwrap": bool(unwrap and everything),
+        "keep": keep,
+    }
     request = Request(setup, reading, options, images, outputs, len(sources), examples)
     pool = LocalPool(workers, threads) if client is None else DaskPool(client, threads)
     with _claimed(folder, overwrite):
         job = pool.call(open_job, request, folder, pool.threads)
         shape = (len(sources), *(n * setup.upsample for n in job.shape))
         facts = job.setup, job.settings, job.notes, job.largest_feature
-        folder.lay_out(job.id, shape, *facts, job.outputs["unwrap"])
+        folder.lay_out(job.id, shape, *facts, job.images)
         offsets, outcomes = folder.offsets(job.id), folder.finished(job.id)
         stamps = _stamps(sources)
         _require_same_inputs(pool, folder, job, reading, sources, stamps, outcomes)
@@ -122,7 +129,13 @@ def batch(
     return BatchReport(folder.result, len(sources), resumed, failed, tuple(job.notes))
 
 
+class Listed(list[Frame]):
+    """The frames of files whose headers have been read."""
+
+
 def series(inputs: Any, reading: Reading, planes: int, skip: set[Path]) -> Sequence[Source]:
+    if isinstance(inputs, Listed):
+        return inputs
     if isinstance(inputs, np.ndarray):
         frames = inputs[:, None] if inputs.ndim == 3 and planes == 1 else inputs
         if frames.ndim != 4 or frames.shape[1] != planes or frames.size == 0:
@@ -133,9 +146,8 @@ def series(inputs: Any, reading: Reading, planes: int, skip: set[Path]) -> Seque
     names = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
     if not names:
         raise InputError("inputs is empty; expected files, folders or patterns")
-    return frames_in(
-        [[path.absolute() for path in expand(n, skip)] for n in names], reading, planes
-    )
+    groups = [[path.absolute() for path in expand(name, skip)] for name in names]
+    return Listed(frames_in(groups, reading, planes))
 
 
 def _absolute(source: Any) -> Any:

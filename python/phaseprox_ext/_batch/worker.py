@@ -56,14 +56,14 @@ class Worker:
         self._reader.close()
 
     def __call__(self, task: Task) -> Outcome:
+        types = self._job.images
         try:
             frame = pixels(task.source, self._reader, self._reading)
             with self._slots:
                 result = self._solve(frame)
         except FRAME_ERRORS as error:
             shape = np.multiply(self._job.shape, self._job.setup.upsample)
-            blank = np.full(shape, np.nan, self._job.settings["dtype"])
-            blanks = {at: blank if n == "field" else blank.real for n, at in task.offsets.items()}
+            blanks = {at: np.full(shape, np.nan, types[n]) for n, at in task.offsets.items()}
             self._folder.write_frame(self.id, blanks)
             return Outcome(task.index, task.stamp, error=" ".join(str(error).split()))
         except Exception as error:
@@ -71,11 +71,7 @@ class Worker:
             raise
         if result.stopped == "callback":
             raise InterruptedError("the batch was stopped")
-        real = result.field.real.dtype
-        images = {
-            at: result.field if name == "field" else result.unwrapped_phase.astype(real, copy=False)
-            for name, at in task.offsets.items()
-        }
+        images = {at: np.asarray(getattr(result, n), types[n]) for n, at in task.offsets.items()}
         self._folder.write_frame(self.id, images)
         if self._job.outputs["tiff"]:
             self._write_tiffs(task.index, result)

@@ -111,6 +111,7 @@ _PRODUCTS = _flags(
 )
 _PREVIEW = _flags(("no-preview", "", "draw no picture"))
 _POOL = _flags(
+    ("keep", "WHAT", "all (default), or phase: only the unwrapped phase, as float32, and no TIFF"),
     ("workers", "N", "frames in work at once (default: one per core)"),
     ("scheduler", "ADDRESS", "run on this Dask scheduler's workers"),
 )

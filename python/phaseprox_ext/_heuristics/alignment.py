@@ -13,7 +13,7 @@ from .._solve import Planes
 from . import constants as c
 from .drafts import drafts
 from .geometry_fit import anchored, fitted_geometry
-from .padding import grid_for
+from .padding import solver_grid
 from .registration import register
 from .sharpness import Sharpness, scan
 from .weights import best_draft
@@ -40,6 +40,8 @@ def aligned(planes: Planes, options: Options, tick: Callable[[Any], object] | No
     if len(setup.distances) == 1 or not (candidates := drafts(rough, options, tick))[0].weighted:
         return rough
     trial = best_draft(candidates)
+    while trial.refine():
+        pass
     for _ in range(c.FIT_CORRECTIONS):
         trial.correct()
     for _ in range(c.FIT_ROUNDS):
@@ -49,7 +51,8 @@ def aligned(planes: Planes, options: Options, tick: Callable[[Any], object] | No
 
 
 def _moved(planes: Planes, setup: Setup) -> Planes:
-    return planes.on(setup, grid_for(setup, planes.likelihoods[0].data.shape))
+    shape, timed = planes.likelihoods[0].data.shape, not planes.propagation.reproducible
+    return planes.on(setup, solver_grid(setup, shape, timed=timed))
 
 
 def _defocus(planes: Planes, setup: Setup) -> float:

@@ -4,6 +4,8 @@
 """
 
 # The detector: corrections.py
+SAMPLE_SIDE = 128  # lines of a frame that tell how it is lit
+SAMPLE_PIXELS = 30000  # in whole rows; they tell its scatter
 NOISE_ORDER = 4  # of the difference along each axis, which passes only the spectrum's corners
 NOISE_ROWS = 256  # enough for the noise to 1 %
 LEAST_NOISE = 1e-4  # of the mean intensity: single precision supports no more
@@ -21,6 +23,7 @@ LIT_EDGE = 0.12  # the same for the outermost pixels, which may be the object's 
 # The grid: padding.py. A border as wide as the light's reach keeps it from wrapping around.
 CHEAP_BORDER = 0.9  # windows, both sides together; a wider one more than doubles the grid,
 SAFE_BAND = 0.7  # so then only this part of the band is kept from wrapping
+LARGE_WINDOW, LARGE_BAND = 1000, 2 / 3  # pixels, and the same part: only its rim is concerned
 WIDEST_BORDER = 2.0  # windows
 LEAST_BORDER = 16  # pixels, so that opposite edges do not meet in the priors
 STEEPEST_LIGHT = 1.0  # tangent: steeper light is too faint to pad for
@@ -64,6 +67,8 @@ SIGN_LEAD = (0.008, 0.03)  # and the wrong bound add so much more
 
 # The trial runs: typical_part.py, trial.py and weights.py
 TRIAL_SIDE = 640  # pixels; held-out pixels of such a square give the misfit to under 1 %
+LARGE_TRIAL = 768  # pixels; binning a smaller one saves little, and its verdicts are less sure
+COARSE_TRIAL_SIDE = 256  # pixels that a binned trial must keep
 HELD_OUT = 0.1  # of the pixels
 HELD_OUT_SIDE = 4  # squares, so that noise which neighbours share cannot pass for a prediction,
 HELD_OUT_SPREAD = 16  # if light spreads over so many pixels; else a square would hide its object
@@ -100,12 +105,13 @@ COARSE_STAGES = ((4, 100), (2, 40))  # 8 x 8 loses too much of any object
 COARSE_SIDE = 128  # pixels; a smaller grid saves nothing
 COARSE_CHI = 25  # radians at a coarse grid's Nyquist frequency: with less, too few fringes are left
 COARSE_SLOPE = 1.5  # radians a coarse pixel, well under the pi that it can carry
-ROUND = (20, 10)  # iterations between Newton steps: from a linear start, and after coarse grids
+ROUND = (20, 10, 5)  # iterations between Newton steps, after no, one and two coarse grids
 NEWTON_BAND = 1.0  # radians of the transfer function; the iterations are quick beyond
 NEWTON_SIGNIFICANCE = 2.0  # standard deviations; with less, noise undoes what the priors found
 
 # Stopping: stop_rules.py
 MOST_IN_ROUNDS, CHANGE_IN_ROUNDS = 200, 0.015  # of the contrast, by a round and its Newton step
+FIRST_ROUND = 3  # times as much may come with a finer grid; the next round adds a fifth of that
 STOP_SPAN = 10  # iterations between two looks at the field
 MOST_WITH_PRIORS, CHANGE_WITH_PRIORS = 200, 0.01  # from a linear start little is left to do
 MOST_ITERATIONS, LEAST_CHANGE = 1000, 1e-3  # from any other start, progress is slow

@@ -13,7 +13,7 @@ from .._options import Options
 from .._terms import Gaussian, Likelihood, NoiseModel, Poisson, Scaled
 from . import constants as c
 from .auto import is_auto, plain
-from .images import tiles
+from .images import thinned, tiles
 
 
 def with_cleaning(options: Options, setup: Setup) -> Options:
@@ -27,7 +27,11 @@ def with_cleaning(options: Options, setup: Setup) -> Options:
 def lit_pixels(light: Array) -> Array:
     """Where a flat shows that a pixel works."""
     lit = np.isfinite(light) & (light > 0)
-    return lit & (light > c.LEAST_FLAT * np.median(light[lit][::7])) if lit.any() else lit
+    return (
+        lit & (light > c.LEAST_FLAT * np.median(light[lit][:: 7 + lit.size // c.SAMPLE_PIXELS]))
+        if lit.any()
+        else lit
+    )
 
 
 def saturation_level(given: Any, frames: Array) -> float | None:
@@ -42,58 +46,82 @@ def saturation_level(given: Any, frames: Array) -> float | None:
     return float(top) if np.any(at_top > c.PILE_UP * under + 1) else None
 
 
-def outliers(image: Array, *, counts: bool) -> Array | None:
+def outliers(plane: Likelihood) -> Array | None:
     """Hot and dead pixels: single ones that lie far outside the range of their eight neighbours."""
-    if min(image.shape) < 8:
+    height, width = plane.data.shape
+    if min(height, width) < 8:
         return None
-    wide = np.pad(image, 1, mode="reflect")
-    excess = np.abs(4 * image - wide[:-2, 1:-1] - wide[2:, 1:-1] - wide[1:-1, :-2] - wide[1:-1, 2:])
-    sample = excess[::3, ::3]
-    scatter = float(np.minimum(sample, np.quantile(sample, 0.98)).mean()) / 4
-    least = max(c.OUTLIER_COUNTS * counts, 10 * c.LEAST_NOISE * abs(float(image[::3, ::3].mean())))
+    lines = np.arange(1, height - 1, max(3, height * width // c.SAMPLE_PIXELS))
+    bands = plane.mapped(lambda image: image[np.r_[lines - 1, lines, lines + 1]])
+    fill, unit = bands.mean_signal, 1 if bands.light is None else float(bands.light.mean())
+    above, here, below = np.split(bands.filled(), 3)
+    excess = np.abs(
+        here[:, 1:-1] - (above[:, 1:-1] + below[:, 1:-1] + here[:, 2:] + here[:, :-2]) / 4
+    )
+    scatter = float(np.minimum(excess, np.quantile(excess, 0.98)).mean())
+    least = max(c.OUTLIER_COUNTS * _whole_numbers(bands) / unit, 10 * c.LEAST_NOISE * abs(fill))
     step = max(c.OUTLIER_SCATTERS * scatter, least)
-    rows, cols = np.nonzero(excess > 4 * step)
-    wider = np.pad(image, 2, mode="reflect")
-    near = np.stack([wide[rows + k // 3, cols + k % 3] for k in range(9) if k != 4])
+    rows, cols = plane.extremes(fill, step)
+    if not rows.size:
+        return None
+    down, across = (
+        n - 1 - np.abs(n - 1 - np.abs(centres[:, None] + offsets.ravel() - 2))
+        for n, centres, offsets in zip(
+            (height, width), (rows, cols), np.indices((5, 5)), strict=True
+        )
+    )
+    patches = plane.mapped(lambda image: image[down, across]).filled(fill)
+    near, value = patches[:, [6, 7, 8, 11, 13, 16, 17, 18]], patches[:, 12]
     # A focus of the light has rings around it. One more outlier may lie among those pixels.
-    around = np.sort([wider[rows + k // 5, cols + k % 5] for k in range(25) if k != 12], axis=0)
-    low, high, value = near.min(0), near.max(0), image[rows, cols]
-    margin = np.maximum(step, c.OUTLIER_RANGES * np.maximum(high - low, around[-2] - around[1]))
-    found = np.zeros(image.shape, bool)
-    found[rows, cols] = np.maximum(value - high, low - value) > margin
+    around = np.sort(np.delete(patches, 12, axis=1), axis=1)
+    low, high = near.min(axis=1), near.max(axis=1)
+    spread = np.maximum(high - low, around[:, -2] - around[:, 1])
+    bad = np.maximum(value - high, low - value) > np.maximum(step, c.OUTLIER_RANGES * spread)
+    if not bad.any():
+        return None
+    found = np.zeros((height, width), bool)
+    found[rows, cols] = bad
     return found
 
 
-def noise_model(given: Any, data: Array, signal: Array, *known: Array | None) -> NoiseModel:
-    """`signal` is the data without the dark; `known` are the illumination and the usable pixels.
+def _whole_numbers(plane: Likelihood) -> bool:
+    values = plane.data[plane.measured]
+    return bool((values == np.round(values)).all())
 
-    A user's term gets a stand-in, which serves the start, the step and the weights.
-    """
+
+def noise_model(given: Any, plane: Likelihood) -> NoiseModel:
+    """A user's term gets a stand-in, which serves the start, the step and the weights."""
     if isinstance(given, NoiseModel) and not is_auto(getattr(given, "sigma", None)):
         return given
-    sigma, sample = noise_level(signal, *known), data[::3, ::3]
-    low, high = (ratio * float(sample.mean()) for ratio in c.COUNTS_VARIANCE)
-    counts = data.min() >= 0 and (sample == np.round(sample)).all() and low < sigma**2 < high
+    sigma, sample = noise_level(plane), thinned(plane)
+    low, high = (ratio * sample.mean(sample.data) for ratio in c.COUNTS_VARIANCE)
+    counts = plane.data.min() >= 0 and _whole_numbers(sample) and low < sigma**2 < high
     return Poisson() if counts and not isinstance(given, NoiseModel) else Gaussian(sigma)
 
 
-def noise_level(signal: Array, illumination: Array | None, usable: Array | None) -> float:
-    """The standard deviation of white noise on `signal`.
+def typical_size(plane: Likelihood) -> float:
+    """Of the data without their dark."""
+    return float(np.abs(replace(thinned(plane), light=None).signal).mean())
+
+
+def noise_level(plane: Likelihood) -> float:
+    """The standard deviation of white noise on the data.
 
     Fine fringes of the object make it too high, and smoothing of the data too low. The search for
     the priors' weights corrects for both.
     """
-    level, order = float(np.abs(signal[::2, ::2]).mean()) or 1.0, c.NOISE_ORDER
-    if min(signal.shape) <= 2 * order:
+    level, order = typical_size(plane) or 1.0, c.NOISE_ORDER
+    height, width = plane.data.shape
+    if min(height, width) <= 2 * order:
         return c.BLIND_NOISE * level
-    step = max(1, (len(signal) - order) // c.NOISE_ROWS)
-    rows = np.arange(0, len(signal) - order, step) + np.arange(order + 1)[:, None]
-    bands = signal[rows] if illumination is None else signal[rows] / illumination[rows]
-    if usable is not None:
-        bands = np.where(usable[rows], bands, np.nan)
+    step = max(1, (height - order) // c.NOISE_ROWS, height * width // (4 * c.SAMPLE_PIXELS))
+    rows = np.arange(0, height - order, step) + np.arange(order + 1)[:, None]
+    bands = (
+        plane.mapped(lambda image: image[rows.ravel()]).filled(np.nan).reshape(order + 1, -1, width)
+    )
     detail = np.diff(np.diff(bands, order, axis=0)[0], order, axis=1)
-    if illumination is not None:
-        detail = detail * illumination[rows[order // 2], order // 2 : -order // 2]
+    if plane.light is not None:
+        detail = detail * plane.light[rows[order // 2], order // 2 : -order // 2]
     detail = np.abs(detail[np.isfinite(detail) & (detail != 0)])  # zeros are clipped regions
     if detail.size < 16:
         return c.BLIND_NOISE * level
@@ -115,8 +143,9 @@ def as_stiff_as(term: Scaled, stand_in: Likelihood, shape: Sequence[int], dtype:
     return stand_in
 
 
-def fills_detector(image: Array) -> bool:
+def fills_detector(plane: Likelihood) -> bool:
     """Whether this is a bright field, unlike a beam in a dark surround."""
+    image = thinned(plane).filled(plane.mean_signal)
     means = tiles(image, min(image.shape) // 16).mean(axis=-1)
 
     def rim(n: int) -> float:

@@ -43,7 +43,7 @@ def left_by(wave: Wave, field: Array) -> WienerFilter:
     planes, level = wave.planes, wave.planes.setup.upsample**2
     models = planes.predicted(field.astype(wave.field.dtype))
     residuals = [
-        replace(plane, data=plane.data - model * (mean / plane.mean(model)) + level)
+        plane.plus(level - model * (mean / plane.mean(model)))
         for plane, mean, model in zip(planes.likelihoods, planes.means, models, strict=True)
     ]
     return WienerFilter(replace(planes, likelihoods=residuals), Material())

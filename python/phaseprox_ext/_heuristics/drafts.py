@@ -1,5 +1,6 @@
 """Plans that still lack their weights and their step: one for each start that is worth a trial."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -37,9 +38,13 @@ class Draft:
     plan: Plan  # with the material and the start
     priors: list[Prior]  # whose weights may be open
     spectrum: LinearStart  # of the object
-    start: Wave
+    begin: Callable[[], Wave]  # known settings need no start before the run's own
     handicap: float = 1.0  # by which its trial's misfit counts
     unsigned: bool = False  # whether to look for the sign of its phase
+
+    @property
+    def start(self) -> Wave:
+        return self.begin()
 
     @property
     def weighted(self) -> bool:
@@ -86,15 +91,13 @@ def drafts(planes: Planes, options: Options, tick: Callable[[Any], object] | Non
         plan = replace(
             plan, newton=newton_step(planes, plan), zero_at_air=_zero_at_air(planes, plan, priors)
         )
-        if options.algorithm in DIRECT:
-            first = Wave(planes, np.empty(0))  # nothing is tried
-        elif wiener and method_of(start) in ("wiener", "ctf"):
-            first = linear_start(wiener, plan)
-        else:
-            first = begin(planes, plan)
+        first: Callable[[], Wave] = functools.cache(functools.partial(begin, planes, plan))
+        if wiener and method_of(start) in ("wiener", "ctf") and options.algorithm not in DIRECT:
+            first = functools.partial(replace, linear_start(wiener, plan))
         known = [_completed(planes, prior, spectrum) for prior in priors]
         unsigned = ours and material.kind == "phase" and PhaseBounds not in given
-        return Draft(plan, known, spectrum, first, handicap, unsigned and first.phase is not None)
+        unsigned = unsigned and first().phase is not None
+        return Draft(plan, known, spectrum, first, handicap, unsigned)
 
     if not linear:
         return [draft(start, spectra[0]), *(draft(r, spectra[0], c.TIE_HANDICAP) for r in rivals)]

@@ -29,8 +29,7 @@ def fitted_geometry(wave: Wave, *, shifts: bool, distances: bool) -> Setup:
         changes = [intensities.behind([_nudged(p, n) for p in paths]) - model for n in nudges]
         # The model itself is a column too, so that an error in flux is not taken for one of these.
         columns = np.stack([*changes, model]).reshape(len(changes) + 1, -1)
-        measured = np.broadcast_to(likelihood.weight != 0, model.shape).ravel()
-        columns *= measured
+        columns *= likelihood.measured.ravel()
         normal = np.einsum("ik,jk->ij", columns, columns, dtype=float)
         pull = np.einsum("ik,k->i", columns, (likelihood.signal - model).ravel(), dtype=float)
         amounts = np.clip(c.FIT_STRETCH * np.linalg.lstsq(normal, pull)[0][:-1], -20, 20)

@@ -6,6 +6,8 @@ import numpy as np
 
 from .._checks import Array
 from .._optics import Setup, dispersion, field_pixel_size, lines
+from .._terms import Likelihood
+from . import constants as c
 
 
 def tiles(image: Array, side: int) -> Array:
@@ -14,6 +16,17 @@ def tiles(image: Array, side: int) -> Array:
     rows, cols = (n // side for n in image.shape)
     squares = image[: rows * side, : cols * side].reshape(rows, side, cols, side)
     return squares.swapaxes(1, 2).reshape(rows, cols, -1)
+
+
+def thinned(plane: Likelihood) -> Likelihood:
+    """An even sample of a large plane's pixels, with the two outermost lines on each side."""
+    if max(plane.data.shape) <= c.SAMPLE_SIDE:
+        return plane
+    rows, cols = (
+        np.unique(np.r_[1, n - 2, np.linspace(0, n - 1, c.SAMPLE_SIDE)].clip(0, n - 1).astype(int))
+        for n in plane.data.shape
+    )
+    return plane.mapped(lambda image: image[rows].take(cols, axis=1))
 
 
 def busiest_crop(images: Sequence[Array], side: int) -> list[Array]:

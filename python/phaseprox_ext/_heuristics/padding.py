@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import Array, InputError, Shape
 from .._optics import Grid, Setup, field_pixel_size, near_field, paths_of, stray
-from .._optics.fft_plans import fast_length
+from .._optics.fft_plans import cheapest_length, fast_length
 from . import constants as c
 from .auto import is_auto
 
@@ -24,6 +24,21 @@ def grid_for(setup: Setup, detector: Shape, shape: Shape | None = None) -> Grid:
         )
     oblique = is_auto(setup.padding) and near_field(setup) and reach(setup) > min(view)
     return Grid(shape, view, field_pixel_size(setup), oblique)
+
+
+def solver_grid(setup: Setup, detector: Shape, *, timed: bool) -> Grid:
+    """The same, but around a large frame as cheap as may be. `timed` asks this machine."""
+    grid, spread = grid_for(setup, detector), 2 * np.abs(setup.offsets or 0).max() * setup.upsample
+    if not is_auto(setup.padding) or not near_field(setup):
+        return grid
+
+    def cheap(window: int, length: int) -> int:
+        if window >= max(c.LARGE_WINDOW, 2 * reach(setup)):
+            length = window + max(math.ceil(c.LARGE_BAND * reach(setup) + spread), c.LEAST_BORDER)
+        return (cheapest_length if timed else fast_length)(length)
+
+    rows, cols = map(cheap, grid.view, grid.shape)
+    return grid_for(setup, detector, (rows, cols))
 
 
 def reach(setup: Setup) -> float:

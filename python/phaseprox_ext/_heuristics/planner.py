@@ -17,7 +17,7 @@ from .material import material_of, x_rays
 from .schedule import newton_step, schedule_for
 from .shading import Shading
 from .steps import morozov_step, relaxation_with_priors, step_with_priors, step_without_weights
-from .stop_rules import require_costs, stop_rule
+from .stop_rules import coarse_stop_rule, require_costs, stop_rule
 from .weights import Weights, best_draft, search
 
 
@@ -38,7 +38,10 @@ def make_plan(planes: Planes, options: Options, tick: Callable[[Any], object] | 
         if not open_weights(candidates[0].priors):
             return _completed(planes, options, Weights(candidates[0], candidates[0].priors))
         trial = best_draft(candidates)
-        plan = _completed(planes, options, search(trial))
+        coarse = trial.planes.binning > 1  # whose errors would pass for uneven light
+        weights, last = search(trial)
+        plan, trial = _completed(planes, options, weights), last if coarse else trial
+        del last
         if not _may_be_shaded(planes, options, plan):
             return plan
         wave = replace(trial.unwrapped(), planes=trial.start.planes)
@@ -99,7 +102,7 @@ def _candidates(
 def _completed(planes: Planes, options: Options, found: Weights) -> Plan:
     """With the algorithm, its step, the schedule and the stopping rule."""
     draft, excess = found.draft, found.excess
-    lit, material = draft.start.planes, draft.plan.material
+    material = draft.plan.material
     weighted = draft.weighted or (planes.holographic and not plain(options))
 
     algorithm: Any = options.algorithm
@@ -112,19 +115,21 @@ def _completed(planes: Planes, options: Options, found: Weights) -> Plan:
     if not isinstance(relaxation, float):
         relaxation = c.RAAR_BETA if algorithm == "raar" else 1.0
         if algorithm == "ppxa" and draft.weighted:
-            relaxation = relaxation_with_priors(lit, material, excess)
+            relaxation = relaxation_with_priors(draft.start.planes, material, excess)
     plan = replace(draft.plan, priors=found.priors, algorithm=algorithm, relaxation=relaxation)
 
     alpha = options.alpha
     if alpha == "morozov":
-        alpha = morozov_step(lit, replace(plan, start=draft.start))
+        alpha = morozov_step(draft.start.planes, replace(plan, start=draft.start))
     elif isinstance(alpha, str):
+        lit = draft.start.planes
         alpha = step_with_priors(lit, material, excess) if weighted else step_without_weights(lit)
     assert alpha is not None
     plan = replace(plan, alpha=alpha, schedule=schedule_for(draft, options))
     if plan.schedule:  # one that the user named has its Newton steps, whatever the trial found
         plan = replace(plan, newton=newton_step(planes, plan))
-    return replace(plan, stop=stop_rule(planes, options, plan), noise_shown=found.shown)
+    stop, coarse_stop = stop_rule(planes, options, plan), coarse_stop_rule(options, plan)
+    return replace(plan, stop=stop, coarse_stop=coarse_stop, noise_shown=found.shown)
 
 
 def _ratio(planes: Planes, options: Options, tick: Callable[[Any], object] | None) -> float:

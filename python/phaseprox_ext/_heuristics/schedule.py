@@ -26,7 +26,7 @@ def newton_step(planes: Planes, plan: Plan) -> NewtonStep | None:
 
 
 def schedule_for(draft: "Draft", options: Options) -> Sequence[tuple[int, int]]:
-    planes, local = draft.start.planes, all(prior._local for prior in draft.priors)
+    local = all(prior._local for prior in draft.priors)
     if not isinstance(options.schedule, str):
         if len(options.schedule) > 1 and not local:
             raise InputError(
@@ -35,6 +35,14 @@ def schedule_for(draft: "Draft", options: Options) -> Sequence[tuple[int, int]]:
         return options.schedule
     if not is_auto(options.iterations) or draft.plan.newton is None:
         return ()
+    coarse = coarse_stages(draft)
+    return (*coarse, (1, c.ROUND[len(coarse)]))
+
+
+def coarse_stages(draft: "Draft") -> list[tuple[int, int]]:
+    planes, local = draft.start.planes, all(prior._local for prior in draft.priors)
+    if draft.plan.newton is None or planes.own or not local:
+        return []
     assert draft.start.phase is not None
     setup, shape = planes.setup, planes.likelihoods[0].data.shape
     phase = draft.start.phase[planes.grid.window]
@@ -53,5 +61,4 @@ def schedule_for(draft: "Draft", options: Options) -> Sequence[tuple[int, int]]:
             large and chi >= c.COARSE_CHI and slope * binning <= c.COARSE_SLOPE and not periodic
         )
 
-    coarse = [stage for stage in c.COARSE_STAGES if local and not planes.own and suits(stage[0])]
-    return (*coarse, (1, c.ROUND[bool(coarse)]))
+    return [stage for stage in c.COARSE_STAGES if suits(stage[0])]

@@ -42,7 +42,9 @@ class Shading:
         broad = (1 + evidence.responses.frequency2 * evidence.responses.side**2) ** -1.5
         self._light, spectrum = self._fit(evidence.mixed(0, broad), "complex")
         # As a `LinearStart` has it: of the intensity, and as if each plane had its own.
-        least, most = (rms**2 * math.prod(grid.view) for rms in c.UNEVEN_LIGHT)
+        least, most = (
+            rms**2 * math.prod(grid.view) * wave.planes.binning**2 for rms in c.UNEVEN_LIGHT
+        )
         power = evidence.responses.planes * min(4 * spectrum.amplitude, most)
         shows = self._light > c.CLEAR_UNEVENNESS and 4 * spectrum.amplitude > least
         self.uneven = float(f"{power:.2g}") if shows else 0.0

@@ -7,7 +7,7 @@ from .._optics import near_field
 from .._options import Options
 from .._solve import Plan, Planes, Stop
 from . import constants as c
-from .auto import plain
+from .auto import is_auto, plain
 
 
 def require_costs(planes: Planes, options: Options) -> None:
@@ -29,10 +29,20 @@ def stop_rule(planes: Planes, options: Options, plan: Plan) -> Stop:
     if near_field(planes.setup) and plain(options) and not (planes.own or plan.schedule):
         return Stop(c.MOST_ITERATIONS, (_best_misfit(planes), "noise"), c.STOP_SPAN, c.LEAST_GAIN)
     if plan.schedule:
-        return Stop(c.MOST_IN_ROUNDS, least_change=c.CHANGE_IN_ROUNDS)
+        return _in_rounds(plan)
     if planes.holographic or plan.zero_at_air:
         return Stop(c.MOST_WITH_PRIORS, span=c.STOP_SPAN, least_change=c.CHANGE_WITH_PRIORS)
     return Stop(c.MOST_ITERATIONS, span=c.STOP_SPAN, least_change=c.LEAST_CHANGE)
+
+
+def coarse_stop_rule(options: Options, plan: Plan) -> Stop:
+    """Coarse grids that the user named run to their end."""
+    return _in_rounds(plan) if is_auto(options.schedule) else Stop(1)
+
+
+def _in_rounds(plan: Plan) -> Stop:
+    first = c.FIRST_ROUND if len(plan.schedule) > 2 else 1.0
+    return Stop(c.MOST_IN_ROUNDS, least_change=c.CHANGE_IN_ROUNDS, first_round=first)
 
 
 def _best_misfit(planes: Planes) -> float:

@@ -10,13 +10,14 @@ import numpy as np
 
 from .._checks import Array
 from .._optics import near_field
-from .._solve import Planes, Stop, Wave, air_level, followed, solve
+from .._solve import Planes, Stop, Wave, air_level, binned, followed, moved, solve
 from .._terms import Likelihood, Misfit, Prior, Smoothness, TotalVariation
 from . import constants as c
 from .auto import is_auto
 from .drafts import WEIGHTED, Draft, open_weights
 from .material import mostly_absorbs
 from .padding import reach
+from .schedule import coarse_stages
 from .steps import relaxation_with_priors, step_with_priors
 from .typical_part import typical_part
 
@@ -26,9 +27,13 @@ class Trial:
 
     def __init__(self, draft: Draft) -> None:
         self.draft = draft
-        local = all(prior._local for prior in draft.priors)
-        self.start = self.wave = typical_part(draft.start) if local else draft.start
-        self.planes = _held_out(self.start.planes)
+        local, start = all(prior._local for prior in draft.priors), draft.start
+        start = typical_part(start) if local else start
+        side = min(start.planes.likelihoods[0].data.shape)
+        stages = coarse_stages(draft) if side >= c.LARGE_TRIAL else []
+        coarse = [n for n, _ in stages if side >= n * c.COARSE_TRIAL_SIDE]
+        self._fine = start.planes
+        self._move(start, [*coarse, 1])
         self.excess = 1.0  # the variance that the weights assume, over the noise model's
         self.misfit = Misfit()  # over the noise's
         self.ladder: tuple[tuple[float, float], ...] = c.BOTH_LADDER
@@ -44,6 +49,21 @@ class Trial:
             self.draft = replace(draft, plan=replace(draft.plan, newton=None))
         self.correct()
 
+    def refine(self) -> bool:
+        """Goes on on the next finer grid, if there is one."""
+        if not self._finer:
+            return False
+        pairs = zip(self.planes.likelihoods, self.start.planes.likelihoods, strict=True)
+        self._fine = self._fine.over(now.gain / first.gain for now, first in pairs)
+        self._move(self.unwrapped(), self._finer)
+        self.advance(c.FIRST_RUNG, c.TRIAL_ITERATIONS[bool(self._finer)])
+        return True
+
+    def _move(self, wave: Wave, binnings: list[int]) -> None:
+        binning, *self._finer = binnings
+        self.start = self.wave = moved(wave, binned(self._fine, binning))
+        self.planes = _held_out(self.start.planes)
+
     def correct(self) -> None:
         """A Newton step, if any. Without it the lowest frequencies' misfit would pass for noise."""
         if (newton := self.draft.plan.newton) is not None:
@@ -53,7 +73,7 @@ class Trial:
 
     def advance(self, rung: int, iterations: int) -> float:
         """Returns the held-out misfit."""
-        tuning = self.start.planes, self.draft.plan.material, self.excess
+        tuning = self._fine, self.draft.plan.material, self.excess
         plan = replace(
             self.draft.plan,
             start=self.wave,
@@ -88,7 +108,7 @@ class Trial:
         assert self.start.phase is not None
         phase = self.wave.variables[0].f.phase()
         if phase is None:
-            phase = followed(self.wave.field, self.start.phase, self.planes.grid.window)
+            phase = followed(self.wave.field, self.start.phase, self.planes.propagation)
         return replace(self.wave, phase=phase)
 
     @property
@@ -100,7 +120,7 @@ class Trial:
     def priors(self, rung: int) -> list[Prior]:
         """The natural unit of total variation removes about the noise that the planes leave in the
         field; that of smoothness is the Wiener filter's for the object's fitted spectrum."""
-        planes, spectrum = self.start.planes, self.draft.spectrum
+        planes, spectrum = self._fine, self.draft.spectrum
         variation, smoothness = self.ladder[rung]
         together = planes.stiffness * len(planes.likelihoods)
         power = spectrum.phase + spectrum.amplitude
@@ -122,7 +142,8 @@ def _held_out(planes: Planes) -> Planes:
     setup, random = planes.setup, np.random.default_rng(0)
     distances = np.abs(setup.distances)
     spread = reach(setup) / setup.upsample if near_field(setup) else 0
-    side = c.HELD_OUT_SIDE if spread * distances.min() > c.HELD_OUT_SPREAD * distances.max() else 1
+    spreads = spread * distances.min() > c.HELD_OUT_SPREAD * distances.max()
+    side = max(1, c.HELD_OUT_SIDE // planes.binning) if spreads else 1
 
     def split(likelihood: Likelihood) -> Likelihood:
         rows, cols = likelihood.data.shape

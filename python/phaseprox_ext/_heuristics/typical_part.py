@@ -32,8 +32,10 @@ def typical_part(wave: Wave) -> Wave:
 
     top, left = _typical_corner(planes.likelihoods[0].filled(), (rows, cols))
     pixels = np.s_[top : top + rows, left : left + cols]
-    part = planes.mapped(lambda plane: plane.mapped(lambda image: image[pixels].copy()))
-    if not all(plane.count for plane in part.likelihoods) or not fills_detector(part.images[0]):
+    part = planes.mapped(lambda plane: plane.mapped(lambda image: image[pixels]))
+    if not all(plane.count for plane in part.likelihoods) or not fills_detector(
+        part.likelihoods[0]
+    ):
         return wave
     begins = np.multiply((top, left), setup.upsample) + whole.corner - grid.corner
     axes = zip(begins, grid.shape, whole.shape, strict=True)

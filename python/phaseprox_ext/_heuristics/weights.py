@@ -55,11 +55,15 @@ def _best_start(starts: list[Draft]) -> Trial:
     return min((trial for trial in trials if trial.misfit.held_out <= bar), key=variation)
 
 
-def search(trial: Trial) -> Weights:
+def search(trial: Trial) -> tuple[Weights, Trial]:
+    """Also returns the trial at its end."""
     trial = signed(trial) if trial.draft.unsigned else trial
+    # What a coarse grid cannot explain may be detail, and must not pass for noise.
+    while trial.misfit.fitted > c.NOISE_SETTLED[1] and trial.refine():
+        pass
     _find_noise(trial)
     rung, shown = _best_rung(trial)
-    return Weights(trial.draft, trial.priors(rung), trial.excess, shown)
+    return Weights(trial.draft, trial.priors(rung), trial.excess, shown), trial
 
 
 def _find_noise(trial: Trial) -> None:
@@ -67,6 +71,7 @@ def _find_noise(trial: Trial) -> None:
     iterations = c.TRIAL_ITERATIONS[1]
     for _ in range(c.NOISE_ROUNDS):
         shown = trial.shown if trial.planes.holographic else min(trial.shown, c.DARK_FIELD_EXCESS)
+        shown = shown if trial.planes.binning == 1 else min(shown, 1.0)
         earlier, misfit, trial.excess = trial.excess, trial.misfit.held_out, shown
         if c.NOISE_SETTLED[0] < shown / earlier < c.NOISE_SETTLED[1]:
             break

@@ -3,5 +3,6 @@
 from .forward import Intensities, transfer_to
 from .grid import Grid, paths_of, stray
 from .propagation import Buffer, Propagation
+from .real_transforms import RealTransforms
 from .setup import Setup, Spectrum, field_pixel_size, lines, near_field
 from .transfer import Transfer, dispersion, transfers

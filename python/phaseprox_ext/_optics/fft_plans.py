@@ -25,6 +25,8 @@ from . import wisdom
 # FFTW has no fast code for larger prime factors, and a chirp convolution on a longer line beats it.
 _LARGEST_FAST_PRIME = 19
 
+_SINGLE = np.dtype(np.complex64)
+
 _planner = threading.Lock()
 _in_use: dict[str, bytes] = {}
 if hasattr(os, "register_at_fork"):
@@ -41,6 +43,27 @@ def fast_length(least: int) -> int:
     """
     factors = (8, 9, 10, 12, 14) if least > 1024 else (8, 10, 12)
     return min(f << k for f in factors for k in range(40) if f << k >= least)
+
+
+def cheapest_length(least: int) -> int:
+    """`fast_length`, or the next one if that is clearly cheaper on this machine. The first to
+    measure it decides for all who share the cache."""
+    first = fast_length(least)
+    second = fast_length(first + 1)
+    if least <= 1024 or second > 1.15 * first:
+        return first
+    name = f"fftw-{pyfftw.fftw_version}-pyfftw-{pyfftw.__version__}-length-from-{first}"
+    with _planner:
+        if (known := _in_use.get(name) or wisdom.load(name)) not in (b"%d" % first, b"%d" % second):
+            wisdom.discard(name)
+            times = _median_times({n: _plan(n, _SINGLE, False) for n in (1024, first, second)})
+            # The other work on a pixel costs about as much as it does in a fast transform.
+            cost = {n: n * (times[n] + times[1024] * n / 1024) for n in (first, second)}
+            known = wisdom.store(
+                name, b"%d" % (second if cost[second] < 0.95 * cost[first] else first)
+            )
+        _in_use[name] = known
+    return int(known)
 
 
 def line_plans(length: int, dtype: np.dtype[Any], reproducible: bool) -> _core.LinePlans:
@@ -146,17 +169,18 @@ def _plan(length: int, dtype: np.dtype[Any], reproducible: bool) -> list[Any]:
         with _only_wisdom(b"", dtype):
             plans = both("FFTW_MEASURE")
             tries[pyfftw.export_wisdom()[_precision(dtype)]] = plans
-    _in_use[name] = wisdom.store(name, _fastest(tries))
+    times = _median_times(tries)
+    _in_use[name] = wisdom.store(name, min(times, key=times.__getitem__))
     with _only_wisdom(_in_use[name], dtype):
         return both("FFTW_MEASURE")
 
 
-def _fastest(tries: dict[bytes, list[Any]]) -> bytes:
-    laps: dict[bytes, list[float]] = {text: [] for text in tries}
+def _median_times(rivals: dict[Any, list[Any]]) -> dict[Any, float]:
+    laps: dict[Any, list[float]] = {key: [] for key in rivals}
     for _ in range(25):
-        for text, plans in tries.items():
-            laps[text].append(sum(timeit.timeit(plan.execute, number=20) for plan in plans))
-    return min(laps, key=lambda text: statistics.median(laps[text]))
+        for key, plans in rivals.items():
+            laps[key].append(sum(timeit.timeit(plan.execute, number=20) for plan in plans))
+    return {key: statistics.median(times) for key, times in laps.items()}
 
 
 def _precision(dtype: np.dtype[Any]) -> int:

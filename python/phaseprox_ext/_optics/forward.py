@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .. import _core
 from .._checks import Array, InputError, positive
-from .propagation import Propagation
-from .setup import Setup, lines
+from .propagation import Buffer, Propagation
+from .setup import Setup, lines, near_field
 from .transfer import Transfer, transfers
 
 
@@ -36,12 +37,26 @@ class Intensities:
         return self.behind(transfers(self._setup, plane))
 
     def behind(self, paths: Sequence[Transfer]) -> Array:
-        propagation, factor = self._propagation, self._setup.upsample
-        each = []
-        for path in paths:
-            buffer = propagation.new_buffer(path)
-            propagation.between([self._object], [buffer], propagation.band)()
-            each.append(np.abs(propagation.read(buffer, propagation.grid.window)) ** 2)
-        total = sum(each[1:], each[0])
+        return self.behind_each([paths])[0]
+
+    def behind_each(self, planes: Sequence[Sequence[Transfer]]) -> list[Array]:
+        """The planes share the way to the spectrum."""
+        propagation = self._propagation
+        waves = [propagation.new_waves(len(paths), far=paths[0].far) for paths in planes]
+        lights = [propagation.buffers(*pair) for pair in zip(waves, planes, strict=True)]
+        ends = [buffer for light in lights for buffer in light]
+        propagation.between([self._object], ends, propagation.band)()
+        del ends
+        return [self._detected(waves.pop(0), lights.pop(0)) for _ in planes]
+
+    def _detected(self, waves: Array, light: Sequence[Buffer]) -> Array:
+        propagation, grid, factor = self._propagation, self._propagation.grid, self._setup.upsample
+        if near_field(self._setup):
+            out = np.empty([n // factor for n in grid.view], propagation.real)
+            _core.detect(
+                waves, propagation.row_plans, grid.corner, factor, out, propagation.threads
+            )
+            return out
+        total = np.abs(propagation.read(light[0], grid.window)) ** 2
         parts = [total[row::factor, col::factor] for row, col in np.ndindex(factor, factor)]
         return np.asarray(sum(parts[1:], parts[0]))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,14 @@ from numpy.typing import DTypeLike
 
 from .. import _core
 from .._checks import Array, InputError, Shape, as_array
+from .._pixels import blend
 from .grid import Grid, band_limit
-from .setup import Setup
+from .real_transforms import RealTransforms
+from .setup import Setup, near_field
 from .transfer import Transfer, dispersion
 
 DIRECT = _core.Recursion(_core.Update.direct)
+_KEPT_GRIDS = 4
 
 
 @dataclass(frozen=True)
@@ -35,35 +39,62 @@ class Propagation:
     def __init__(
         self, setup: Setup, grid: Grid, dtype: DTypeLike, threads: int, reproducible: bool = False
     ) -> None:
-        from .fft_plans import line_plans  # the operators alone must not load pyFFTW
-
         self.grid = grid
         self.dtype = np.dtype(dtype)
         self.real: np.dtype[Any] = np.empty(0, self.dtype).real.dtype
-        self._threads, self._reproducible = threads, reproducible
-        self.row_plans = line_plans(grid.shape[1], self.dtype, reproducible)
-        self._column_plans = line_plans(grid.shape[0], self.dtype, reproducible)
-        band = band_limit(setup, grid)
-        self.band = None if band is None else band.astype(self.real)
-        self._propagator = setup.propagator
+        self._threads, self.reproducible = threads, reproducible
+        self._setup, self._propagator = setup, setup.propagator
         self._dispersions: dict[float, Array] = {}
+        self._others: dict[tuple[Setup, Grid], Propagation] = {}
+
+    def plan(self) -> None:
+        """Now, and not at the first pass."""
+        _ = self.row_plans, self._column_plans, self.band
+
+    @cached_property
+    def row_plans(self) -> _core.LinePlans:
+        return self._line_plans(self.grid.shape[1])
+
+    @cached_property
+    def _column_plans(self) -> _core.LinePlans:
+        return self._line_plans(self.grid.shape[0])
+
+    def _line_plans(self, length: int) -> _core.LinePlans:
+        from .fft_plans import line_plans  # the operators alone must not load pyFFTW
+
+        return line_plans(length, self.dtype, self.reproducible)
+
+    @cached_property
+    def band(self) -> Array | None:
+        band = band_limit(self._setup, self.grid)
+        return None if band is None else band.astype(self.real)
 
     @property
     def threads(self) -> int:
         return _core.usable_threads(self._threads)  # fewer after a fork
 
-    def on(self, setup: Setup, grid: Grid) -> "Propagation":
-        """The same, for another grid."""
-        return Propagation(setup, grid, self.dtype, self._threads, self._reproducible)
+    @property
+    def transforms(self) -> RealTransforms:
+        return RealTransforms(self.threads, self.reproducible)
 
-    def new_waves(self, count: int = 1, *, far: bool = False, shape: Shape | None = None) -> Array:
-        """Uninitialised. Rows are an odd number of strips apart, to spread over the cache."""
+    def on(self, setup: Setup, grid: Grid) -> "Propagation":
+        """The same, for another grid. Every frame asks for the same few, so those are kept."""
+        other = Propagation(setup, grid, self.dtype, self._threads, self.reproducible)
+        if not near_field(setup):
+            return other
+        keeps = len(self._others) < _KEPT_GRIDS
+        return (self._others.setdefault if keeps else self._others.get)((setup, grid), other)
+
+    def new_waves(
+        self, count: int = 1, *, far: bool = False, shape: Shape | None = None, zero: bool = False
+    ) -> Array:
+        """Rows are an odd number of strips apart, to spread over the cache."""
         rows, cols = shape or self.grid.shape
         rows, cols = (cols, rows) if far else (rows, cols)
         strip = _core.STRIP_BYTES // self.dtype.itemsize
         pitch = (math.ceil(cols / strip) | 1) * strip
         size = count * rows * pitch * self.dtype.itemsize
-        raw = np.empty(size + _core.STRIP_BYTES, np.uint8)
+        raw = (np.zeros if zero else np.empty)(size + _core.STRIP_BYTES, np.uint8)
         skip = -raw.ctypes.data % _core.STRIP_BYTES
         return raw[skip : skip + size].view(self.dtype).reshape(count, rows, pitch)[..., :cols]
 
@@ -77,7 +108,10 @@ class Propagation:
         """Set a buffer's wave from the field in its plane."""
         if buffer.transfer.custom is not None:
             field = self._mapped(buffer.transfer.custom.adjoint, field)
-        buffer.wave[...] = field.T if buffer.transfer.far else field
+        if buffer.transfer.far or field.dtype != self.dtype or not field.flags.c_contiguous:
+            buffer.wave[...] = field.T if buffer.transfer.far else field
+        else:
+            blend(field, out=buffer.wave, threads=self.threads)
         if not buffer.transfer.far:
             _, close = _core.whole_term(buffer.wave, buffer.wave, self.row_plans)
             close(DIRECT, self.threads)

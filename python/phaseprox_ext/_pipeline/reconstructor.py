@@ -13,14 +13,14 @@ from .._checks import Array, InputError, ReconstructionWarning, real_array, whol
 from .._diagnose import diagnose, residuals, sampling_notes
 from .._heuristics.alignment import aligned
 from .._heuristics.auto import plain
-from .._heuristics.padding import grid_for
+from .._heuristics.padding import solver_grid
 from .._heuristics.planner import make_plan
 from .._memory import require_memory
 from .._optics import Grid, Propagation, Setup, lines
 from .._options import Options
 from .._prepare.detector import Detector
 from .._prepare.frames import prepare
-from .._solve import Planes, Progress, Wave, lit, solve
+from .._solve import DIRECT, Planes, Progress, Wave, lit, solve
 from .._terms import Likelihood
 from .._threads import thread_budget
 from .result import Result, result_of
@@ -88,12 +88,15 @@ class Reconstructor:
                 raise InputError(f"{name} has {len(given)} entries; expected {count}, one a plane")
         self._callback = callback
         self._trial_callback: Callable[[Progress], object] | None = None
-        grid = grid_for(setup, self.shape)
+        timed = not (self._options.reproducible or self._options.algorithm in DIRECT)
+        grid = solver_grid(setup, self.shape, timed=timed)
         advice = "Choose a region of interest, or less padding or upsampling."
         require_memory("this job", working_memory(setup, grid, self._options), advice)
         self._propagation = Propagation(
             setup, grid, self._options.dtype, thread_budget(threads), self._options.reproducible
         )
+        if self._options.algorithm not in DIRECT:
+            self._propagation.plan()
         stack = (len(setup.distances), rows, cols)
         self._detector = Detector.from_frames(stack, self._propagation.real, flat, dark, mask)
         self._warns = True

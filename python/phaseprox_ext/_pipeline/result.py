@@ -12,7 +12,8 @@ from .._checks import Array, InputError, finite
 from .._heuristics.padding import grid_for
 from .._optics import Grid, Propagation, Setup, Spectrum, Transfer, field_pixel_size, transfer_to
 from .._options import Options
-from .._solve import DIRECT, Plan, Wave
+from .._pixels import blend
+from .._solve import DIRECT, Plan, Thickness, Wave
 from .._threads import thread_budget
 
 
@@ -36,7 +37,8 @@ class Result:
     cost: Array
     stopped: str
     notes: tuple[str, ...]
-    _whole: Array = dataclasses.field(repr=False)  # the object plane, with the border
+    # The object plane, with the border. None if only the phase was stored.
+    _wave: Array | Thickness | None = dataclasses.field(repr=False)
     _view: tuple[int, int] = dataclasses.field(repr=False)
     _phase: Array | None = dataclasses.field(default=None, repr=False)  # if the run followed it
     largest_feature: float | None = None
@@ -44,6 +46,8 @@ class Result:
     @cached_property
     def field(self) -> Array:
         """The complex wave in the object plane, over the detector's field of view."""
+        if isinstance(self._wave, Thickness):
+            return self._wave.field(self._wave.phase)
         return np.ascontiguousarray(self._whole[self._grid.window])
 
     @property
@@ -53,7 +57,9 @@ class Result:
     @property
     def phase(self) -> Array:
         """In radians, from -pi to pi."""
-        return _core.phase_of(self.field)
+        return _core.phase_of(
+            np.exp(1j * self.unwrapped_phase) if self._wave is None else self.field
+        )
 
     @cached_property
     def unwrapped_phase(self) -> Array:
@@ -83,6 +89,12 @@ class Result:
             wave = propagation.carry(wave, Transfer(), way)
         return wave[grid.window].copy()
 
+    @cached_property
+    def _whole(self) -> Array:
+        if self._wave is None:
+            raise InputError('this batch has no field; with keep="phase", only unwrapped_phase')
+        return self._wave.whole() if isinstance(self._wave, Thickness) else self._wave
+
     @property
     def _grid(self) -> Grid:
         rows, cols = (n // self.setup.upsample for n in self._view)
@@ -93,17 +105,23 @@ def result_of(
     wave: Wave, plan: Plan, options: Options, notes: tuple[str, ...], largest: float | None
 ) -> Result:
     """It takes the wave's field for its own."""
-    planes, field = wave.planes, wave.field
-    field *= planes.unit
+    planes = wave.planes
+    field: Array | Thickness
+    phase: Array | None
+    if wave.thickness:
+        material = dataclasses.replace(plan.material, level=plan.material.level * planes.unit)
+        field, phase = dataclasses.replace(wave.thickness, material=material), wave.thickness.phase
+    else:
+        field = blend(wave.field, planes.unit, out=wave.field, threads=planes.threads)
+        phase = None if wave.phase is None else wave.phase[planes.grid.window].copy()
     chosen = {name: getattr(plan, name) for name in ("algorithm", "alpha", "relaxation", "start")}
     settings = {**vars(options), **vars(planes.corrections), **chosen}
     settings.update(priors=[prior._setting for prior in plan.priors], object=plan.material.kind)
     ratio = float(f"{1 / plan.material.absorption:.12g}") if plan.material.absorption else None
-    settings.update(schedule=plan.schedule, delta_beta=ratio)
+    settings.update(schedule=[*wave.stages, *plan.schedule[-1:]], delta_beta=ratio)
     if plan.algorithm in DIRECT:
         settings.update(alpha=None, relaxation=None)
     settings.update(iterations=len(wave.misfits), register=False, refine_distances=False)
-    phase = None if wave.phase is None else wave.phase[planes.grid.window].copy()
     cost, settled = np.array([each.fitted for each in wave.misfits]), vars(Options(**settings))
     return Result(
         planes.setup, settled, cost, wave.stopped, notes, field, planes.grid.view, phase, largest

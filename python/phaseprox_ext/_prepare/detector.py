@@ -27,14 +27,15 @@ class Detector:
         dark: ArrayLike | None,
         mask: ArrayLike | None,
     ) -> Self:
-        darks = None if dark is None else averaged("dark", dark, shape).astype(dtype)
-        light = None if flat is None else averaged("flat", flat, shape).astype(dtype)
+        darks = None if dark is None else averaged("dark", dark, shape).astype(dtype, "C")
+        light = None if flat is None else averaged("flat", flat, shape).astype(dtype, "C")
         checks = []
         if mask is not None:
             checks.append(broadcast("mask", real_array("mask", mask).astype(bool), shape))
         if darks is not None:
             checks.append(np.isfinite(darks))
             darks = np.where(checks[-1], darks, 0)
+            darks = darks if darks.any() else None
         if light is not None:
             light = light if darks is None else light - darks
             checks.append(lit_pixels(light))
@@ -65,4 +66,5 @@ def averaged(name: str, frames: ArrayLike, shape: tuple[int, int, int]) -> Array
         )
     if array.size == 0:
         raise InputError(f"{name} has no frames; expected at least one")
-    return np.asarray(array.reshape(planes, -1, *shape[1:]).mean(axis=1, dtype=float))
+    stacks = array.reshape(planes, -1, *shape[1:])
+    return stacks[:, 0] if stacks.shape[1] == 1 else np.asarray(stacks.mean(axis=1, dtype=float))

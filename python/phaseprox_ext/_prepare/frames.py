@@ -9,10 +9,19 @@ import numpy as np
 
 from .._checks import Array, InputError, broadcast
 from .._heuristics import corrections
+from .._heuristics.images import thinned
 from .._optics import Propagation, Setup, near_field
 from .._options import Options
 from .._solve import Corrections, Planes
-from .._terms import DataTerm, Likelihood, NoiseModel, OwnLikelihood, Scaled, Term
+from .._terms import (
+    DataTerm,
+    GaussianLikelihood,
+    Likelihood,
+    NoiseModel,
+    OwnLikelihood,
+    Scaled,
+    Term,
+)
 from .detector import Detector
 
 
@@ -25,11 +34,11 @@ def prepare(
     masked = Counter(dict.fromkeys(("not finite", "saturated", "hot or dead"), 0))
     likelihoods, own, level = [], {}, math.nan
     for k, raw in enumerate(frames):
-        data, pixels = _cleaned(raw, propagation.real, detector.of_plane(k), done, masked)
-        if pixels.usable is not None and not pixels.usable.any():
+        plane = _cleaned(raw, propagation, detector.of_plane(k), done, masked)
+        if plane.usable is not None and not plane.usable.any():
             raise InputError(f"plane {k + 1} has no usable pixel; all are NaN, masked or saturated")
         given = _of_plane(options.noise, k, frames.shape)
-        likelihood, noise = _modelled(given, data, pixels, setup.upsample)
+        likelihood, noise = _modelled(given, plane, setup.upsample)
 
         mean = _mean_signal(likelihood) / setup.upsample**2
         if not 1e-30 < mean < 1e30:
@@ -42,47 +51,49 @@ def prepare(
             flux = options.flux[k]
         level = level if k else mean / flux
         likelihood = _at_finest_pixel(likelihood.over(level * flux), setup, k)
-        if isinstance(noise, Term) and not _is_ours(noise, data, setup.upsample):
+        if isinstance(noise, Term) and not _is_ours(noise, plane.data, setup.upsample):
             scaled, view = Scaled(noise, math.sqrt(level * flux)), propagation.grid.view
             likelihood = corrections.as_stiff_as(scaled, likelihood, view, propagation.dtype)
             own[k] = OwnLikelihood(scaled, likelihood)
         likelihoods.append(likelihood)
         done.noise.append(noise)
         done.flux.append(flux)
-    holographic = near_field(setup) and corrections.fills_detector(likelihoods[0].filled())
+    holographic = near_field(setup) and corrections.fills_detector(likelihoods[0])
     notes = tuple(f"Masked {n} pixels that are {why}." for why, n in masked.items() if n)
     unit, has_flat = math.sqrt(level), detector.illumination is not None
     return Planes(setup, propagation, likelihoods, own, unit, has_flat, holographic, done, notes)
 
 
 def _cleaned(
-    raw: Array, dtype: np.dtype[Any], pixels: Detector, how: Corrections, masked: Counter[str]
-) -> tuple[Array, Detector]:
-    """Finite data, and where they can be trusted. `masked` counts the reasons."""
-    light, dark, usable = pixels.illumination, pixels.dark, pixels.usable
+    raw: Array, propagation: Propagation, pixels: Detector, how: Corrections, masked: Counter[str]
+) -> Likelihood:
+    """The plane without a noise model: finite data, the flat and the dark, and where they can be
+    trusted. `masked` counts the reasons."""
+    with np.errstate(over="ignore"):
+        data = np.ascontiguousarray(raw, propagation.real)
+    dark = 0.0 if pixels.dark is None else pixels.dark
+    plane = GaussianLikelihood(data, 1.0, dark, pixels.illumination, threads=propagation.threads)
+    plane = plane.masked(pixels.usable)
 
     def exclude(why: str, bad: Array | None) -> None:
-        nonlocal usable
+        nonlocal plane
         if bad is not None and bad.any():
-            masked[why] += int(np.count_nonzero(bad if usable is None else bad & usable))
-            usable = ~bad if usable is None else usable & ~bad
+            masked[why] += int(
+                np.count_nonzero(bad if plane.usable is None else bad & plane.usable)
+            )
+            plane = plane.masked(~bad)
 
-    with np.errstate(over="ignore"):
-        data = raw.astype(dtype, copy=False)
-    if raw.dtype.kind == "f":
+    lowest = 0.0 if raw.dtype.kind in "bu" else float(data.min())
+    finite = raw.dtype.kind != "f" or math.isfinite(lowest + float(data.max()))
+    if not finite:
         exclude("not finite", ~np.isfinite(data))
     if how.saturation is not None:
         exclude("saturated", raw >= how.saturation)
-    if usable is not None:
-        data = np.where(usable, data, 0)
-    if how.hot_pixels and (usable is None or usable.any()):
-        signal = data if dark is None else data - dark
-        signal = signal if light is None else signal * (float(light.mean()) / light)
-        if usable is not None:
-            signal = np.where(usable, signal, signal[usable].mean())
-        counts = bool((data[::5, ::5] == np.round(data[::5, ::5])).all())
-        exclude("hot or dead", corrections.outliers(signal, counts=counts))
-    return data, replace(pixels, usable=usable)
+    if plane.usable is not None and (lowest < 0 or not finite):
+        plane = replace(plane, data=np.where(plane.usable, data, 0))
+    if how.hot_pixels:
+        exclude("hot or dead", corrections.outliers(plane))
+    return plane
 
 
 def _of_plane(noise: Any, plane: int, shape: tuple[int, ...]) -> Any:
@@ -99,29 +110,29 @@ def _is_ours(term: object, data: Array, upsample: int) -> bool:
     return isinstance(term, DataTerm) and (term._likelihood.data.shape, term._block) == form
 
 
-def _modelled(given: Any, data: Array, pixels: Detector, upsample: int) -> tuple[Likelihood, Any]:
+def _modelled(given: Any, plane: Likelihood, upsample: int) -> tuple[Likelihood, Any]:
     """A plane's likelihood, and its noise model or term as the settings are to name it."""
-    light, usable = pixels.illumination, pixels.usable
-    dark = 0.0 if pixels.dark is None else pixels.dark
-    signal = data - dark if np.any(dark) else data
+    data = plane.data
     if _is_ours(given, data, upsample):  # it brings its own data, to which no flat applies
-        model, likelihood = given, given._likelihood.mapped(lambda v: v.astype(data.dtype))
+        model = given
+        likelihood = given._likelihood.mapped(
+            lambda v: v if v.dtype == bool else v.astype(data.dtype)
+        )
     else:
-        model = corrections.noise_model(given, data, signal, light, usable)
-        likelihood = model._likelihood(data, dark)
+        model = corrections.noise_model(given, plane)
+        likelihood = model._likelihood(data, plane.background)
     if not likelihood.statistical:  # weighted so that its misfit is about chi-squared too
-        sigma = corrections.noise_level(signal, light, usable)
-        likelihood = likelihood.times(4 * float(np.abs(signal[::2, ::2]).mean()) / sigma**2)
-    likelihood = likelihood.masked(usable)
-    if light is not None and not isinstance(model, DataTerm):
-        likelihood = likelihood.over(light / upsample**2)
+        sigma = corrections.noise_level(plane)
+        likelihood = likelihood.times(4 * corrections.typical_size(plane) / sigma**2)
+    likelihood = replace(likelihood.masked(plane.usable), threads=plane.threads)
+    if plane.light is not None and not isinstance(model, DataTerm):
+        likelihood = likelihood.over(plane.light).over(upsample**-2)
     return likelihood, given if isinstance(given, Term) else model
 
 
 def _mean_signal(likelihood: Likelihood) -> float:
     """The mean intensity; in data that are all noise, a small part of the noise."""
-    mean = likelihood.mean(likelihood.signal)
-    return max(mean, 1e-3 * float(np.abs(likelihood.signal[::4, ::4]).mean()))
+    return max(likelihood.mean_signal, 1e-3 * float(np.abs(thinned(likelihood).signal).mean()))
 
 
 def _at_finest_pixel(likelihood: Likelihood, setup: Setup, plane: int) -> Likelihood:

@@ -22,13 +22,27 @@ def magnified(likelihood: Likelihood, zoom: float) -> Likelihood:
             ndimage.affine_transform(image, scale, offset, order=order, mode="mirror")
         )
 
-    weight, background = likelihood.weight, likelihood.background
+    light = likelihood.gain * (1.0 if likelihood.light is None else likelihood.light)
+    weight = likelihood.weight * likelihood.factor * light**likelihood.degree
+    background = (
+        likelihood.background / light
+        if likelihood.counts and np.any(likelihood.background)
+        else 0.0
+    )
     data = resampled(likelihood.filled() + background, 3).astype(likelihood.data.dtype)
-    if likelihood.counts:
-        data = np.maximum(data, 0)
-    if isinstance(weight, np.ndarray):
-        touches_gap = resampled((weight == 0).astype(weight.dtype), 1) > 0
-        weight = np.where(touches_gap, 0, resampled(weight, 1))
-    if isinstance(background, np.ndarray):
-        background = resampled(background, 1)
-    return replace(likelihood, data=data, weight=weight / zoom**2, background=background)
+    usable = None
+    if likelihood.count < data.size:
+        usable = resampled((~likelihood.measured).astype(data.dtype), 1) == 0
+    weight, background = (
+        resampled(v, 1) if isinstance(v, np.ndarray) else v for v in (weight, background)
+    )
+    return replace(
+        likelihood,
+        data=np.maximum(data, 0) if likelihood.counts else data,
+        weight=weight / zoom**2,
+        background=background,
+        light=None,
+        usable=usable,
+        gain=1.0,
+        factor=1.0,
+    )

@@ -1,49 +1,54 @@
-"""The direct methods. Each returns the amplitude and the unwrapped phase on the whole grid."""
+"""The direct methods. Most return the amplitude and the unwrapped phase on the whole grid, where
+an amplitude of None is the material's own.
+"""
 
 import numpy as np
 
 from .._checks import Array, InputError
+from .._pixels import blend
 from .._terms import Material, Penalties
 from .low_frequencies import NewtonStep
 from .planes import Planes
 from .resampling import continued
 from .spectrum import LinearStart
 from .unwrapping import air_level, divergence, inverse_laplacian
-from .wiener import WienerFilter, homogeneous, registered, travels_of
+from .wiener import WienerFilter, phase_behind, registered, travels_of
 
 _DARK = 0.02  # of the typical intensity: the phase of fainter light is its surroundings'
 _TOLERANCE, _MOST_STEPS = 1e-3, 100  # of the iterative solvers inside `tie` and `ctf`
 
 
-def paganin(planes: Planes, material: Material) -> tuple[Array, Array]:
-    """For one material near contact: I(z) = (1 + pi lambda z f^2 delta / beta) I(0), by least
-    squares over the planes."""
-    from scipy import fft  # slow to load
-
+def paganin(planes: Planes, material: Material) -> Array:
+    """The phase in the window, for one material near contact:
+    I(z) = (1 + pi lambda z f^2 delta / beta) I(0), by least squares over the planes."""
     if not material.absorption:
         raise InputError(
             "delta_beta is missing; Paganin's filter needs the material's delta / beta"
         )
-    down, across = ((np.arange(n, dtype="f") / (2 * n)) ** 2 for n in planes.grid.view)
-    frequency2, threads = np.add.outer(down, across), planes.propagation.threads
-    total, weight = np.zeros((2, *frequency2.shape), np.float32)
-    for plane, travel in enumerate(travels_of(planes)):
-        if travel * material.absorption < 0:
-            raise InputError(
-                "delta_beta and a distance have opposite signs; Paganin's filter has a pole there"
-            )
-        response = 1 + frequency2 * float(np.pi * travel / material.absorption)
-        total += response * fft.dctn(registered(planes, plane) - 1, workers=threads)
-        weight += response**2
-    contact = 1 + fft.idctn(total / weight, workers=threads)
-    return homogeneous(continued(contact, planes.grid), material)
+    blurs = np.pi * travels_of(planes) / material.absorption
+    if blurs.min() < 0:
+        raise InputError(
+            "delta_beta and a distance have opposite signs; Paganin's filter has a pole there"
+        )
+    transforms, view = planes.propagation.transforms, planes.grid.view
+    frequency2 = [(np.arange(n) / (2 * n)) ** 2 for n in view]
+    squares = len(blurs), 2 * blurs.sum(), np.sum(blurs**2)
+
+    def part(plane: int) -> Array:
+        image = registered(planes, plane, transforms.canvas(view))
+        return transforms.filter(image, frequency2, (1, blurs[plane]), squares)
+
+    contact = part(0)
+    for plane in range(1, len(blurs)):
+        blend(contact, 1, part(plane), out=contact, threads=planes.threads)
+    return phase_behind(contact, planes, material)
 
 
-def tie(planes: Planes, material: Material) -> tuple[Array, Array]:
+def tie(planes: Planes, material: Material) -> tuple[Array | None, Array]:
     """The transport of intensity: dI/dz = -lambda / 2 pi div(I grad phase), with no flow across
     the window's edge. One plane is taken as that of a phase object in even light."""
     if material.absorption:
-        return paganin(planes, material)
+        return None, continued(paganin(planes, material), planes.grid)
     travels = travels_of(planes)
     images = [registered(planes, plane) for plane in range(len(travels))]
     if np.ptp(travels) == 0:
@@ -69,26 +74,26 @@ def tie(planes: Planes, material: Material) -> tuple[Array, Array]:
     source -= lit * (
         source.sum(dtype=float) / max(lit.sum(dtype=float), 1e-30)
     )  # light is conserved
-    phase = _transported(source.astype("f"), np.maximum(intensity, least))
-    amplitude = np.ones_like(phase) if material.is_phase else np.sqrt(np.maximum(contact, 0))
-    return continued(amplitude, planes.grid), continued(phase, planes.grid)
+    phase = _transported(source.astype("f"), np.maximum(intensity, least), planes)
+    amplitude = None if material.is_phase else continued(np.sqrt(contact.clip(0)), planes.grid)
+    return amplitude, continued(phase, planes.grid)
 
 
 def ctf(
     wiener: WienerFilter, spectrum: LinearStart, newton: NewtonStep | None, limits: Penalties | None
-) -> tuple[Array, Array]:
+) -> tuple[Array | None, Array]:
     """The contrast transfer functions' Wiener filter, within any bounds and support of the phase.
 
     The spectrum is the same in all directions, so `newton` restores what stands out of it.
     """
     change, phase = wiener.filtered(spectrum)
     if newton is not None and wiener.material.is_phase:
-        phase = phase + newton.of(wiener.without(phase), phase)
+        low, part = wiener.within(newton.reach)
+        phase[part] += newton.of(low.without(phase[part]), phase[part])
     if limits is None or wiener.material.kind == "amplitude":
         return wiener.object_of(change, phase)
     amplitude, free = wiener.object_of(change, phase)
-    bounded = _within(limits, free, wiener, spectrum)
-    return amplitude * np.exp(wiener.material.absorption * (bounded - free)), bounded
+    return amplitude, _within(limits, free, wiener, spectrum)
 
 
 def _within(limits: Penalties, phase: Array, wiener: WienerFilter, spectrum: LinearStart) -> Array:
@@ -123,13 +128,13 @@ def _within(limits: Penalties, phase: Array, wiener: WienerFilter, spectrum: Lin
     return inside
 
 
-def _transported(source: Array, intensity: Array) -> Array:
+def _transported(source: Array, intensity: Array, planes: Planes) -> Array:
     """Solves div(intensity grad phase) = source by conjugate gradients, preconditioned with the
     solution for even light."""
     down, across = (intensity[1:] + intensity[:-1]) / 2, (intensity[:, 1:] + intensity[:, :-1]) / 2
     phase, direction, energy, first = np.zeros_like(source), np.zeros_like(source), np.inf, 0.0
     for _ in range(_MOST_STEPS):
-        guess = inverse_laplacian(source)
+        guess = inverse_laplacian(source, planes.propagation.transforms)
         last, energy = energy, float(np.sum(source * guess, dtype=float))
         first = first or energy
         if abs(energy) <= _TOLERANCE**2 * abs(first):

@@ -6,9 +6,11 @@ tilt is not its doing, and neither is a broad unevenness that its spectrum canno
 
 import numpy as np
 
+from .._checks import Array
 from .._terms import Likelihood, Material
 from .plan import Plan
 from .planes import Planes
+from .resampling import enlarged
 from .spectrum import LinearStart
 from .wiener import responses_at
 
@@ -17,13 +19,11 @@ def levelled(planes: Planes, least_tilt: float) -> Planes:
     """Without any tilt of more than `least_tilt` from the middle to an edge."""
 
     def level(plane: Likelihood) -> Likelihood:
-        image, slopes, ramps = plane.filled(), [], []
-        for axis in (1, 0):
-            profile = image.mean(axis=axis, dtype=float)
-            position = np.linspace(-1, 1, profile.size)
-            slopes.append(np.polyfit(position, profile / profile.mean(), 1)[0])
-            ramps.append(np.maximum(1 + slopes[-1] * position, 0.2).astype(image.dtype))
-        return plane.over(np.outer(*ramps)) if np.hypot(*slopes) > least_tilt else plane
+        slopes, data = plane.tilts(), plane.data
+        if not np.hypot(*slopes) > least_tilt:
+            return plane
+        ramps = (1 + s * np.linspace(-1, 1, n) for s, n in zip(slopes, data.shape, strict=True))
+        return plane.over(np.outer(*(np.maximum(ramp, 0.2).astype(data.dtype) for ramp in ramps)))
 
     return planes.mapped(level) if np.isfinite(least_tilt) else planes
 
@@ -36,14 +36,23 @@ def evened(planes: Planes, plan: Plan) -> Planes:
     cutoff = _uneven_below(planes, plan.material, plan.start) * planes.setup.upsample / 2
 
     def even(plane: Likelihood) -> Likelihood:
-        from scipy import fft  # slow to load, and seldom needed
-
-        image = plane.filled()
-        down, across = np.ix_(*(np.arange(n) / (2 * n * cutoff) for n in image.shape))
-        passed = (1 / (1 + (down**2 + across**2) ** 3)).astype(image.dtype)
-        return plane.over(np.maximum(fft.idctn(fft.dctn(image) * passed) / image.mean(), 0.05))
+        light = low_pass(plane, cutoff) / plane.mean_signal
+        return plane.over(np.maximum(light, 0.05, out=light))
 
     return planes.mapped(even) if cutoff else planes
+
+
+def low_pass(plane: Likelihood, cutoff: float) -> Array:
+    """The signal under a frequency in cycles a pixel. A large plane is binned for it."""
+    from scipy import fft  # slow to load, and seldom needed
+
+    rows, cols = plane.data.shape
+    factor = max(1, min(int(0.05 / cutoff), rows // 256, cols // 256))
+    image = (plane.merged(factor) if factor > 1 else plane).filled()
+    down, across = np.ix_(*(np.arange(n) / (2 * n * cutoff * factor) for n in image.shape))
+    passed = (1 / (1 + (down**2 + across**2) ** 3)).astype(image.dtype)
+    smooth = fft.idctn(fft.dctn(image) * passed)
+    return enlarged(smooth, factor, (rows, cols), plane.threads)
 
 
 def _uneven_below(planes: Planes, material: Material, spectrum: LinearStart) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._checks import Array
 from .._optics import transfers
+from .._pixels import blend
 from .._terms import Misfit, Penalties
 from .dr import averaged, douglas_rachford, douglas_rachford_with_prior, relaxed
 from .gs import gerchberg_saxton
@@ -31,7 +32,7 @@ def iterate(first: Callable[[], Wave], plan: Plan, pause_after: float = math.inf
     del start
 
     costs, check = [each.fitted for each in misfits], StopCheck(plan.stop, planes.grid.window)
-    held_out = sum(int(np.count_nonzero(plane.weight < 0)) for plane in planes.likelihoods)
+    held_out = sum(plane.held_out for plane in planes.likelihoods)
     counts = planes.count, max(held_out, 1)
     for read in iterates:
         field = functools.cache(read)
@@ -56,12 +57,13 @@ def iterate(first: Callable[[], Wave], plan: Plan, pause_after: float = math.inf
     guide = guide if phase is None else phase
     # Absorption tells the height of steps over pi, which unwrapping would take for slips.
     if carries and guide is not None and not plan.material.absorption:
-        phase = followed(wave.field, guide, planes.grid.window)
+        phase = followed(wave.field, guide, planes.propagation)
     if phase is not None and plan.newton and plan.schedule and not called_off:
         wave = plan.newton(replace(wave, phase=phase), plan.material)
         phase = wave.phase
     if phase is not None and plan.zero_at_air and not (called_off or plan.material.absorption):
-        phase -= (air := air_level(phase[planes.grid.window]))
+        air = air_level(phase[planes.grid.window])
+        blend(phase, plus=-air, out=phase, threads=planes.threads)
         wave.field[...] *= np.exp(-1j * air).astype(wave.field.dtype)
     return replace(wave, phase=prior.finish(wave.field, phase) if prior else phase)
 

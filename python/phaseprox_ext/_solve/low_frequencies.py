@@ -11,11 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._checks import Array
+from .._pixels import blend, polar
 from .._terms import Material
 from .planes import Planes
-from .resampling import binned, block_mean, interpolated, merged
+from .resampling import binned, block_mean, interpolated
 from .spectrum import LinearStart
-from .unwrapping import air_level, polar
+from .unwrapping import air_level
 from .wave import Wave
 from .wiener import WienerFilter, responses_at, travels_of
 
@@ -28,13 +29,18 @@ class NewtonStep:
     band: float  # the step fades out where the transfer function's phase passes this
     significance: float  # in standard deviations: what stands out less from the noise stays
 
+    @property
+    def reach(self) -> float:
+        """The transfer function's phase beyond which no frequency has a say."""
+        return 6 * self.band
+
     def __call__(self, wave: Wave, material: Material) -> Wave:
         """The planes' flux is fitted too, unless an absorbing material fixes it."""
         assert wave.phase is not None
         planes, factor = wave.planes, self._binning(wave.planes, material)
         coarse = binned(replace(planes, own={}), factor)
         fine = zip(planes.likelihoods, planes.predicted(wave.field), strict=True)
-        models = [merged(replace(plane, data=image), factor).data for plane, image in fine]
+        models = [plane.showing(image).merged(factor).data for plane, image in fine]
         phase, grid = _coarsened(wave.phase, planes, coarse), coarse.grid
         borders = None
         if not material.absorption:
@@ -44,26 +50,32 @@ class NewtonStep:
             borders = [-float(travel) * lens for travel in travels]
             kept = 1 - np.clip(travels * lens[grid.window].mean(), -0.1, 0.1)
             pairs = zip(coarse.likelihoods, models, strict=True)
-            gains = [plane.mean(plane.signal) / plane.mean(model) for plane, model in pairs] / kept
+            gains = [plane.mean_signal / plane.mean(model) for plane, model in pairs] / kept
             planes, coarse = planes.over(gains), coarse.over(gains)
         pairs, level = zip(coarse.likelihoods, models, strict=True), planes.setup.upsample**2
-        residuals = [replace(plane, data=plane.data - model + level) for plane, model in pairs]
+        residuals = [plane.plus(level - model) for plane, model in pairs]
         wiener = WienerFilter(replace(coarse, likelihoods=residuals), material, borders=borders)
         inside = phase[grid.window]
-        small = self.of(wiener, wiener.to_spectrum(grid.embed(inside - air_level(inside), 0)))
+        present = wiener.to_spectrum(grid.embed(inside - air_level(inside), 0))
+        (low, part), small = wiener.within(self.reach), np.zeros_like(present)
+        small[part] = self.of(low, present[part])
 
-        step = interpolated(wiener.to_image(small), grid, planes.grid)
-        fading = material.absorption * step
-        if (
-            not material.is_phase
-        ):  # the amplitude had taken up a part of what the phase now explains
+        def enlarged(image: Array) -> Array:
+            image = image.astype(planes.propagation.real, copy=False)
+            return interpolated(image, grid, planes.grid, planes.threads)
+
+        step, fading, threads = enlarged(wiener.to_image(small)), None, planes.threads
+        # The amplitude had taken up a part of what the phase now explains.
+        if not material.is_phase:
             responses = wiener.responses
             amplitude = responses.powers(self.spectrum).amplitude / self.spectrum.floor
             share = (amplitude * responses.sc / (1 + amplitude * responses.cc))[wiener.unfold]
-            fading = interpolated(wiener.to_image(-share * small), grid, planes.grid)
-        field = polar(np.exp(fading), step, wave.field.dtype)
-        field *= wave.field
-        return replace(wave, planes=planes, field=field, phase=wave.phase + step, variables=())
+            fading = enlarged(np.exp(wiener.to_image(-share * small)))
+        field = polar(
+            step, fading, absorption=material.absorption, times=wave.field, threads=threads
+        )
+        phase = blend(step, 1, wave.phase, out=step, threads=threads)
+        return replace(wave, planes=planes, field=field, phase=phase, variables=())
 
     def of(self, wiener: WienerFilter, phase: Array) -> Array:
         """The spectrum of the step from the spectrum `phase`, whose residual is in the filter."""
@@ -109,10 +121,12 @@ class NewtonStep:
 
     def _lens(self, phase: Array, planes: Planes) -> Array:
         """The contrast that the band's part of a phase gives, for each unit of travel."""
-        rows, cols = phase.shape
+        (rows, cols), transforms = phase.shape, planes.propagation.transforms
         chi = np.pi * np.add.outer(np.fft.fftfreq(rows) ** 2, np.fft.rfftfreq(cols) ** 2)
         fade = np.exp(-((chi * np.abs(travels_of(planes)).max() / self.band) ** 2))
-        return np.fft.irfft2(np.fft.rfft2(phase) * 2 * chi * fade, phase.shape).astype(np.float32)
+        return transforms.image(
+            transforms.spectrum(phase, 2 / phase.size) * (chi * fade), (rows, cols), 1
+        )
 
     def _binning(self, planes: Planes, material: Material) -> int:
         """The coarsest that holds the band."""
@@ -124,7 +138,7 @@ class NewtonStep:
 def _coarsened(image: Array, planes: Planes, coarse: Planes) -> Array:
     """An image of the whole grid, averaged over the pixels of a binned one."""
     factor, (top, left) = coarse.binning // planes.binning, planes.grid.corner
-    small = block_mean(image[top % factor :, left % factor :], factor)
+    small = block_mean(image[top % factor :, left % factor :], factor, planes.threads)
     for axis, corner in enumerate((top, left)):
         lines = np.arange(coarse.grid.shape[axis]) - coarse.grid.corner[axis] + corner // factor
         small = small.take(lines, axis, mode="clip")

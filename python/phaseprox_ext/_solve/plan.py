@@ -43,6 +43,7 @@ class Plan:
     stop: Stop = Stop(1)
     # Pairs of a binning and its iterations. A last binning of 1 gives the length of a round.
     schedule: Sequence[tuple[int, int]] = ()
+    coarse_stop: Stop = Stop(1)  # may end a coarse grid before its iterations
     newton: NewtonStep | None = None  # before each round
     zero_at_air: bool = False
     spectrum: LinearStart | None = None  # of the object and the data's errors, if it was fitted

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._checks import Array
-from .._optics import Grid, Intensities, Propagation, Setup
+from .._optics import Grid, Intensities, Propagation, Setup, transfers
 from .._terms import Likelihood, NoiseModel, OwnLikelihood, Term
 
 
@@ -47,11 +47,11 @@ class Planes:
 
     @property
     def means(self) -> Array:
-        return np.array([plane.mean(plane.signal) for plane in self.likelihoods])
+        return np.array([plane.mean_signal for plane in self.likelihoods])
 
     def predicted(self, field: Array) -> list[Array]:
-        intensities = Intensities(self.propagation, self.setup, field)
-        return [intensities[k] for k in range(len(self.likelihoods))]
+        paths = [transfers(self.setup, k) for k in range(len(self.likelihoods))]
+        return Intensities(self.propagation, self.setup, field).behind_each(paths)
 
     def on(self, setup: Setup, grid: Grid) -> Self:
         return replace(self, setup=setup, propagation=self.propagation.on(setup, grid))
@@ -59,6 +59,10 @@ class Planes:
     @property
     def grid(self) -> Grid:
         return self.propagation.grid
+
+    @property
+    def threads(self) -> int:
+        return self.propagation.threads
 
     @property
     def one_distance(self) -> bool:

@@ -25,6 +25,6 @@ def refitted(start: Wave, plan: Plan, spectrum: LinearStart) -> Wave:
     # |1 + w|^2 - |w|^2 is what the linear model makes of w.
     for sign, field in ((-1, wave.field), (1, 1 + weak), (-1, weak)):
         images = Intensities(planes.propagation, planes.setup, field)
-        linear = [replace(p, data=p.data + sign * images[k]) for k, p in enumerate(linear)]
+        linear = [p.plus(sign * images[k]) for k, p in enumerate(linear)]
     second = begin(replace(planes, likelihoods=linear), replace(plan, start=spectrum))
     return replace(second, planes=planes)

@@ -5,12 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._checks import Array, InputError
+from .. import _core
+from .._checks import Array, InputError, Shape
 from .._optics import Grid, near_field
-from .._terms import Likelihood
 from .planes import Planes
-
-_FEW = 0.25  # of the measured area
 
 
 def binned(planes: Planes, factor: int) -> Planes:
@@ -34,52 +32,40 @@ def binned(planes: Planes, factor: int) -> Planes:
     coarse = replace(setup, pixel_size=np.multiply(setup.pixel_size, factor), offsets=offsets)
     grid = replace(grid, shape=shape, view=view, pixel_size=grid.pixel_size * factor)
     return replace(
-        planes.mapped(lambda plane: merged(plane, factor)).on(coarse, grid),
+        planes.mapped(lambda plane: plane.merged(factor)).on(coarse, grid),
         binning=planes.binning * factor,
     )
 
 
-def merged(plane: Likelihood, factor: int) -> Likelihood:
-    """The mean of a part of a pixel is not the pixel's, so any gap masks it. Only where scattered
-    gaps would leave few pixels, each has the mean and the weight of its measured part."""
-    whole = plane.mapped(lambda image: block_mean(image, factor)).times(factor**2)
-    if not isinstance(plane.weight, np.ndarray):
-        return whole
-    measured = plane.weight > 0
-    missing = block_mean((~measured).astype(np.float32), factor)
-    if np.mean(missing == 0) >= _FEW * measured.mean():
-        return whole.masked(missing == 0 if missing.any() else None)
-    share = np.maximum(1 - missing, 0.5 / factor**2)
-    parts = plane.mapped(lambda image: block_mean(np.where(measured, image, 0), factor) / share)
-    return parts.times(factor**2 * share).masked(missing < 1)
+def block_mean(image: Array, factor: int, threads: int) -> Array:
+    sums = np.empty([n // factor for n in image.shape], image.dtype)
+    _core.block_sums(_core.Readings(image), factor, None, sums, None, None, threads)
+    return sums / factor**2
 
 
-def block_mean(image: Array, factor: int) -> Array:
-    rows, cols = (n // factor for n in image.shape)
-    lines = image[: rows * factor, : cols * factor].reshape(rows, factor, -1).sum(axis=1)
-    return np.asarray(sum(lines[:, k::factor] for k in range(factor)) / factor**2)
-
-
-def interpolated(image: Array, source: Grid, target: Grid) -> Array:
+def interpolated(image: Array, source: Grid, target: Grid, threads: int) -> Array:
     """An image of one whole grid on another, by cubic convolution. Their windows start together."""
     if source == target:
         return image
-    ratio = target.pixel_size / source.pixel_size
-    for axis in (1, 0):
+
+    def taps(axis: int) -> tuple[Array, Array]:
         centres = np.arange(target.shape[axis]) - target.corner[axis] + 0.5
-        places = centres * ratio - 0.5 + source.corner[axis]
-        below = np.floor(places).astype(int)
-        t = np.expand_dims(places - below, 1 - axis).astype(image.dtype)
-        u = 1 - t
-        weights = (
-            -t * u * u / 2,
-            1 + t * t * (1.5 * t - 2.5),
-            1 + u * u * (1.5 * u - 2.5),
-            -t * t * u / 2,
-        )
-        parts = (image.take(below + k, axis, mode="clip") * w for k, w in enumerate(weights, -1))
-        image = sum(parts, next(parts))
-    return image
+        places = centres * (target.pixel_size / source.pixel_size) - 0.5 + source.corner[axis]
+        below = np.floor(places).astype(np.intp)
+        t, u = places - below, 1 - (places - below)
+        near, far = [1 + x * x * (1.5 * x - 2.5) for x in (t, u)], -t * u / 2
+        lines = np.clip(below[:, None] + np.arange(-1, 3), 0, source.shape[axis] - 1)
+        return lines, np.stack([far * u, *near, far * t], axis=1).astype(image.dtype)
+
+    out = np.empty(target.shape, image.dtype)
+    _core.resample(np.ascontiguousarray(image), taps(0), taps(1), out, threads)
+    return out
+
+
+def enlarged(image: Array, factor: int, shape: Shape, threads: int) -> Array:
+    """A binned image on the pixels that it came from."""
+    small = image.shape[0], image.shape[1]
+    return interpolated(image, Grid(small, small, factor), Grid(shape, shape, 1), threads)
 
 
 def continued(image: Array, grid: Grid) -> Array:

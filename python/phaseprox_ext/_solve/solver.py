@@ -1,5 +1,6 @@
 """From planes and a plan to a wave."""
 
+import itertools
 import math
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import numpy as np
 from .. import _core
 from .._checks import Array
 from .._optics import Transfer
+from .._pixels import polar
 from .iterating import iterate, penalties_of
 from .plan import DIRECT, Plan
 from .planes import Planes
@@ -15,8 +17,6 @@ from .refit import refitted
 from .resampling import binned, interpolated
 from .spectrum import LinearStart
 from .starts import begin, lit, method_of
-from .stopping import Stop
-from .unwrapping import polar
 from .wave import Wave, phase_variance, sample_of
 
 
@@ -38,13 +38,15 @@ def solve(planes: Planes, plan: Plan) -> Wave:
         planes = planes if clear == 1 else planes.over([clear**2] * len(planes.likelihoods))
     else:
         planes = wave.planes
-    for binning, iterations in coarse:
-        small, stage = binned(planes, binning), replace(plan, stop=Stop(iterations), callback=None)
-        wave = _rounds([_moved(wave, small)], stage, 2 * length)
+    stages = []
+    for binning, most in coarse:
+        small, stop = binned(planes, binning), replace(plan.coarse_stop, most=most)
+        wave = _rounds([moved(wave, small)], replace(plan, stop=stop, callback=None), 2 * length)
         planes = planes.over(small.means / wave.planes.means)
-    waiting = [_moved(wave, planes)]
+        stages.append((binning, len(wave.misfits)))
+    waiting = [moved(wave, planes)]
     del wave
-    return _rounds(waiting, plan, length)
+    return replace(_rounds(waiting, plan, length), stages=stages)
 
 
 def _start(planes: Planes, plan: Plan) -> Wave:
@@ -54,7 +56,7 @@ def _start(planes: Planes, plan: Plan) -> Wave:
     return start
 
 
-def _moved(wave: Wave, planes: Planes) -> Wave:
+def moved(wave: Wave, planes: Planes) -> Wave:
     """To another grid. As a complex field, a phase over pi would lose its height on the way."""
     source, grid = wave.planes, planes.grid
     if source.grid == grid:
@@ -62,9 +64,10 @@ def _moved(wave: Wave, planes: Planes) -> Wave:
     wave = _in_object_plane(wave)
     assert wave.phase is not None
     amplitude, phase = (
-        interpolated(each, source.grid, grid) for each in (np.abs(wave.field), wave.phase)
+        interpolated(each, source.grid, grid, planes.threads)
+        for each in (np.abs(wave.field), wave.phase)
     )
-    return Wave(planes, polar(amplitude, phase, planes.propagation.dtype), phase)
+    return Wave(planes, polar(phase, amplitude, threads=planes.threads), phase)
 
 
 def _in_object_plane(wave: Wave) -> Wave:
@@ -79,17 +82,16 @@ def _rounds(waiting: list[Wave], plan: Plan, length: int) -> Wave:
     """Runs of so many iterations, each ending in a Newton step, until the object has settled. The
     start is taken out of `waiting`, so that its memory is free during the run."""
     inner = replace(plan, stop=replace(plan.stop, least_change=0.0))
-    while True:
+    for allowance in itertools.chain([plan.stop.first_round], itertools.repeat(1.0)):
         waiting.append(_in_object_plane(waiting.pop()))
         before = sample_of(waiting[0])
         waiting.append(iterate(waiting.pop, inner, length))
         change = _change(before, sample_of(waiting[0]))
-        settled = plan.stop.allows(change, len(waiting[0].misfits))
+        settled = plan.stop.allows(change / allowance, len(waiting[0].misfits))
         if waiting[0].stopped or settled:
-            stopped = (
-                "converged" if settled and waiting[0].stopped != "callback" else waiting[0].stopped
-            )
-            return replace(waiting[0], stopped=stopped)
+            break
+    converged = settled and waiting[0].stopped != "callback"
+    return replace(waiting[0], stopped="converged") if converged else waiting[0]
 
 
 def _change(before: tuple[Array, Array], after: tuple[Array, Array]) -> float:

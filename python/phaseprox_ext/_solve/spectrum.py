@@ -77,6 +77,12 @@ class Responses:
 
     def powers(self, spectrum: LinearStart) -> Powers:
         shape = np.exp(-spectrum.order * np.log1p(self.frequency2 / spectrum.corner**2))
+        if not (spectrum.drift or spectrum.uneven or spectrum.body):
+            none, floor = (
+                np.broadcast_to(shape.dtype.type(n), shape.shape) for n in (0, spectrum.floor)
+            )
+            amplitude = spectrum.amplitude * shape if spectrum.amplitude else none
+            return Powers(spectrum.phase * shape, amplitude, floor, none, none)
         broad = 1 / (1 + self.frequency2 * self.side**2)
         drift = self.weight * spectrum.drift * shape
         uneven = self.weight * spectrum.uneven * broad * broad * broad

@@ -7,14 +7,16 @@ import numpy as np
 
 from .._checks import Array, InputError
 from .._optics import transfers
+from .._pixels import blend, polar
 from .._terms import Penalties
 from .direct import ctf, paganin, tie
 from .illumination import evened, levelled
 from .plan import Plan
 from .planes import Planes
+from .resampling import continued
 from .spectrum import LinearStart
-from .unwrapping import air_level, polar
-from .wave import Wave
+from .unwrapping import air_level
+from .wave import Thickness, Wave
 from .wiener import WienerFilter
 
 
@@ -35,8 +37,14 @@ def begin(planes: Planes, plan: Plan, limits: Penalties | None = None) -> Wave:
     if isinstance(start, Wave):
         return replace(start, planes=planes, misfits=())
     planes = levelled(planes, plan.least_tilt)
-    if (method := method_of(start)) in ("paganin", "tie"):
-        return _wave(planes, plan, *(tie if method == "tie" else paganin)(planes, plan.material))
+    if (method := method_of(start)) == "tie":
+        return _wave(planes, plan, *tie(planes, plan.material))
+    if method == "paganin":
+        planes, phase = _zeroed(planes, plan, paganin(planes, plan.material))
+        thickness = Thickness(phase, plan.material, grid, planes.threads)
+        if plan.algorithm == "paganin":
+            return Wave(planes, np.empty(0), thickness=thickness)
+        return Wave(planes, thickness.whole(), continued(phase, grid))
     if isinstance(start, LinearStart):
         mirrored = method == "ctf" and bool(plan.material.absorption)
         return linear_start(WienerFilter(planes, plan.material, mirrored=mirrored), plan, limits)
@@ -71,16 +79,22 @@ def linear_start(wiener: WienerFilter, plan: Plan, limits: Penalties | None = No
     return _wave(planes, plan, amplitude, phase)
 
 
-def _wave(planes: Planes, plan: Plan, amplitude: Array, phase: Array) -> Wave:
+def _wave(planes: Planes, plan: Plan, amplitude: Array | None, phase: Array) -> Wave:
+    planes, phase = _zeroed(planes, plan, phase)
+    absorption, level = plan.material.absorption, plan.material.level
+    field = polar(phase, amplitude, absorption=absorption, level=level, threads=planes.threads)
+    return Wave(planes, field, phase)
+
+
+def _zeroed(planes: Planes, plan: Plan, phase: Array) -> tuple[Planes, Array]:
+    """A phase of the window or of the grid, with the air at 0 if the plan says so."""
     if plan.zero_at_air:
-        air = air_level(phase[planes.grid.window])
-        phase = phase - air
+        air = air_level(phase if phase.shape == planes.grid.view else phase[planes.grid.window])
+        phase = blend(phase, plus=-air, out=phase, threads=planes.threads)
         if plan.material.absorption:  # with no flat, only the air tells how bright the beam is
             clear = math.exp(plan.material.absorption * air)
-            amplitude = amplitude / clear
             planes = replace(planes.mapped(lambda p: p.over(clear**2)), unit=planes.unit * clear)
-    phase = phase.astype(planes.propagation.real, copy=False)
-    return Wave(planes, polar(amplitude, phase, planes.propagation.dtype), phase)
+    return planes, phase.astype(planes.propagation.real, copy=False)
 
 
 def _commonest(phase: Array) -> float:

@@ -16,6 +16,7 @@ class Stop:
     span: int = 0  # of iterations, over which the following must hold
     least_gain: float = 0.0  # stop if the misfit falls by less than this part
     least_change: float = 0.0  # stop if the field changes by less than this part of its contrast
+    first_round: float = 1.0  # times that change, for the round that takes up a coarser grid
 
     def allows(self, change: float, done: int) -> bool:
         """The bar doubles on the way to the cap: what still creeps by then is hardly worth it."""

@@ -4,27 +4,24 @@ import numpy as np
 
 from .. import _core
 from .._checks import Array
+from .._optics import Propagation, RealTransforms
 
 _TURN = np.float32(2 * np.pi)
 
 
-def polar(amplitude: Array | float, phase: Array, dtype: np.dtype[np.generic]) -> Array:
-    field: Array = np.empty(phase.shape, dtype)
-    field.real, field.imag = amplitude * np.cos(phase), amplitude * np.sin(phase)
-    return field
-
-
-def followed(field: Array, guide: Array, window: tuple[slice, slice]) -> Array:
+def followed(field: Array, guide: Array, propagation: Propagation) -> Array:
     """The field's phase on the branch nearest to `guide`. Where a lit patch of the window has
     slipped by whole turns, a least-squares fit of the steps between neighbours puts it back."""
-    phase = _core.phase_of(field)
-    phase += _TURN * np.round((guide - phase) / _TURN)
+    window, threads = propagation.grid.window, propagation.threads
+    phase = _core.phase_of(field, np.ascontiguousarray(guide, propagation.real), threads)
+    if _core.steepest(phase[window], threads).max() < np.pi:
+        return phase
     inside, amplitude = phase[window], np.abs(field[window])
     lit = amplitude > 0.5 * amplitude.mean()
     down = np.round(np.diff(inside, axis=0) / _TURN) * (lit[1:] & lit[:-1])
     across = np.round(np.diff(inside, axis=1) / _TURN) * (lit[:, 1:] & lit[:, :-1])
     if down.any() or across.any():
-        turns = inverse_laplacian(divergence(down, across))
+        turns = inverse_laplacian(divergence(down, across), propagation.transforms)
         inside -= _TURN * np.round(turns - np.median(turns[::4, ::4]))
     return phase
 
@@ -33,9 +30,9 @@ def air_level(phase: Array) -> float:
     """The commonest phase along the rim, where the frame shows air if it does anywhere: the middle
     of the narrowest range that holds a third of those pixels."""
     n = max(1, min(phase.shape) // 16)
-    values = np.sort(
-        np.concatenate([phase[:n], phase[-n:], phase[:, :n], phase[:, -n:]], axis=None)[::3]
-    )
+    step = max(1, n // 16)
+    sides = phase[:n], phase[-n:], phase[:, :n], phase[:, -n:]
+    values = np.sort(np.concatenate([side[::step, ::step] for side in sides], axis=None)[::3])
     third = values.size // 3
     return float(values[(values[third:] - values[: values.size - third]).argmin() + third // 2])
 
@@ -50,11 +47,9 @@ def divergence(down: Array, across: Array) -> Array:
     return total
 
 
-def inverse_laplacian(image: Array) -> Array:
+def inverse_laplacian(image: Array, transforms: RealTransforms) -> Array:
     """The image without a mean whose gradient has this divergence."""
-    from scipy import fft  # slow to load, and seldom needed
-
-    down, across = (4 * np.sin(np.pi / 2 * np.arange(n) / n) ** 2 for n in image.shape)
-    eigenvalues = np.add.outer(down, across).astype(image.dtype)
-    eigenvalues[0, 0] = np.inf
-    return np.asarray(fft.idctn(fft.dctn(image) / -eigenvalues))
+    canvas = transforms.canvas(image.shape)
+    canvas[...] = image
+    eigenvalues = [4 * np.sin(np.pi / 2 * np.arange(n) / n) ** 2 for n in image.shape]
+    return transforms.filter(canvas, eigenvalues, (-1, 0), (0, 1, 0))

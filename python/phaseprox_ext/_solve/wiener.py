@@ -3,13 +3,16 @@
 import copy
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from numpy import fft
 
+from .. import _core
 from .._checks import Array, InputError
-from .._optics import dispersion, lines, near_field, transfers
+from .._optics import dispersion, lines, near_field, paths_of, transfers
+from .._pixels import blend
 from .._terms import Material
 from .planes import Planes
 from .resampling import continued
@@ -49,44 +52,67 @@ class WienerFilter:
         self.dd = np.zeros(shape, np.float32)
 
         def add(plane: int, weight: float, s: Array, c: Array) -> None:
-            d = self._contrast(plane) * math.sqrt(weight)
-            self.sd += s[self.unfold] * d
-            self.cd += c[self.unfold] * d
-            self.dd += np.abs(d) ** 2
+            d = self._contrast(plane, math.sqrt(weight))
+            if mirrored:
+                self.sd, self.cd, self.dd = self.sd + s * d, self.cd + c * d, self.dd + d * d
+            else:
+                _core.add_products(s, c, d, self.sd, self.cd, self.dd, planes.threads)
 
         self.responses = responses_at(planes, material, down[:, None] ** 2 + across**2, add)
 
-    def to_spectrum(self, image: Array) -> Array:
+    def to_spectrum(self, image: Array, gain: float = 1.0) -> Array:
         """Of an image of the whole grid; if `mirrored`, of the window."""
         if self.mirrored:
             from scipy.fft import dctn  # slow to load
 
-            return np.asarray(dctn(image, norm="ortho") * self._scale)
-        # Unless they are unitary, NumPy's forward transforms run in double precision.
-        return fft.rfft2(image.astype(np.float32, copy=False), norm="ortho") * self._scale
+            return np.asarray(
+                dctn(image, norm="ortho", workers=self.planes.threads) * (gain * self._scale)
+            )
+        scale = gain * self._scale / math.sqrt(image.size)
+        return self.planes.propagation.transforms.spectrum(image, scale)
 
     def to_image(self, spectrum: Array) -> Array:
         """On the whole grid."""
+        grid = self.planes.grid
         if self.mirrored:
             from scipy.fft import idctn
 
-            return continued(idctn(spectrum, norm="ortho") / self._scale, self.planes.grid)
-        return fft.irfft2(spectrum, self.planes.grid.shape, norm="ortho") / self._scale
+            image = idctn(spectrum, norm="ortho", workers=self.planes.threads)
+            return continued(image / self._scale, grid)
+        scale = 1 / (self._scale * math.sqrt(math.prod(grid.shape)))
+        return self.planes.propagation.transforms.image(spectrum, grid.shape, scale)
 
-    def filtered(self, spectrum: LinearStart) -> tuple[Array, Array]:
-        """The spectra of the amplitude's change and of the phase."""
+    def filtered(self, spectrum: LinearStart) -> tuple[Array | None, Array]:
+        """The spectra of the amplitude's change, if it has any, and of the phase."""
         responses, unfold = self.responses, self.unfold
         power = responses.powers(spectrum)
+        if not spectrum.amplitude:
+            return None, (power.phase / (power.noise + power.phase * responses.ss))[
+                unfold
+            ] * self.sd
         p, a = power.phase / power.noise, power.amplitude / power.noise
         determinant = 1 + p * responses.ss + a * responses.cc + p * a * responses.crossed
         both = p * a / determinant * (responses.planes > 1)
         change = (a / determinant + both * responses.ss)[unfold] * self.cd
         phase = (p / determinant + both * responses.cc)[unfold] * self.sd
-        if responses.planes > 1 and spectrum.phase and spectrum.amplitude:
+        if responses.planes > 1 and spectrum.phase:
             mixing = (both * responses.sc)[unfold]
             change -= mixing * self.sd
             phase -= mixing * self.cd
         return change, phase
+
+    def within(self, chi: float) -> tuple[Self, tuple[Array, slice]]:
+        """For the lowest frequencies, up to that phase of the transfer function along each axis;
+        and where those lie in a spectrum."""
+        whole, low = self.responses, copy.copy(self)
+        rows, cols = (np.count_nonzero(axis <= chi) + 1 for axis in (whole.chi[:, 0], whole.chi[0]))
+        part = np.flatnonzero(self.unfold < rows), slice(cols)
+        tables = {
+            name: table[:rows, :cols] for name, table in vars(whole).items() if np.ndim(table)
+        }
+        low.responses, low.unfold = replace(whole, **tables), self.unfold[part[0]]
+        low.sd, low.cd, low.dd = self.sd[part], self.cd[part], self.dd[part]
+        return low, part
 
     def without(self, phase: Array) -> Self:
         """For the data less the holograms of a phase with this spectrum."""
@@ -96,56 +122,64 @@ class WienerFilter:
         rest.dd = self.dd - ((self.sd + rest.sd).conj() * phase).real
         return rest
 
-    def object_of(self, change: Array, phase: Array) -> tuple[Array, Array]:
+    def object_of(self, change: Array | None, phase: Array) -> tuple[Array | None, Array]:
         """The amplitude and the unwrapped phase on the whole grid, from their linear spectra."""
-        shape = self.planes.grid.shape
-        change, phase = (
-            self.to_image(s) if s.any() else np.zeros(shape, "f") for s in (change, phase)
-        )
+        planes, phase = self.planes, self.to_image(phase)
         if absorption := self.material.absorption:
-            return homogeneous(1 + 2 * absorption * phase, self.material)
-        return np.maximum(1 + change, 0), phase
+            contact = blend(phase, 2 * absorption, plus=1, out=phase, threads=planes.threads)
+            return None, phase_behind(contact, planes, self.material)
+        return None if change is None else np.maximum(1 + self.to_image(change), 0), phase
 
-    def _contrast(self, plane: int) -> Array:
-        grid = self.planes.grid
+    def _contrast(self, plane: int, gain: float) -> Array:
+        planes, grid = self.planes, self.planes.grid
         if self.mirrored:
-            return self.to_spectrum(registered(self.planes, plane) - 1)
-        image = fine_image(self.planes, plane)
+            return self.to_spectrum(registered(planes, plane) - 1, gain)
         if self.material.absorption:  # a step at the window's edge would be taken for matter
-            d = self.to_spectrum(grid.extend(image - 1, "symmetric"))
+            whole = grid.extend(fine_image(planes, plane, 1), "symmetric")
         elif self._borders is None:
-            d = self.to_spectrum(grid.embed(image - image.mean(), 0))
+            mean = planes.likelihoods[plane].mean_signal / planes.setup.upsample**2
+            whole = np.zeros(grid.shape, np.float32)
+            fine_image(planes, plane, mean, whole[grid.window])
         else:
             whole = self._borders[plane]
-            whole[grid.window] = image - 1
-            d = self.to_spectrum(whole)
-        return _moved_back(d, grid.shape, transfers(self.planes.setup, plane)[0].shift)
+            fine_image(planes, plane, 1, whole[grid.window])
+        shift = transfers(planes.setup, plane)[0].shift
+        return _moved_back(self.to_spectrum(whole, gain), grid.shape, shift)
 
 
-def homogeneous(intensity: Array, material: Material) -> tuple[Array, Array]:
-    """Paganin's step: the amplitude and the phase of one material, from its contact image."""
-    amplitude = np.sqrt(np.maximum(intensity, 0.01 * min(1.0, float(intensity.mean()))))
-    return amplitude, np.log(amplitude / material.level) / material.absorption
+def phase_behind(contact: Array, planes: Planes, material: Material) -> Array:
+    """Paganin's step: the phase of one material, from its contact image, which is spent."""
+    darkest = 0.01 * min(1.0, float(planes.means.mean()) / planes.setup.upsample**2)
+    scales = material.level**2, 0.5 / material.absorption
+    phase = contact if contact.flags.c_contiguous else np.empty_like(contact)
+    _core.logarithm(contact, max(darkest, 1e-30), *scales, phase, planes.threads)
+    return phase
 
 
-def fine_image(planes: Planes, plane: int) -> Array:
+def fine_image(planes: Planes, plane: int, less: float = 0.0, out: Array | None = None) -> Array:
     """On the field's pixels."""
-    image: Array = planes.likelihoods[plane].filled().astype(np.float32, copy=False)
-    factor = planes.setup.upsample
-    return image if factor == 1 else image.repeat(factor, 0).repeat(factor, 1) / factor**2
+    likelihood, factor = planes.likelihoods[plane], planes.setup.upsample
+    out = np.empty(planes.grid.view, np.float32) if out is None else out
+    if factor == 1:
+        return likelihood.filled(less=less, out=out)
+    out[...] = likelihood.over(factor**2).filled(less=less).repeat(factor, 0).repeat(factor, 1)
+    return out
 
 
-def registered(planes: Planes, plane: int) -> Array:
+def registered(planes: Planes, plane: int, out: Array | None = None) -> Array:
     """The same, with the plane's offset undone."""
-    image, shift = fine_image(planes, plane), transfers(planes.setup, plane)[0].shift
+    image, shift = fine_image(planes, plane, out=out), transfers(planes.setup, plane)[0].shift
     if not any(shift):
         return image
-    margin = math.ceil(max(map(abs, shift))) + 16
-    wide = np.pad(image, margin, "symmetric")
-    moved = fft.irfft2(
-        _moved_back(fft.rfft2(wide, norm="ortho"), wide.shape, shift), wide.shape, norm="ortho"
-    )
-    return moved[margin:-margin, margin:-margin]
+    from .._optics.fft_plans import fast_length
+
+    margin, transforms = math.ceil(max(map(abs, shift))) + 16, planes.propagation.transforms
+    rows, cols = image.shape
+    margins = [(margin, fast_length(n + 2 * margin) - n - margin) for n in (rows, cols)]
+    wide = np.pad(image, margins, "symmetric")
+    spectrum = _moved_back(transforms.spectrum(wide, 1 / wide.size), wide.shape, shift)
+    image[...] = transforms.image(spectrum, wide.shape, 1)[margin:, margin:][:rows, :cols]
+    return image
 
 
 def _moved_back(spectrum: Array, shape: tuple[int, ...], shift: tuple[float, float]) -> Array:
@@ -167,18 +201,22 @@ def responses_at(
     stiffnesses = [p.stiffness(setup.upsample**2) / p.share for p in planes.likelihoods]
     weights = [stiffness / (8 * binning**2) for stiffness in stiffnesses]
     slopes: dict[float, Array] = {}
+    for distance, wavelength in sorted(paths_of(setup), reverse=True):
+        if wavelength not in slopes:
+            slope = dispersion(setup.propagator, wavelength, frequency2 / grid.pixel_size**2)
+            slopes[wavelength] = np.atleast_2d(slope)
+            np.maximum(steepest, slope.astype(np.float32) * (-2 * np.pi * distance), out=steepest)
     for plane, weight in enumerate(weights):
         s, c = np.zeros((2, *frequency2.shape), np.float32)
         for path in transfers(setup, plane):
-            if path.wavelength not in slopes:
-                per_metre2 = frequency2 / grid.pixel_size**2
-                slopes[path.wavelength] = dispersion(setup.propagator, path.wavelength, per_metre2)
-            chi = (-2 * np.pi * path.distance * slopes[path.wavelength]).astype(np.float32)
-            gain = 2 * path.gain**2 * math.sqrt(weight)
-            s += gain * np.sin(chi)
-            c += gain * np.cos(chi)
-            np.maximum(steepest, np.abs(chi), out=steepest)
-        s += material.absorption * c
+            numbers = path.distance, 2 * path.gain**2 * math.sqrt(weight), material.absorption
+            _core.add_response(
+                slopes[path.wavelength],
+                *numbers,
+                np.atleast_2d(s),
+                np.atleast_2d(c),
+                planes.threads,
+            )
         ss += s * s
         sc += s * c
         cc += c * c

@@ -2,7 +2,7 @@
 
 from .data_term import DataTerm
 from .likelihood import Likelihood
-from .noise import Gaussian, NoiseModel, Poisson, Projection, SignalDependent
+from .noise import Gaussian, GaussianLikelihood, NoiseModel, Poisson, Projection, SignalDependent
 from .penalties import OBJECTS, Material, Penalties
 from .priors import OwnPrior, PhaseBounds, Prior, Smoothness, Support, TotalVariation
 from .python_terms import OwnLikelihood, Scaled, Term

@@ -34,7 +34,7 @@ class DataTerm:
         own = self._likelihood
         step = own.step(non_negative("tau", tau))
         field = self._field(x)
-        maps = (own.weight, own.background, None)
+        maps = (own.weight, own.background, own.usable)
         result = apply(own.root, field, own.data, step, *maps, self._block, None, self._threads)
         return result.reshape(np.shape(x))
 

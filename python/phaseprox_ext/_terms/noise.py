@@ -20,12 +20,14 @@ from .likelihood import Likelihood, Values
 
 __all__ = ["Gaussian", "Poisson", "SignalDependent", "Camera", "Projection"]  # noqa: RUF022
 
+_SAMPLES = 30000  # pixels, from which a mean follows to a part in a thousand
+
 
 class GaussianLikelihood(Likelihood):
     root, degree = "gaussian", 2
 
-    def deviation(self, intensity: Array) -> Array:
-        return np.asarray((intensity - self.data) ** 2)
+    def deviation(self, reading: Array) -> Array:
+        return np.asarray((reading + self.background - self.data) ** 2)
 
     def curvature(self, intensity: float) -> float:
         return 8 * intensity
@@ -36,16 +38,20 @@ class PoissonLikelihood(Likelihood):
 
     root, degree, share, counts = "poisson", 1, 0.5, True
 
-    def deviation(self, intensity: Array) -> Array:
-        data, mean = self.data, intensity + self.background
+    def deviation(self, reading: Array) -> Array:
+        data, mean = self.data, reading + self.background
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.asarray(2 * (mean - data - np.where(data > 0, data * np.log(mean / data), 0)))
 
     def curvature(self, intensity: float) -> float:
-        return 4 * intensity / (intensity + self.mean(self.background))
+        return 4 * intensity / (intensity + self.mean_background)
 
     def expected_misfit(self) -> float:
-        return self.mean(np.interp(self.data * self.weight, *_deviance_by_count(), right=1))
+        step = self.data.size // _SAMPLES | 1
+        some = self.mapped(lambda image: image.reshape(1, -1)[:, ::step])
+        some = some if some.count else self
+        counts = some.data * (some.weight * some.factor)
+        return some.mean(np.interp(counts, *_deviance_by_count(), right=1))
 
 
 @dataclass(frozen=True)
@@ -55,8 +61,9 @@ class ProjectionDistance(Likelihood):
     beta: float = 1.0
     root, degree, statistical = "projection", 1, False
 
-    def deviation(self, intensity: Array) -> Array:
-        return np.asarray((np.sqrt(intensity) - np.sqrt(np.maximum(self.data, 0))) ** 2)
+    def deviation(self, reading: Array) -> Array:
+        measured = np.maximum(self.data - self.background, 0)
+        return np.asarray((np.sqrt(reading) - np.sqrt(measured)) ** 2)
 
     def curvature(self, intensity: float) -> float:
         return 2.0
@@ -120,7 +127,7 @@ class Gaussian(NoiseModel):
         check_field(self, "sigma", functools.partial(_number_or_map, limit=check.positive), "auto")
 
     def _likelihood(self, data: Array, dark: Values) -> Likelihood:
-        return GaussianLikelihood(_minus(data, dark), _like("sigma", self.sigma, data) ** -2)
+        return GaussianLikelihood(data, _like("sigma", self.sigma, data) ** -2, dark)
 
     def _draw(self, clean: Array, random: "np.random.Generator") -> Any:
         return random.normal(clean, _like("sigma", self.sigma, clean))
@@ -149,8 +156,9 @@ class Poisson(_Counts):
                 "raw counts and the dark frame apart, or choose Gaussian noise"
             )
         background = _like("background", self.background, data)
-        if np.any(dark):
-            background = background + np.maximum(dark, 0)
+        if isinstance(dark, np.ndarray):
+            dark = dark if dark.min() >= 0 else np.maximum(dark, 0)
+            background = background + dark if np.any(background) else dark
         return PoissonLikelihood(data, 1.0, background)
 
 
@@ -189,7 +197,7 @@ class Camera(NoiseModel):
 
     def _likelihood(self, data: Array, dark: Values) -> Likelihood:
         pedestal = self.read_noise**2 / self.gain
-        counts = np.maximum(data - (dark if np.any(dark) else self.offset) + pedestal, 0)
+        counts = np.maximum(data - (dark if np.ndim(dark) else self.offset) + pedestal, 0)
         return PoissonLikelihood(counts, self.gain, pedestal)
 
     def _draw(self, clean: Array, random: "np.random.Generator") -> Any:
@@ -209,7 +217,7 @@ class Projection(NoiseModel):
             raise InputError(f"beta is {self.beta}; expected a number from 0 to 1")
 
     def _likelihood(self, data: Array, dark: Values) -> Likelihood:
-        return ProjectionDistance(_minus(data, dark), beta=self.beta)
+        return ProjectionDistance(data, 1.0, dark, beta=self.beta)
 
 
 def _number_or_map(name: str, value: Any, limit: Any = check.non_negative) -> Values:
@@ -225,12 +233,8 @@ def _like(name: str, values: Values | str, data: Array) -> Values:
     if isinstance(values, str):
         raise InputError(f'{name} is "{values}"; expected a number or a map here')
     if isinstance(values, np.ndarray):
-        return check.broadcast(name, values, data.shape).astype(data.dtype)
+        return check.broadcast(name, values, data.shape).astype(data.dtype, order="C")
     return values
-
-
-def _minus(data: Array, dark: Values) -> Array:
-    return data - dark if np.any(dark) else data
 
 
 @functools.cache

@@ -84,7 +84,14 @@ class ObjectTerm(ImageTerm):
         self._prior, self._support = prior, support
         self._kernel = _core.ObjectProx(self._waves[0].shape, propagation.dtype, prior.coordinates)
         if phase is not None:
-            self._kernel.reset(phase)
+            self._kernel.reset(phase, propagation.threads)
+
+    def _sweep(self, recursion: _core.Recursion) -> None:
+        assert self._state is not None
+        term, threads = (self._waves[0], self._state[0]), self.propagation.threads
+        self._kernel.sweep(
+            self._prior, *term, self.propagation.row_plans, recursion, self._support, threads
+        )
 
     def _prox(self, y: Array, out: Array) -> None:
         self._kernel.apply(self._prior, y, self._support, out, self.propagation.threads)
@@ -100,6 +107,6 @@ class ObjectTerm(ImageTerm):
     def finish(self, field: Array, phase: Array | None) -> Array | None:
         """The solution comes out of transforms, whose rounding would give a real object a phase."""
         self._prior.variation = 0
-        self._kernel.reset(phase)
+        self._kernel.reset(phase, self.propagation.threads)
         self._prox(field, field)
         return phase if (followed := self.phase()) is None else followed

@@ -9,6 +9,8 @@ import math
 from dataclasses import dataclass
 from typing import Any, ClassVar, cast
 
+import numpy as np
+
 from .. import _checks as check
 from .._checks import Array, InputError, check_field
 from .penalties import Penalties
@@ -82,8 +84,9 @@ class Smoothness(Prior):
             return
         grid, earlier = penalties.propagation.grid, penalties.curvature
         across, down = (f * grid.pixel_size / penalties.binning for f in grid.quarter_frequencies())
-        shape = (1 + (across**2 + down**2) / float(self.corner) ** 2) ** float(self.order)
-        table = penalties.alpha * (float(self.weight) * (shape - 1))
+        corner = float(self.corner)
+        shape = np.log1p((across / corner) ** 2 + (down / corner) ** 2) * float(self.order)
+        table = penalties.alpha * float(self.weight) * np.expm1(shape)
         penalties.curvature = table if earlier is None else earlier + table
 
 

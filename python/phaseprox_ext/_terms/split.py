@@ -9,6 +9,7 @@ import numpy as np
 from .. import _core
 from .._checks import Array
 from .._optics import Buffer, Propagation, Transfer
+from .._pixels import blend
 
 Update, Watch = _core.Update, _core.Watch
 
@@ -63,22 +64,23 @@ class SplitTerm(ABC):
 
     def take_over(self, earlier: "SplitTerm") -> None:
         """Go on from where the same term of an earlier run stopped."""
-        for buffer, former in zip(self.wave, earlier.wave, strict=True):
-            buffer.wave[...] = former.wave
-        if self._state is not None:
-            self._state[...] = earlier._state
+        pairs = [(new.wave, old.wave) for new, old in zip(self.wave, earlier.wave, strict=True)]
+        if self._state is not None and earlier._state is not None:
+            pairs += zip(self._state, earlier._state, strict=True)
+        for new, old in pairs:
+            blend(old, out=new, threads=self.propagation.threads)
 
     def solution(self) -> Array:
         """The value of the last prox, taken to the object plane."""
-        fields = []
+        fields, threads = [], self.propagation.threads
         for k, buffer in enumerate(self.wave):
             field = self.propagation.read(buffer)
             if self._last.update == Update.reflect:
                 # The term sent 2p - y and kept keep y + step p.
-                inside = field[self._state_window]
-                inside *= self._last.keep
-                inside += self._state_of(k)
-                inside *= 1 / (2 * self._last.keep + self._last.step)
+                inside, keep = field[self._state_window], self._last.keep
+                share, state = 1 / (2 * keep + self._last.step), self._state_of(k)
+                state = state.copy() if self._far else state
+                blend(inside, keep * share, state, share, out=inside, threads=threads)
             if buffer.transfer != Transfer():
                 field = self.propagation.carry(field, buffer.transfer, Transfer())
             fields.append(field)
@@ -106,27 +108,22 @@ class PixelTerm(SplitTerm):
         propagation: Propagation,
         transfers: Sequence[Transfer],
         model: _core.Model,
-        maps: Sequence[Array | None],
+        readings: _core.Readings,
+        lines: int,
     ) -> None:
-        """`maps` are the data, the weights and the background."""
+        """The `readings` have so many `lines`, and are transposed in the far field."""
         super().__init__(propagation, transfers)
-        self._model, self._maps, self._misfit = model, maps, Misfit()
+        self._model, self._readings, self._misfit = model, readings, Misfit()
+        self._binning = propagation.grid.view[self._far] // lines
 
     def allocate(self, update: _core.Update, *, border: bool = False) -> None:
         grid = self.propagation.grid
         if update != Update.direct:
-            shape = grid.shape if border else grid.view
-            self._state = self.propagation.new_waves(len(self.wave), far=self._far, shape=shape)
-            self._state.fill(0)
+            shape, count = grid.shape if border else grid.view, len(self.wave)
+            self._state = self.propagation.new_waves(count, far=self._far, shape=shape, zero=True)
             self._state_window = np.s_[:, :] if border else grid.window
-        data, weight, background = (
-            m if m is None else np.ascontiguousarray(m.T if self._far else m, self.propagation.real)
-            for m in self._maps
-        )
-        assert data is not None
-        binning = grid.view[self._far] // len(data)
         self._pass = _core.sweeper(
-            self._waves, self._state, self._plans, grid.corner, binning, data, weight, background
+            self._waves, self._state, self._plans, grid.corner, self._binning, self._readings
         )
 
     def _sweep(self, recursion: _core.Recursion) -> None:
@@ -149,8 +146,7 @@ class ImageTerm(SplitTerm):
     def _prox(self, y: Array, out: Array) -> None: ...
 
     def allocate(self, update: _core.Update, *, border: bool = False) -> None:
-        self._state = self.propagation.new_waves(far=self._far)
-        self._state.fill(0)
+        self._state = self.propagation.new_waves(far=self._far, zero=True)
         self._open, self._close = _core.whole_term(self._waves[0], self._state[0], self._plans)
 
     def _sweep(self, recursion: _core.Recursion) -> None:

@@ -68,7 +68,8 @@ class FrameReader:
         )
         require_memory("reading the planes", 2 * size, "Use fewer or smaller images.")
         pairs = zip(frame, stacks, strict=True)
-        return np.stack([self._reading.finish(stack.image(place.index)) for place, stack in pairs])
+        images = [self._reading.finish(stack.image(place.index)) for place, stack in pairs]
+        return np.stack(images) if len(images) > 1 else images[0][None]
 
     def _stack(self, path: Path) -> Stack:
         if path not in self._open:

@@ -41,18 +41,22 @@ def load(path: str | os.PathLike[str], frame: int | None = None) -> "Result":
             read_record(file, name) for name in ("setup", "settings", "notes")
         )
         notes, largest = tuple(notes), file.attrs.get("largest_feature")
+        count = len(file["status"]) if batch else 0
         if batch != (frame is not None):
-            expected = f"one of the {len(file['field'])} frames" if batch else "none for one result"
+            expected = f"one of the {count} frames" if batch else "none for one result"
             raise InputError(f"frame is {frame}; expected {expected}")
         if frame is not None:
-            if whole("frame", frame, 0) >= len(file["field"]):
-                raise InputError(f"frame is {frame}; expected 0 to {len(file['field']) - 1}")
+            if whole("frame", frame, 0) >= count:
+                raise InputError(f"frame is {frame}; expected 0 to {count - 1}")
             if file["status"][frame] != DONE:
                 raise InputError(f"frame is {frame}; expected one that {source} marks as done")
-            field, cost = file["field"][frame], file["cost"][frame]
-            stopped = "iterations" if cost.size else "direct"
-            phase = file["unwrapped_phase"][frame] if "unwrapped_phase" in file else None
-            return Result(setup, settings, cost, stopped, notes, field, field.shape, phase, largest)
+            images = {n: file[n][frame] for n in ("field", "unwrapped_phase") if n in file}
+            field, phase, cost = *map(images.get, ("field", "unwrapped_phase")), file["cost"][frame]
+            stopped, view = (
+                "iterations" if cost.size else "direct",
+                next(iter(images.values())).shape,
+            )
+            return Result(setup, settings, cost, stopped, notes, field, view, phase, largest)
         grid = file.get("padded_field", file["field"])[()]
         phase = file["unwrapped_phase"][()] if "unwrapped_phase" in file else None
         cost, stopped = file["cost"][()], file.attrs["stopped"]

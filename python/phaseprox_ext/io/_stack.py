@@ -51,7 +51,8 @@ class Stack:
             for axis, position in zip(lead, index, strict=True):
                 key[axis] = int(position)
             values = np.asarray(cut(tuple(key)))
-            return np.array(values if rows < cols else values.T, native, order="C")
+            copy = None if values.flags.owndata else True  # a view may be of a cache or a file
+            return np.array(values if rows < cols else values.T, native, order="C", copy=copy)
 
         sizes = tuple(int(shape[k]) for k in (*lead, rows, cols))
         return cls(sizes, "".join(letters[k] for k in lead), native, image)

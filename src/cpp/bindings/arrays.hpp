@@ -31,6 +31,14 @@ auto with_precision(const py::dtype& dtype, const Body& body) {
   throw py::type_error("expected complex64 or complex128");
 }
 
+// The same for a float32 or a float64 array.
+template <class Body>
+auto with_real(const py::dtype& dtype, const Body& body) {
+  if (dtype.equal(py::dtype::of<float>())) return body(float{});
+  if (dtype.equal(py::dtype::of<double>())) return body(double{});
+  throw py::type_error("expected float32 or float64");
+}
+
 // A const T asks for reading only. Bytes stand for booleans.
 template <class T>
 Strided<T> strided(const MaybeArray& array, const char* name) {

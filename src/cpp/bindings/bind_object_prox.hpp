@@ -6,7 +6,7 @@
 #include <utility>
 #include <variant>
 
-#include "bindings/arrays.hpp"
+#include "bindings/bind_passes.hpp"
 #include "priors/object_prox.hpp"
 
 namespace phaseprox::bindings {
@@ -16,13 +16,32 @@ class AnyObjectProx {
  public:
   AnyObjectProx(std::pair<Index, Index> shape, const py::dtype& dtype, Coordinates coordinates)
       : rows_(shape.first), cols_(shape.second), prox_(with_precision(dtype, [&](auto real) {
-          require(shape.first > 0 && shape.second > 0, "shape", "is empty");
-          return Either(ObjectProx<decltype(real)>(shape.first, shape.second, coordinates));
+          using T = decltype(real);
+          require(rows_ > 0 && cols_ > 0, "shape", "is empty");
+          // NumPy's zeros come untouched and in huge pages, so the threads share the first touch.
+          storage_ = py::module_::import("numpy").attr("zeros")(
+              ObjectProx<T>::size(rows_, cols_, coordinates), py::dtype::of<T>());
+          return Either(
+              ObjectProx<T>(rows_, cols_, coordinates, static_cast<T*>(storage_.mutable_data())));
         })) {}
 
-  void reset(const MaybeArray& phase) {
+  void reset(const MaybeArray& phase, int threads) {
     visit([&](auto& prox, auto real) {
-      prox.reset(view<const decltype(real)>(phase, "phase", rows_, cols_));
+      const auto start = view<const decltype(real)>(phase, "phase", rows_, cols_);
+      const py::gil_scoped_release unlocked;
+      prox.reset(start, threads);
+    });
+  }
+
+  void sweep(const ObjectPrior& prior, const py::array& wave, const py::array& state,
+             const LinePlans& fft, const Recursion& recursion, const MaybeArray& support,
+             int threads) {
+    visit([&](auto& prox, auto real) {
+      const auto term = whole_term_of<decltype(real)>(wave, state, fft);
+      require(term.wave.rows == rows_ && term.wave.cols == cols_, "wave", "has the wrong shape");
+      const auto inside = view<const std::uint8_t>(support, "support", rows_, cols_);
+      const py::gil_scoped_release unlocked;
+      prox.sweep(prior, term, recursion, inside, threads);
     });
   }
 
@@ -59,25 +78,11 @@ class AnyObjectProx {
 
   Index rows_;
   Index cols_;
+  py::array storage_;
   Either prox_;
 };
 
-inline py::array phase_of(const py::array& field) {
-  return with_precision(field.dtype(), [&](auto real) -> py::array {
-    using T = decltype(real);
-    const auto x = view<const std::complex<T>>(field, "field");
-    py::array_t<T> phase({x.rows, x.cols});
-    const View<T> out{phase.mutable_data(), x.rows, x.cols, x.cols};
-    {
-      const py::gil_scoped_release unlocked;
-      wrapped_phase(x, out);
-    }
-    return phase;
-  });
-}
-
 inline void bind_object_prox(py::module_& module) {
-  module.def("phase_of", &phase_of, "field"_a);
   py::enum_<Coordinates>(module, "Coordinates")
       .value("cartesian", Coordinates::cartesian)
       .value("real", Coordinates::real)
@@ -89,7 +94,8 @@ inline void bind_object_prox(py::module_& module) {
   py::class_<AnyObjectProx>(module, "ObjectProx")
       .def(py::init<std::pair<Index, Index>, const py::dtype&, Coordinates>(), "shape"_a, "dtype"_a,
            "coordinates"_a)
-      .def("reset", &AnyObjectProx::reset, "phase"_a)
+      .def("reset", &AnyObjectProx::reset, "phase"_a, "threads"_a = 1)
+      .def("sweep", &AnyObjectProx::sweep)
       .def("apply", &AnyObjectProx::apply, "prior"_a, "x"_a, "support"_a, "out"_a, "threads"_a)
       .def("phase", &AnyObjectProx::phase);
 }

@@ -73,26 +73,68 @@ inline py::cpp_function coupling(std::pair<Index, Index> shape, const LinePlans&
   });
 }
 
+struct ReadingArrays {
+  py::array data;
+  MaybeArray weight, background, light, usable;
+  double uniform_weight, uniform_background, gain;
+  bool squared, counts;
+};
+
+template <class T>
+Readings<T> readings_of(const ReadingArrays& given) {
+  const View<const T> data = view<const T>(given.data, "data");
+  return {data,
+          view<const T>(given.weight, "weight", data.rows, data.cols),
+          view<const T>(given.background, "background", data.rows, data.cols),
+          view<const T>(given.light, "light", data.rows, data.cols),
+          view<const std::uint8_t>(given.usable, "usable", data.rows, data.cols),
+          given.uniform_weight,
+          given.uniform_background,
+          given.gain,
+          given.squared,
+          given.counts};
+}
+
+// With a window of so many pixels.
+template <class T>
+Detector<T> detector_of(const py::array& waves, const MaybePlans& fft,
+                        std::pair<Index, Index> corner, Index bin, Index rows, Index cols) {
+  Detector<T> job{stack<std::complex<T>>(waves, "waves")};
+  const View<std::complex<T>>& grid = job.waves.first;
+  if (fft) require_wave(grid, job.waves.count > 1 ? job.waves.stride : 0);
+  job.fft = line_fft<T>(fft, grid.cols);
+  std::tie(job.top, job.left) = corner;
+  job.bin = bin;
+  require(bin > 0 && job.top >= 0 && job.left >= 0 && job.top + rows * bin <= grid.rows &&
+              job.left + cols * bin <= grid.cols,
+          "data", "does not fit into the grid");
+  return job;
+}
+
+inline void detect_on(const py::array& waves, const MaybePlans& fft, std::pair<Index, Index> corner,
+                      Index bin, const py::array& out, int threads) {
+  with_precision(waves.dtype(), [&](auto real) {
+    using T = decltype(real);
+    const View<T> image = view<T>(out, "out");
+    const Detector<T> job = detector_of<T>(waves, fft, corner, bin, image.rows, image.cols);
+    const py::gil_scoped_release unlocked;
+    detect(job, image, threads);
+  });
+}
+
 inline py::cpp_function sweeper(const py::array& waves, const MaybeArray& state,
                                 const MaybePlans& fft, std::pair<Index, Index> corner, Index bin,
-                                const py::array& data, const MaybeArray& weight,
-                                const MaybeArray& background) {
+                                const ReadingArrays& given) {
   return with_precision(waves.dtype(), [&](auto real) {
     using T = decltype(real);
-    Detector<T> job{stack<std::complex<T>>(waves, "waves"), stack<std::complex<T>>(state, "state")};
+    const Readings<T> readings = readings_of<T>(given);
+    Detector<T> job =
+        detector_of<T>(waves, fft, corner, bin, readings.data.rows, readings.data.cols);
+    job.state = stack<std::complex<T>>(state, "state");
+    job.readings = readings;
     const View<std::complex<T>>& grid = job.waves.first;
-    if (fft) require_wave(grid, job.waves.count > 1 ? job.waves.stride : 0);
-    job.fft = line_fft<T>(fft, grid.cols);
-    std::tie(job.top, job.left) = corner;
-    job.bin = bin;
-    job.data = view<const T>(data, "data");
-    job.weight = view<const T>(weight, "weight", job.data.rows, job.data.cols);
-    job.background = view<const T>(background, "background", job.data.rows, job.data.cols);
-    const Index rows = job.data.rows * bin;
-    const Index cols = job.data.cols * bin;
-    require(bin > 0 && job.top >= 0 && job.left >= 0 && job.top + rows <= grid.rows &&
-                job.left + cols <= grid.cols,
-            "data", "does not fit into the grid");
+    const Index rows = readings.data.rows * bin;
+    const Index cols = readings.data.cols * bin;
     const auto state_is = [&](Index height, Index width) {
       return job.state.count == job.waves.count && job.state.first.rows == height &&
              job.state.first.cols == width;
@@ -100,7 +142,7 @@ inline py::cpp_function sweeper(const py::array& waves, const MaybeArray& state,
     require(!state || state_is(rows, cols) || state_is(grid.rows, grid.cols), "state",
             "has the shape of neither the window nor the grid");
     return py::cpp_function(
-        [job, alive = std::make_tuple(waves, state, fft, data, weight, background)](
+        [job, alive = std::make_tuple(waves, state, fft, given)](
             const Model& model, const Recursion& recursion, int threads) {
           require(recursion.update == Update::direct || job.state.count > 0, "state", "is missing");
           const Misfit misfit = sweep(job, model, recursion, threads);
@@ -110,13 +152,19 @@ inline py::cpp_function sweeper(const py::array& waves, const MaybeArray& state,
   });
 }
 
+template <class T>
+WholeTerm<T> whole_term_of(const py::array& wave, const py::array& state, const MaybePlans& fft) {
+  WholeTerm<T> job{view<std::complex<T>>(wave, "wave")};
+  if (fft) require_wave(job.wave);
+  job.state = view<std::complex<T>>(state, "state", job.wave.rows, job.wave.cols);
+  job.fft = line_fft<T>(fft, job.wave.cols);
+  return job;
+}
+
 inline py::tuple whole_term(const py::array& wave, const py::array& state, const MaybePlans& fft) {
   return with_precision(wave.dtype(), [&](auto real) -> py::tuple {
     using T = decltype(real);
-    WholeTerm<T> job{view<std::complex<T>>(wave, "wave")};
-    if (fft) require_wave(job.wave);
-    job.state = view<std::complex<T>>(state, "state", job.wave.rows, job.wave.cols);
-    job.fft = line_fft<T>(fft, job.wave.cols);
+    const WholeTerm<T> job = whole_term_of<T>(wave, state, fft);
     const auto bound = [&](auto pass) {
       return py::cpp_function(
           [pass, job, alive = std::make_tuple(wave, state, fft)](
@@ -138,6 +186,12 @@ inline void bind_passes(py::module_& module) {
   py::class_<LinkArrays>(module, "Link")
       .def(py::init<py::array, bool, double, MaybeArray, MaybeArray, MaybeArray, double>(),
            "wave"_a, "spectral"_a, "gain"_a, "across"_a, "down"_a, "dispersion"_a, "distance"_a);
+  py::class_<ReadingArrays>(module, "Readings")
+      .def(py::init<py::array, MaybeArray, MaybeArray, MaybeArray, MaybeArray, double, double,
+                    double, bool, bool>(),
+           "data"_a, "weight"_a = py::none(), "background"_a = py::none(), "light"_a = py::none(),
+           "usable"_a = py::none(), "uniform_weight"_a = 1.0, "uniform_background"_a = 0.0,
+           "gain"_a = 1.0, "squared"_a = false, "counts"_a = false);
   py::enum_<Update>(module, "Update")
       .value("direct", Update::direct)
       .value("reflect", Update::reflect)
@@ -154,8 +208,8 @@ inline void bind_passes(py::module_& module) {
       .def_readonly("keep", &Recursion::keep)
       .def_readonly("step", &Recursion::step);
   module.def("coupling", &coupling, "shape"_a, "fft"_a, "sources"_a, "targets"_a, "filter"_a);
-  module.def("sweeper", &sweeper, "waves"_a, "state"_a, "fft"_a, "corner"_a, "bin"_a, "data"_a,
-             "weight"_a, "background"_a);
+  module.def("sweeper", &sweeper, "waves"_a, "state"_a, "fft"_a, "corner"_a, "bin"_a, "readings"_a);
+  module.def("detect", &detect_on, "waves"_a, "fft"_a, "corner"_a, "bin"_a, "out"_a, "threads"_a);
   module.def("whole_term", &whole_term, "wave"_a, "state"_a, "fft"_a);
 }
 

@@ -1,4 +1,5 @@
 // The bindings are one translation unit, because each would compile all of pybind11 anew.
+#include "bindings/bind_images.hpp"
 #include "bindings/bind_object_prox.hpp"
 #include "bindings/bind_operators.hpp"
 #include "bindings/bind_passes.hpp"
@@ -11,4 +12,5 @@ PYBIND11_MODULE(_core, module) {
   bindings::bind_operators(module);
   bindings::bind_passes(module);
   bindings::bind_object_prox(module);
+  bindings::bind_images(module);
 }

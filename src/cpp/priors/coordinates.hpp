@@ -5,15 +5,6 @@
 
 namespace phaseprox::PHASEPROX_ISA {
 
-template <class T>
-void phase_row(const std::complex<T>* in, T* out, Index count) {
-  for_packs<T>(count, [&](Index i, auto n) PHASEPROX_LAMBDA {
-    const Complex<T> x = load_complex(in + i, n);
-    const Mask<T> finite = (abs(x.re) <= huge<T>)&(abs(x.im) <= huge<T>);
-    store(out + i, only_where<T>(finite, turns_of(x) * (2 * pi)), n);
-  });
-}
-
 // The mean of the last phase over 3 x 3 pixels. A patch that has slipped by a whole turn fits the
 // data as well as before and would stay for good; the branch nearest to this mean wears it away.
 template <class T>

@@ -9,7 +9,7 @@
 namespace phaseprox {
 namespace {
 
-constexpr Index band_rows = 16;
+constexpr Index denoised_rows = 16;  // of a band
 
 Index channels(Coordinates coordinates) { return coordinates == Coordinates::cartesian ? 2 : 1; }
 bool follows_phase(Coordinates coordinates) {
@@ -28,17 +28,23 @@ Index pitch_for(Index cols) {
 }  // namespace
 
 template <class T>
-ObjectProx<T>::ObjectProx(Index rows, Index cols, Coordinates coordinates)
-    : rows_(rows), cols_(cols), coordinates_(coordinates) {
+Index ObjectProx<T>::size(Index rows, Index cols, Coordinates coordinates) {
   const Index images = 3 * channels(coordinates) + (follows_phase(coordinates) ? 1 : 0);
-  const Index lines = images * (rows + 1) + 2;  // the last one is room to align in
-  storage_.resize(static_cast<std::size_t>(lines * pitch_for<T>(cols)));
+  return (images * (rows + 1) + 2) * pitch_for<T>(cols);  // the last line is room to align in
 }
 
 template <class T>
+ObjectProx<T>::ObjectProx(Index rows, Index cols, Coordinates coordinates, T* storage)
+    : rows_(rows),
+      cols_(cols),
+      coordinates_(coordinates),
+      own_(storage == nullptr ? static_cast<std::size_t>(size(rows, cols, coordinates)) : 0),
+      storage_(storage) {}
+
+template <class T>
 ObjectMemory<T> ObjectProx<T>::memory() {
-  void* start = storage_.data();
-  std::size_t room = storage_.size() * sizeof(T);
+  void* start = storage_ == nullptr ? own_.data() : storage_;
+  std::size_t room = static_cast<std::size_t>(size(rows_, cols_, coordinates_)) * sizeof(T);
   std::align(strip_bytes, 1, start, room);
   const Index pitch = pitch_for<T>(cols_);
   const Index stride = (rows_ + 1) * pitch;
@@ -49,13 +55,20 @@ ObjectMemory<T> ObjectProx<T>::memory() {
 }
 
 template <class T>
-void ObjectProx<T>::reset(const View<const T>& phase) {
-  std::fill(storage_.begin(), storage_.end(), T(0));
+void ObjectProx<T>::reset(const View<const T>& phase, int threads) {
   const ObjectMemory<T> kept = memory();
-  if (phase.values == nullptr || kept.phase == nullptr) return;
-  for (Index row = 0; row < rows_; ++row) {
-    std::copy_n(phase.values + row * phase.pitch, cols_, kept.phase + row * kept.pitch);
-  }
+  parallel_for(rows_, rows_ * cols_, threads, [&] {
+    return [&](Index row) {
+      for (Index k = 0; used_ && k < 2 * channels(coordinates_); ++k) {
+        std::fill_n(kept.dual + k * kept.stride + row * kept.pitch, cols_, T(0));
+      }
+      if (kept.phase == nullptr) return;
+      T* line = kept.phase + row * kept.pitch;
+      if (phase.values == nullptr) std::fill_n(line, cols_, T(0));
+      if (phase.values != nullptr) std::copy_n(phase.values + row * phase.pitch, cols_, line);
+    };
+  });
+  used_ = false;
 }
 
 template <class T>
@@ -68,6 +81,31 @@ template <class T>
 void ObjectProx<T>::apply(const ObjectPrior& prior, const View<const std::complex<T>>& x,
                           const View<const std::uint8_t>& support, const View<std::complex<T>>& out,
                           int threads) {
+  const auto nothing = [](Index /*row*/, const Scratch<T>& /*scratch*/) {};
+  apply(prior, x, support, out, threads, 0, nothing, nothing);
+}
+
+template <class T>
+void ObjectProx<T>::sweep(const ObjectPrior& prior, const WholeTerm<T>& term,
+                          const Recursion& recursion, const View<const std::uint8_t>& support,
+                          int threads) {
+  const auto on_term = [&](auto kernel) {
+    return [&, kernel](Index row, const Scratch<T>& scratch) {
+      kernel(term, recursion, row, scratch);
+    };
+  };
+  apply(prior, {term.state.values, rows_, cols_, term.state.pitch}, support, term.wave, threads,
+        std::max(cols_, term.fft.padded), on_term(kernels<T>().open_row),
+        on_term(kernels<T>().close_row));
+}
+
+template <class T>
+template <class Before, class After>
+void ObjectProx<T>::apply(const ObjectPrior& prior, const View<const std::complex<T>>& x,
+                          const View<const std::uint8_t>& support, const View<std::complex<T>>& out,
+                          int threads, Index line_length, const Before& before,
+                          const After& after) {
+  used_ = used_ || prior.variation > 0;
   if (prior.coordinates != coordinates_) {
     throw std::invalid_argument("prior has other coordinates than this prox");
   }
@@ -80,40 +118,33 @@ void ObjectProx<T>::apply(const ObjectPrior& prior, const View<const std::comple
     line[cols_] = line[cols_ - 1];
   }
   parallel_for(rows_, pixels, threads, [&] {
-    return [&](Index row) { kernel.to_coordinates(prior, kept, row, x.values + row * x.pitch); };
+    return [&, scratch = thread_scratch<T>(transform_lines + 2, line_length)](Index row) {
+      before(row, scratch);
+      kernel.to_coordinates(prior, kept, row, x.values + row * x.pitch);
+    };
   });
 
   // Even bands, then odd ones: block coordinate descent, in an order that no thread count changes.
-  const Index bands = (rows_ + band_rows - 1) / band_rows;
+  const Index bands = (rows_ + denoised_rows - 1) / denoised_rows;
   for (Index parity = 0; prior.variation > 0 && parity < 2; ++parity) {
     parallel_for((bands + 1 - parity) / 2, pixels, threads, [&] {
       return [&, scratch = thread_scratch<T>(transform_lines + 4, cols_)](Index task) {
-        const Index first = (2 * task + parity) * band_rows;
-        kernel.denoise_band(prior, kept, first, std::min(first + band_rows, rows_), scratch);
+        const Index first = (2 * task + parity) * denoised_rows;
+        kernel.denoise_band(prior, kept, first, std::min(first + denoised_rows, rows_), scratch);
       };
     });
   }
 
   parallel_for(rows_, pixels, threads, [&] {
-    return [&](Index row) {
+    return [&, scratch = thread_scratch<T>(transform_lines + 2, line_length)](Index row) {
       const std::uint8_t* inside = support.values ? support.values + row * support.pitch : nullptr;
       kernel.from_coordinates(prior, kept, row, x.values + row * x.pitch, inside,
                               out.values + row * out.pitch);
+      after(row, scratch);
     };
   });
 }
 
-template <class T>
-void wrapped_phase(const View<const std::complex<T>>& x, const View<T>& out) {
-  const auto kernel = kernels<T>().phase_row;
-  parallel_for(x.rows, x.rows * x.cols, 1, [&] {
-    return
-        [&](Index row) { kernel(x.values + row * x.pitch, out.values + row * out.pitch, x.cols); };
-  });
-}
-
-template void wrapped_phase(const View<const std::complex<float>>&, const View<float>&);
-template void wrapped_phase(const View<const std::complex<double>>&, const View<double>&);
 template class ObjectProx<float>;
 template class ObjectProx<double>;
 

@@ -1,11 +1,10 @@
 // The column pass: to the spectrum, through the transfer functions, and back.
 //
-// A strip of columns is transposed into contiguous lines, which FFTW transforms several times
-// faster than strided ones. Lines that only this file reads keep real and imaginary parts apart, in
+// Lines that only this file reads keep real and imaginary parts apart, in
 // whole packs, so that products need no shuffles.
 #pragma once
 
-#include "propagation/line_fft.hpp"
+#include "propagation/strips.hpp"
 #include "simd/elementary.hpp"
 #include "simd/prefetch.hpp"
 
@@ -48,7 +47,6 @@ class Strip {
 
  private:
   static constexpr Index width = strip_width<T>;
-  static constexpr Index side = tile_side<T>;
   using Line = std::complex<T>*;
 
   struct Split {
@@ -185,19 +183,13 @@ class Strip {
     }
   }
 
-  // Computing half a line costs about as much as fetching it from a table per plane would. Whole
-  // turns are dropped in double, so long distances lose nothing.
+  // Computing half a line costs about as much as fetching it from a table per plane would.
   PHASEPROX_INLINE Split dispersed(const Transfer<T>& transfer, Index col, Complex<T> scalar,
                                    Ahead& next) const {
     const Split h = split(2 * width + 1);
-    const double* __restrict dispersion = transfer.dispersion + folded(col) * half_;
-    T* __restrict fraction = split(2 * width + 2).re;
-    const double distance = transfer.distance;
+    T* fraction = split(2 * width + 2).re;
     const Index half = half_;
-    for (Index i = 0; i < half; ++i) {
-      const double turns = distance * dispersion[i];
-      fraction[i] = static_cast<T>(turns - ((turns + rounder<double>)-rounder<double>));
-    }
+    fractions(transfer.dispersion + folded(col) * half, transfer.distance, fraction, half);
     const double* following = transfer.dispersion + folded(col + 1 < cols_ ? col + 1 : col) * half;
     for (Index i = 0; i < half; i += lanes<T>) {
       for (Index k = i; k < i + lanes<T>; k += cache_line / Index{sizeof(double)})
@@ -229,27 +221,8 @@ class Strip {
   template <bool Gather>
   void move_strip(const Link<T>& link) const {
     if (link.spectral) return;
-    const View<std::complex<T>>& wave = link.wave;
-    const Index pitch = wave.pitch;
-    const Index line_pitch = scratch_.pitch;
-    const Index rows = rows_;
-    const Line strip = wave.values + first_col_;
-    const Line columns = column(0);
-    Index row = 0;
-    for (; row + side <= rows; row += side) {
-      for (Index col = 0; col < width; col += side) {
-        const Line in_wave = strip + row * pitch + col;
-        const Line in_lines = columns + col * line_pitch + row;
-        if constexpr (Gather) transpose_tile<T>(in_wave, pitch, in_lines, line_pitch);
-        if constexpr (!Gather) transpose_tile<T>(in_lines, line_pitch, in_wave, pitch);
-      }
-    }
-    for (; row < rows; ++row) {
-      for (Index col = 0; col < cols_; ++col) {
-        if constexpr (Gather) copy_line(strip + row * pitch + col, column(col) + row, 1);
-        if constexpr (!Gather) copy_line(column(col) + row, strip + row * pitch + col, 1);
-      }
-    }
+    move_columns<Gather, T>({link.wave.values + first_col_, rows_, width, link.wave.pitch},
+                            column(0), scratch_.pitch);
   }
 
   [[nodiscard]] Index folded(Index col) const {

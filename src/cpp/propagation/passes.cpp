@@ -26,6 +26,18 @@ void for_rows(Kernel kernel, const WholeTerm<T>& term, const Recursion& recursio
             [&](Index row, const Scratch<T>& scratch) { kernel(term, recursion, row, scratch); });
 }
 
+// With what is the same for all pixels.
+template <class T>
+Model uniform_model(Model model, const Readings<T>& readings) {
+  const double gain = readings.gain;
+  model.weight = varies_in_weight(readings)
+                     ? 1
+                     : readings.uniform_weight * gain * (readings.squared ? gain : 1);
+  const bool uniform = readings.counts && !varies_in_background(readings);
+  model.background = uniform ? readings.uniform_background / gain : 0;
+  return model;
+}
+
 }  // namespace
 
 template <class T>
@@ -39,12 +51,13 @@ void couple(const Coupling<T>& coupling, int threads) {
 }
 
 template <class T>
-Misfit sweep(const Detector<T>& detector, const Model& model, const Recursion& recursion,
+Misfit sweep(const Detector<T>& detector, const Model& noisy, const Recursion& recursion,
              int threads) {
+  const Model model = uniform_model(noisy, detector.readings);
   const auto kernel = kernels<T>().sweep_rows;
   const NoiseKernels<T>& noise = noise_model(model.noise).kernels<T>();
   const View<std::complex<T>>& grid = detector.waves.first;
-  const Index measured = detector.data.rows;
+  const Index measured = detector.readings.data.rows;
   const Index window = measured * detector.bin;
   const bool remembers_border =
       recursion.update == Update::reflect && detector.state.first.rows == grid.rows;
@@ -54,7 +67,7 @@ Misfit sweep(const Detector<T>& detector, const Model& model, const Recursion& r
   thread_local std::vector<Misfit> kept;
   kept.resize(static_cast<std::size_t>(measured));
   Misfit* const sums = kept.data();
-  const Index lines = transform_lines + 2 * detector.bin * detector.waves.count;
+  const Index lines = transform_lines + 2 * detector.bin * detector.waves.count + sample_lines;
   for_lines(measured + border, (window + border) * grid.cols, detector.fft, lines, grid.cols,
             threads, [&](Index task, const Scratch<T>& scratch) {
               if (task < measured) {
@@ -75,6 +88,15 @@ Misfit sweep(const Detector<T>& detector, const Model& model, const Recursion& r
 }
 
 template <class T>
+void detect(const Detector<T>& detector, const View<T>& out, int threads) {
+  const auto kernel = kernels<T>().detect_row;
+  const Index cols = detector.waves.first.cols;
+  for_lines(out.rows, out.rows * detector.bin * cols, detector.fft, transform_lines + 3, cols,
+            threads,
+            [&](Index row, const Scratch<T>& scratch) { kernel(detector, out, row, scratch); });
+}
+
+template <class T>
 void open(const WholeTerm<T>& term, const Recursion& recursion, int threads) {
   for_rows(kernels<T>().open_row, term, recursion, threads);
 }
@@ -88,6 +110,8 @@ template void couple(const Coupling<float>&, int);
 template void couple(const Coupling<double>&, int);
 template Misfit sweep(const Detector<float>&, const Model&, const Recursion&, int);
 template Misfit sweep(const Detector<double>&, const Model&, const Recursion&, int);
+template void detect(const Detector<float>&, const View<float>&, int);
+template void detect(const Detector<double>&, const View<double>&, int);
 template void open(const WholeTerm<float>&, const Recursion&, int);
 template void open(const WholeTerm<double>&, const Recursion&, int);
 template void close(const WholeTerm<float>&, const Recursion&, int);

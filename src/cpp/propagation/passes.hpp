@@ -103,6 +103,34 @@ struct Recursion {
   double step = -1;
 };
 
+// What a detector read, in its own unit: data = gain light intensity + background, but for noise.
+// A missing map is uniform.
+template <class T>
+struct Readings {
+  View<const T> data{};
+  View<const T> weight{};  // negative where a pixel is held out: scored, but not fitted
+  View<const T> background{};
+  View<const T> light{};
+  View<const std::uint8_t> usable{};
+  double uniform_weight = 1;  // on the map too
+  double uniform_background = 0;
+  double gain = 1;
+  bool squared = false;  // whether the misfit grows with the square of the unit, or with the unit
+  bool counts = false;   // whether the noise model takes the background; else it is subtracted
+};
+
+// Of the samples that the noise model sees.
+template <class T>
+[[gnu::always_inline]] inline bool varies_in_weight(const Readings<T>& readings) {
+  return readings.weight.values || readings.light.values || readings.usable.values;
+}
+
+template <class T>
+[[gnu::always_inline]] inline bool varies_in_background(const Readings<T>& readings) {
+  return readings.counts && (readings.background.values ||
+                             (readings.light.values && readings.uniform_background != 0));
+}
+
 // A detector: the waves that add up on it, and what it measured in its window of the grid.
 template <class T>
 struct Detector {
@@ -114,9 +142,7 @@ struct Detector {
   Index top = 0;
   Index left = 0;
   Index bin = 1;
-  View<const T> data{};
-  View<const T> weight{};  // negative where a pixel is held out: scored, but not fitted
-  View<const T> background{};
+  Readings<T> readings{};
 };
 
 // Sums of weighted squared residuals, Poisson deviances or squared amplitude errors.
@@ -128,9 +154,15 @@ struct Misfit {
 template <class T>
 void couple(const Coupling<T>& coupling, int threads);
 
+// The weight and the background are those of the readings, not the model's.
 template <class T>
 Misfit sweep(const Detector<T>& detector, const Model& model, const Recursion& recursion,
              int threads);
+
+// The intensity that the waves give on each of the detector's pixels. Its state and its readings
+// are not used.
+template <class T>
+void detect(const Detector<T>& detector, const View<T>& out, int threads);
 
 // A term whose prox needs the whole image. `open` leaves the prox's argument in `state`; the caller
 // puts the prox's value in `wave`; `close` finishes the update.

@@ -1,6 +1,7 @@
 // The row passes: to real space, one term's update, and back.
 #pragma once
 
+#include "images/statistics.hpp"
 #include "propagation/line_fft.hpp"
 
 namespace phaseprox::PHASEPROX_ISA {
@@ -60,7 +61,9 @@ class Band {
         state_left_(detector.state.first.cols == cols_ ? 0 : detector.left),
         state_cols_(detector.state.first.cols) {}
 
-  Misfit run() const {
+  Misfit run() {
+    if (pixel_row() >= 0)
+      samples_ = samples_of(detector_.readings, pixel_row(), scratch_, 2 * lines_);
     for (Index line = 0; line < lines_; ++line) {
       transform<to_space>(detector_.fft, wave(line), incoming(line), cols_, scratch_);
     }
@@ -78,7 +81,7 @@ class Band {
     const bool measured = pixel_row() >= 0;
     const T factor = normaliser(detector_.fft, cols_);
     const Index left = detector_.left;
-    const Index right = measured ? left + detector_.data.cols * detector_.bin : left;
+    const Index right = measured ? left + pixels().cols * detector_.bin : left;
     const Index state_right = state_left_ + state_cols_;
     Misfit misfit = watched(Watch::incoming, incoming(0));
     for (Index line = 0; line < lines_; ++line) {
@@ -105,7 +108,7 @@ class Band {
   Misfit passed() const {
     const bool shadowing = recursion_.update == Update::shadow;
     const Index left = detector_.left;
-    const Index width = detector_.data.cols * detector_.bin;
+    const Index width = pixels().cols * detector_.bin;
     const auto keep = static_cast<T>(recursion_.keep);
     for (Index line = 0; shadowing && line < lines_; ++line) {
       Line s = state(line) + (left - state_left_);
@@ -128,46 +131,41 @@ class Band {
 
   void fit(Line out) const {
     Upcoming next;
-    if (pixel_row() + 1 < detector_.data.rows) {
+    if (pixel_row() + 1 < pixels().rows) {
       for (Index line = 0; line < lines_; ++line) {
         next.add(wave(line) + rows_ * detector_.waves.first.pitch, cols_);
         if (recursion_.update == Update::direct) continue;
         next.add(state(line) + rows_ * detector_.state.first.pitch, state_cols_);
       }
-      for (const View<const T>* map : {&detector_.data, &detector_.weight, &detector_.background}) {
+      const Readings<T>& all = detector_.readings;
+      for (const View<const T>* map : {&all.data, &all.weight, &all.background, &all.light}) {
         if (map->values != nullptr) next.add(row_of(*map, pixel_row() + 1), map->cols);
       }
     }
     Groups<T> line = groups(incoming(0), out);
     line.upcoming = &next;
-    noise_.update_moduli(model_, line, samples());
+    noise_.update_moduli(model_, line, samples_);
   }
 
   Misfit watched(Watch where, Line first) const {
     if (recursion_.watch != where || pixel_row() < 0) return {};
-    return noise_.score(model_, groups(first, first), samples());
+    return noise_.score(model_, groups(first, first), samples_);
   }
 
   // Negative in the border.
   [[nodiscard]] Index pixel_row() const {
     const Index inside = first_row_ - detector_.top;
-    return inside < 0 || inside >= detector_.data.rows * detector_.bin ? -1
-                                                                       : inside / detector_.bin;
+    return inside < 0 || inside >= pixels().rows * detector_.bin ? -1 : inside / detector_.bin;
   }
 
-  [[nodiscard]] Samples<T> samples() const {
-    const auto row = [&](const View<const T>& map) {
-      return map.values == nullptr ? nullptr : row_of(map, pixel_row());
-    };
-    return {row(detector_.data), row(detector_.weight), row(detector_.background), nullptr};
-  }
+  [[nodiscard]] const View<const T>& pixels() const { return detector_.readings.data; }
 
   Groups<T> groups(Line from, Line to) const {
     return {{from + detector_.left, scratch_.offsets, 1},
             {to + detector_.left, scratch_.offsets, 1},
             lines_,
             detector_.bin,
-            detector_.data.cols};
+            pixels().cols};
   }
 
   Line member(const Stack<std::complex<T>>& stack, Index line, Index top) const {
@@ -185,6 +183,7 @@ class Band {
   const Scratch<T>& scratch_;
   Index first_row_, rows_, lines_, cols_;
   Index state_top_, state_left_, state_cols_;
+  Samples<T> samples_;
 };
 
 template <class T>
@@ -192,6 +191,25 @@ Misfit sweep_rows(const Detector<T>& detector, const Model& model, const NoiseKe
                   const Recursion& recursion, Index first_row, Index rows,
                   const Scratch<T>& scratch) {
   return Band<T>(detector, model, noise, recursion, first_row, rows, scratch).run();
+}
+
+template <class T>
+void detect_row(const Detector<T>& detector, const View<T>& out, Index row,
+                const Scratch<T>& scratch) {
+  const View<std::complex<T>>& grid = detector.waves.first;
+  std::complex<T>* spare = line_of(scratch, 0);
+  std::complex<T>* field = line_of(scratch, 1);
+  T* total = real_line(scratch, 2);
+  for (Index line = 0; line < detector.bin * detector.waves.count; ++line) {
+    const Index at = detector.top + row * detector.bin + line % detector.bin;
+    copy_line(row_of(grid, at) + line / detector.bin * detector.waves.stride, spare, grid.cols);
+    transform<to_space>(detector.fft, spare, field, grid.cols, scratch);
+    for (Index i = 0; i < out.cols * detector.bin; i += lanes<T>) {
+      const Pack<T> power = norm(load_complex(field + detector.left + i, Full{}));
+      store(total + i, line == 0 ? power : power + load(total + i));
+    }
+  }
+  add_neighbours(total, detector.bin, row_of(out, row), out.cols);
 }
 
 template <class T>

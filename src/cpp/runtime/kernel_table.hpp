@@ -10,6 +10,7 @@
 #include <string_view>
 #include <type_traits>
 
+#include "images/jobs.hpp"
 #include "priors/object_prox.hpp"
 #include "propagation/passes.hpp"
 
@@ -79,6 +80,38 @@ constexpr Index strip_width = strip_bytes / static_cast<Index>(sizeof(std::compl
 template <class T>
 constexpr Index coupling_lines = transform_lines + 2 * strip_width<T> + 3;
 
+constexpr Index sample_lines = 3;  // data, weight and background
+
+template <class T>
+constexpr Index image_lines = transform_lines + strip_width<T> + 1;
+
+constexpr Index band_rows = 32;  // of a task on an image that looks at neighbouring rows
+
+template <class T, class Job>
+struct Task {
+  void (*run)(const Job&, Index number, const Scratch<T>&);
+};
+
+template <class T, template <class> class... Jobs>
+struct Tasks : Task<T, Jobs<T>>... {};
+
+// The jobs that take one pass.
+template <class T>
+using RowTasks = Tasks<T, Totals, Signal, BlockSums, Blend, Resampling, Polar, Argument, Logarithm,
+                       Steepest, Response, Products>;
+
+template <class T>
+struct ImageKernels {
+  RowTasks<T> rows;
+  void (*find_extremes)(const Extremes<T>&, Index first, Index last, const Scratch<T>&,
+                        void (*found)(void*, Index), void* context);
+  void (*fourier_rows)(const RealTransform<T>&, Index pair, const Scratch<T>&);
+  void (*fourier_columns)(const RealTransform<T>&, Index strip, const Scratch<T>&);
+  void (*rows_to_cosines)(const CosineFilter<T>&, Index pair, const Scratch<T>&);
+  void (*cosine_columns)(const CosineFilter<T>&, Index strip, const Scratch<T>&);
+  void (*rows_from_cosines)(const CosineFilter<T>&, Index pair, const Scratch<T>&);
+};
+
 template <class T>
 struct NoiseKernels {
   // Applies the prox: each group keeps its direction and gets a new modulus.
@@ -130,6 +163,7 @@ struct Kernels {
   void (*couple_strip)(const Coupling<T>&, Index first_col, const Scratch<T>&);
   Misfit (*sweep_rows)(const Detector<T>&, const Model&, const NoiseKernels<T>&, const Recursion&,
                        Index first_row, Index rows, const Scratch<T>&);
+  void (*detect_row)(const Detector<T>&, const View<T>& out, Index row, const Scratch<T>&);
   void (*open_row)(const WholeTerm<T>&, const Recursion&, Index row, const Scratch<T>&);
   void (*close_row)(const WholeTerm<T>&, const Recursion&, Index row, const Scratch<T>&);
   void (*to_coordinates)(const ObjectPrior&, const ObjectMemory<T>&, Index row,
@@ -139,7 +173,7 @@ struct Kernels {
   void (*from_coordinates)(const ObjectPrior&, const ObjectMemory<T>&, Index row,
                            const std::complex<T>*, const std::uint8_t* support,
                            std::complex<T>* out);
-  void (*phase_row)(const std::complex<T>*, T* out, Index count);
+  const ImageKernels<T>* images;
 };
 
 struct KernelSet {

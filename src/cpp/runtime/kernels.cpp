@@ -8,12 +8,15 @@
 namespace phaseprox::PHASEPROX_ISA {
 
 extern const NoiseModels noise_models;
+extern const ImageKernels<float> single_images;
+extern const ImageKernels<double> twice_images;
 
 template <class T>
-constexpr Kernels<T> table{inspect<T>,      couple_strip<T>,     sweep_rows<T>,
-                           open_row<T>,     close_row<T>,        to_coordinates<T>,
-                           denoise_band<T>, from_coordinates<T>, phase_row<T>};
+constexpr Kernels<T> table(const ImageKernels<T>* images) {
+  return {inspect<T>,   couple_strip<T>,   sweep_rows<T>,   detect_row<T>,       open_row<T>,
+          close_row<T>, to_coordinates<T>, denoise_band<T>, from_coordinates<T>, images};
+}
 
-const KernelSet kernel_set{&noise_models, table<float>, table<double>};
+const KernelSet kernel_set{&noise_models, table(&single_images), table(&twice_images)};
 
 }  // namespace phaseprox::PHASEPROX_ISA

@@ -28,6 +28,16 @@ PHASEPROX_INLINE Pack<T> nearest(Pack<T> x) {
   return (x + rounder<T>)-rounder<T>;
 }
 
+// Of factor times each value. Whole turns are dropped in double, so long distances lose nothing.
+template <class T>
+PHASEPROX_INLINE void fractions(const double* __restrict values, double factor, T* __restrict out,
+                                Index count) {
+  for (Index i = 0; i < count; ++i) {
+    const double turns = factor * values[i];
+    out[i] = static_cast<T>(turns - ((turns + rounder<double>)-rounder<double>));
+  }
+}
+
 constexpr double factorial(int n) { return n < 2 ? 1 : n * factorial(n - 1); }
 
 // The sum of x^k / (First + Step k)! over k < Terms.

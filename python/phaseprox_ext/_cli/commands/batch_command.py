@@ -39,7 +39,7 @@ def run(values: Values, console: Console) -> int:
     with _client(values) as client:
         try:
             report = batch(
-                inputs,
+                frames,
                 setup,
                 folder,
                 workers=count_from(values, "workers"),
@@ -48,6 +48,7 @@ def run(values: Values, console: Console) -> int:
                 overwrite="overwrite" in values,
                 tiff="no_tiff" not in values,
                 unwrap="unwrap" in values,
+                keep=values.get("keep", "all"),
                 progress=not console.quiet,
                 **asdict(reading),
                 **options_from(values, reading),

@@ -44,6 +44,9 @@ def run(values: Values, console: Console) -> None:
     console.end_bar()
 
     targets["result"].parent.mkdir(parents=True, exist_ok=True)
+    written = ", ".join(map(str, reversed(targets.values())))
+    if picture := targets.pop("preview", None):
+        picture.unlink(missing_ok=True)  # of the result that is now replaced
     with drafts(*targets.values()) as paths:
         files = dict(zip(targets, paths, strict=True))
         write_result(files["result"], result)
@@ -54,20 +57,19 @@ def run(values: Values, console: Console) -> None:
             write_tiff(files["amplitude"], result.amplitude, result.pixel_size)
             phase = result.unwrapped_phase if "unwrap" in values else result.phase
             write_tiff(files["phase"], phase, result.pixel_size)
-        if "preview" in files:
-            from ..._preview import preview
-
-            residuals = solve.residuals(intensities, result)
-            preview(files["preview"], result, residuals, unwrap="unwrap" in values)
     say_choices(result, console, moved=result.setup != setup)
     for note in result.notes:
         console.warn(note)
-    written = ", ".join(map(str, reversed(targets.values())))
+    if picture:
+        from ..._preview import preview  # slow to load, so the result does not wait for it
+
+        with drafts(picture) as (draft,):
+            preview(draft, result, solve.residuals(intensities, result), unwrap="unwrap" in values)
     console.say(f"Wrote {written} in {time.perf_counter() - began:.1f} s.")
 
 
 def _targets(values: Values) -> dict[str, Path]:
-    """The result comes last, so that it exists only if the others do."""
+    """The result comes last, so that it exists only if the settings and the TIFF files do."""
     result = output_path(values)
     if result.suffix.lower() not in (".h5", ".hdf5"):
         raise InputError(f"-o is {result}; expected a name that ends in .h5")
