@@ -23,7 +23,7 @@ NEVER = math.inf
 # a scene without that mark need not run again.
 SWITCHES: dict[str, tuple[dict[str, Any], str]] = {
     "Newton steps": ({"NEWTON_BAND": 1e-6}, r"'schedule': \(\("),
-    "Coarse grids": ({"COARSE_STAGES": ()}, r"'schedule': \(\(2"),
+    "Coarse grids": ({"COARSE_STAGES": ()}, r"'schedule': \(\([24]"),
     "No rounds for absorbing objects": ({"ABSORBING": (NEVER, NEVER)}, r"\(\),.*'complex'"),
     "Uneven light": ({"UNSTEADY_EVIDENCE": NEVER}, r"uneven=(?!0\.0,)"),
     "Steady light as its rival": (

@@ -1,10 +1,14 @@
-"""Files in to files out: 200 two-plane frames of 1024 x 1024, 30 iterations each."""
+"""Files in to files out: 200 frames, of 2 x 1024 x 1024 at 30 iterations, and of 2048 x 2048 by
+Paganin's filter."""
 
 import contextlib
 import importlib.util
+import os
+import shutil
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import h5py
@@ -15,6 +19,7 @@ import peer
 import phaseprox_ext as pp
 from iterations import PLAIN, scene
 from resources import peak_bytes
+from samples import rod
 from timing import RATIOS, THREADS, at_most, faster, medians, table
 
 FRAMES, ITERATIONS = 200, 30
@@ -51,7 +56,7 @@ def run(pictures: Path | None) -> None:
             work["peer"] = lambda: _peer_loop(folder, setup)
         t = medians(work, rounds=3, warm=False)
     ours, ideal = t["local"] / FRAMES, t["memory"] / SAMPLE / THREADS
-    rows = [faster("A frame, against cores x the one-thread rate in memory", ours, ideal, 0.85)]
+    rows = [faster("A frame, against cores x the one-thread rate in memory", ours, ideal, 0.9)]
     if "peer" in t:
         rows.append(
             faster("A frame, against a HoToPy loop over the files", ours, t["peer"] / SAMPLE, 5)
@@ -60,7 +65,7 @@ def run(pictures: Path | None) -> None:
         rows.append(
             at_most("A frame on Dask, against the local way", t["dask"] / FRAMES, ours, 1.15)
         )
-    table(RATIOS, rows)
+    table(RATIOS, rows + paganin_scan())
     few, many = (
         int(subprocess.check_output([sys.executable, __file__, n])) for n in ("100", "1000")
     )
@@ -68,6 +73,46 @@ def run(pictures: Path | None) -> None:
         f"Peak memory at 256 x 256: {few / 2**20:.0f} MiB for 100 frames, "
         f"{many / 2**20:.0f} MiB for 1000."
     )
+
+
+def paganin_scan() -> list[list[str]]:
+    """From an NXtomo file to the phase on disk."""
+    sample, options = rod(2048), {"algorithm": "paganin", "delta_beta": 300}
+    images = {name: sample.options[name].astype(np.uint16) for name in ("dark", "flat")}
+    with tempfile.TemporaryDirectory() as name:
+        scan, out = Path(name, "scan.nx"), Path(name, "out")
+        with h5py.File(scan, "w") as file:
+            file["entry/instrument/detector/image_key"] = [2, 1] + [0] * FRAMES
+            data = file.create_dataset(
+                "entry/instrument/detector/data", (FRAMES + 2, 2048, 2048), "u2"
+            )
+            for k, image in enumerate([*images.values(), *[sample.data[0]] * FRAMES]):
+                data[k] = image
+        settings = pp.reconstruct(sample.data, sample.setup, **images, **options).settings
+        solve = pp.Reconstructor(sample.setup, (2048, 2048), threads=1, **images, **settings)
+
+        def compute() -> None:
+            with ThreadPoolExecutor(THREADS) as pool:
+                list(pool.map(lambda _: solve(sample.data).unwrapped_phase.size, range(FRAMES)))
+
+        def copy() -> None:
+            with scan.open("rb") as source, (out / "plain").open("wb") as target:
+                while frame := source.read(sample.data.nbytes):
+                    target.write(frame), target.write(frame)
+                os.fsync(target.fileno())
+
+        def batch() -> None:
+            pp.batch(scan, sample.setup, out, keep="phase", threads=THREADS, **options)
+
+        def clear() -> None:
+            shutil.rmtree(out, ignore_errors=True)
+            out.mkdir()
+
+        t = medians({"batch": batch, "compute": compute, "copy": copy}, 3, warm=False, before=clear)
+    what = (
+        f"A Paganin scan, against computing ({t['compute']:.1f} s) or copying ({t['copy']:.1f} s)"
+    )
+    return [at_most(what, t["batch"], max(t["compute"], t["copy"]), 1.5)]
 
 
 def _peer_loop(folder: Path, setup: pp.Setup) -> None:

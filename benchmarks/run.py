@@ -9,7 +9,16 @@ import peer
 from phaseprox_ext._cli.main import main as phaseprox
 from timing import THREADS
 
-SECTIONS = ("operators", "iterations", "sizes", "resources", "quality", "ablation", "batches")
+SECTIONS = (
+    "frames",
+    "operators",
+    "iterations",
+    "sizes",
+    "resources",
+    "quality",
+    "ablation",
+    "batches",
+)
 
 
 def main() -> None:

@@ -8,12 +8,18 @@ THREADS = 2
 
 
 def medians(
-    work: Mapping[str, Callable[[], object]], rounds: int, repeats: int = 1, *, warm: bool = True
+    work: Mapping[str, Callable[[], object]],
+    rounds: int,
+    repeats: int = 1,
+    *,
+    warm: bool = True,
+    before: Callable[[], object] = lambda: None,
 ) -> dict[str, float]:
     """The median seconds of each piece of work, taking turns so that all meet the same noise."""
     laps: dict[str, list[float]] = {name: [] for name in work}
     for lap in range(-warm, rounds):
         for name, piece in work.items():
+            before()
             time.sleep(0.05)  # until the last one's thread pool has stopped spinning
             for _ in range(repeats):
                 began = time.perf_counter()
