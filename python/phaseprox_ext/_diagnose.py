@@ -6,7 +6,7 @@ import numpy as np
 
 from ._checks import Array
 from ._heuristics.doubts import doubts_about
-from ._heuristics.padding import wrapping
+from ._heuristics.padding import steepest_ray, wrapping
 from ._heuristics.trust import Trust, trust_in
 from ._lengths import length_text
 from ._optics import Grid, Setup
@@ -25,14 +25,24 @@ def residuals(wave: Wave) -> Array:
     return np.stack(each)
 
 
-def sampling_notes(setup: Setup, grid: Grid) -> list[str]:
-    if not (spread := wrapping(setup, grid)):
-        return []
-    return [
-        f"The transfer function is undersampled: light spreads over {spread:.0f} pixels and "
-        f"wraps around the {grid.shape[0]} x {grid.shape[1]} grid. Raise the padding, unless the "
-        "object is periodic or has no fine detail."
-    ]
+def sampling_notes(setup: Setup, grid: Grid, options: Options) -> list[str]:
+    """On what the model cannot follow, whatever the data are."""
+    notes = []
+    if spread := wrapping(setup, grid):
+        notes.append(
+            f"The transfer function is undersampled: light spreads over {spread:.0f} pixels and "
+            f"wraps around the {grid.shape[0]} x {grid.shape[1]} grid. Raise the padding, unless "
+            "the object is periodic or has no fine detail."
+        )
+    if angle := steepest_ray(setup, grid):
+        notes.append(
+            f"Rays from the point source reach {angle:.0f} degrees, too high an aperture for its "
+            "paraxial scaling to a plane wave. Fine detail is blurred, most of all far from the "
+            "axis. Choose a central --roi, or move the source away."
+        )
+    if options.algorithm in ("paganin", "tie") and (setup.blur or setup.condenser_aperture):
+        notes.append(f"{options.algorithm} does not undo a blur or a condenser; ctf and auto do.")
+    return notes
 
 
 @dataclass(frozen=True)

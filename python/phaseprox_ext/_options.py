@@ -1,13 +1,23 @@
 """The options of a reconstruction, checked once."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ._checks import Array, InputError, as_array, check_field, finite, one_of, positive, whole
+from ._checks import (
+    Array,
+    InputError,
+    as_array,
+    check_field,
+    finite,
+    non_negative,
+    one_of,
+    positive,
+    whole,
+)
 from ._solve import DIRECT, LinearStart
 from ._terms import OBJECTS, NoiseModel, PhaseBounds, Prior, Term, TotalVariation
 
@@ -36,6 +46,13 @@ class Options:
     refine_distances: bool = False
     dtype: Any = "complex64"
     reproducible: bool = False
+    gamma: float | str | None = None
+    background: float | Sequence[float] | str | None = None
+    gaps: bool = True
+    mosaic: Sequence[Sequence[float]] | str | None = "auto"
+    envelope: Sequence[float] | str | None = "auto"
+    flat_modes: int | str = "auto"
+    bad_frames: bool = True
 
     def __post_init__(self) -> None:
         one_of("algorithm", self.algorithm, ALGORITHMS)
@@ -52,9 +69,16 @@ class Options:
         )
         check_field(self, "schedule", _schedule, "auto")
         check_field(self, "start", _start, *STARTS)
-        check_field(self, "flux", _flux, "auto", "match", "keep")
-        check_field(self, "saturation", lambda name, x: x if x is None else finite(name, x), "auto")
+        check_field(self, "flux", _flux, "auto", "match", "air", "keep")
+        check_field(self, "saturation", _optional(finite), "auto")
         check_field(self, "hot_pixels", lambda _, flag: bool(flag), "auto")
+        check_field(self, "gamma", _optional(positive), "srgb")
+        check_field(self, "background", _optional(_levels), "auto")
+        check_field(self, "mosaic", _optional(_mosaic), "auto")
+        check_field(self, "envelope", _optional(_envelope), "auto")
+        check_field(self, "flat_modes", lambda name, n: whole(name, n, 0), "auto")
+        check_field(self, "gaps", _switch)
+        check_field(self, "bad_frames", _switch)
         check_field(self, "noise", _noise, "auto")
         check_field(self, "priors", _priors)
         check_field(self, "dtype", _dtype)
@@ -73,7 +97,7 @@ class Options:
                 f"object is {self.object!r} and delta_beta is {self.delta_beta}; "
                 "expected a delta_beta for a homogeneous object, and for no other"
             )
-        check_field(self, "delta_beta", lambda name, x: x if x is None else finite(name, x), "auto")
+        check_field(self, "delta_beta", _optional(finite), "auto")
         if self.delta_beta == 0:
             raise InputError("delta_beta is 0; expected another number, or an amplitude object")
         for prior in self.priors if self.object == "amplitude" else ():
@@ -82,6 +106,34 @@ class Options:
                 raise InputError(
                     f"priors holds {prior}; expected none on an amplitude object's phase"
                 )
+
+
+def _optional(check: Callable[[str, Any], Any]) -> Callable[[str, Any], Any]:
+    return lambda name, value: None if value is None else check(name, value)
+
+
+def _switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} is {value!r}; expected True or False")
+    return bool(value)
+
+
+def _levels(name: str, value: Any) -> tuple[float, ...]:
+    return tuple(non_negative(name, each) for each in np.atleast_1d(value))
+
+
+def _mosaic(name: str, value: Any) -> tuple[tuple[float, ...], ...]:
+    if not np.size(value) or np.size(value) % 4 or not np.reshape(value, (-1, 4)).any(axis=1).all():
+        raise InputError(f"{name} is {value!r}; expected four gains, or four for each plane")
+    return tuple(tuple(non_negative(name, g) for g in cell) for cell in np.reshape(value, (-1, 4)))
+
+
+def _envelope(name: str, value: Any) -> tuple[float, ...]:
+    if np.shape(value) not in ((6,), (15,)):
+        raise InputError(
+            f"{name} is {value!r}; expected the 6 or 15 numbers of a result's settings"
+        )
+    return tuple(finite(name, each) for each in value)
 
 
 def _start(name: str, value: Any) -> LinearStart | Array:

@@ -19,7 +19,15 @@ from .._optics.fft_plans import wisdom_in_use
 from .._options import Options
 from .._pipeline.reconstructor import Reconstructor
 from ..io._atomic import drafts
-from ..io._codec import defaults_of, kind_of, plain, read_record, with_defaults, write_record
+from ..io._codec import (
+    defaults_of,
+    kind_of,
+    plain,
+    public,
+    read_record,
+    with_defaults,
+    write_record,
+)
 from ..io._frames import FrameReader
 from ..io._hdf5_file import open_file
 from ..io._inputs import calibration
@@ -81,7 +89,7 @@ def checksum(values: Array) -> int:
 def open_job(request: Request, folder: Folder, threads: int | None) -> Job:
     """The folder's job, if it is the same; else a new one. Runs on a worker."""
     images = _calibration(request)
-    asked = {**vars(request.setup), **vars(Options(**request.options)), **asdict(request.reading)}
+    asked = {**public(request.setup), **vars(Options(**request.options)), **asdict(request.reading)}
     asked |= {**images, **request.outputs, "number of frames": request.frames}
     comparable = json.loads(json.dumps(plain(asked, _digest)))
     if '"foreign":' in json.dumps(comparable):
@@ -131,10 +139,11 @@ def _create(
     threads: int | None,
 ) -> None:
     index, frame, result = _first_good(request, images, threads)
+    options = Options(**request.options)
     job = {
         "id": uuid.uuid4().hex[:12],
         "setup": result.setup,
-        "settings": for_series(Options(**request.options), result.settings),
+        "settings": for_series(options, result.setup, result.settings),
         "notes": [note for note in result.notes if not note.startswith("Masked")],
         "shape": frame.shape[1:],
         "reading": asdict(request.reading),

@@ -35,6 +35,9 @@ _OPTICS = _flags(
     ("source-to-detector", "LENGTHS", "for a cone beam; the pixel size is then the detector's own"),
     ("offsets", "PAIRS", "known shifts in pixels, down:right for each plane: 0:0,0.5:0"),
     ("propagator", "NAME", "angular-spectrum (default), fresnel or fraunhofer"),
+    ("numerical-aperture", "NA", "of the objective"),
+    ("condenser-aperture", "NA", "of the lamp, whose light comes from a disc of directions"),
+    ("blur", "LENGTH", "standard deviation of the images' blur, at the object; or auto"),
     ("padding", "PIXELS", "on each side; auto (default), or 0 for a periodic object"),
     ("upsample", "N", "the field's grid is N times finer than the detector's"),
 )
@@ -72,7 +75,13 @@ _NOISE = [Flag("noise", "MODEL", f"auto (default), {', '.join(NOISE_MODELS)}")] 
 _CLEANING = _flags(
     ("saturation", "VALUE", "mask pixels from this value up; auto (default) or none"),
     ("hot-pixels", "WHAT", "auto (default), mask or keep"),
-    ("flux", "WHAT", "of the planes: auto (default), match, keep, or a list"),
+    ("flux", "WHAT", "of the planes: auto (default), match, air, keep, or a list"),
+    ("gaps", "WHAT", "that a tiled detector has marked: mask (default) or keep"),
+    ("gamma", "CURVE", "the files' encoding: srgb or an exponent; 1 ignores a tag"),
+    ("mosaic", "WHAT", "a colour sensor's 2 x 2 gains: auto (default), none, or the four"),
+    ("envelope", "WHAT", "a smooth beam, where there is no flat: auto (default) or none"),
+    ("flat-modes", "N", "principal components of the flats to fit to each frame; auto (default)"),
+    ("bad-frames", "WHAT", "among flats and darks: drop (default) or keep"),
 )
 _OBJECT = _flags(
     ("object", "KIND", "auto (default), complex, amplitude, phase or homogeneous"),

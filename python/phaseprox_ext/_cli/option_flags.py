@@ -19,7 +19,7 @@ from .config import Values, names_a_file
 from .flags import MAPS, NOISE_FIELDS, NOISE_MODELS, PRIORS
 from .setup_flags import flag, pair
 
-_WORDS = ("auto", "morozov", "none", "match", "keep")
+_WORDS = ("auto", "morozov", "none", "match", "keep", "air", "srgb")
 
 
 def reading_from(values: Values) -> Reading:
@@ -47,23 +47,38 @@ def options_from(values: Values, reading: Reading) -> dict[str, Any]:
     switches = ("register", "refine_distances", "reproducible")
     options: dict[str, Any] = {key: True for key in switches if key in values}
     options |= {k: units.tidy(values[k]) for k in ("object", "algorithm", "dtype") if k in values}
-    parsers = dict.fromkeys(("alpha", "relaxation", "delta_beta", "saturation"), units.number)
+    parsers = dict.fromkeys(
+        ("alpha", "relaxation", "delta_beta", "saturation", "gamma"), units.number
+    )
     for key, parse in {
         **parsers,
         "iterations": units.count,
+        "flat_modes": units.count,
         "flux": _numbers,
+        "mosaic": _numbers,
+        "envelope": _numbers,
         "schedule": _stages,
     }.items():
         if key in values:  # a word is for the options to judge
             text = units.tidy(values[key])
             options[key] = text if text in _WORDS else parse(flag(key), text)
-    for key, nothing in {"saturation": None, "schedule": ()}.items():
+    for key, nothing in {
+        "saturation": None,
+        "mosaic": None,
+        "envelope": None,
+        "schedule": (),
+    }.items():
         if options.get(key) == "none":
             options[key] = nothing
     if "delta_beta" in values:
         options.setdefault("object", "homogeneous")
     hot = {"auto": "auto", "mask": True, "keep": False}
     options["hot_pixels"] = hot[one_of("--hot-pixels", values.get("hot_pixels", "auto"), hot)]
+    for key, words in {"gaps": ("mask", "keep"), "bad_frames": ("drop", "keep")}.items():
+        options[key] = one_of(flag(key), values.get(key, words[0]), words) != "keep"
+    if units.tidy(values.get("background", "")) == "auto":
+        options["background"] = "auto"
+        values = {key: value for key, value in values.items() if key != "background"}
     if "start" in values:
         start = values["start"]
         options["start"] = start if start in STARTS else field_in(Path(start))

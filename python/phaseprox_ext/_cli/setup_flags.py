@@ -96,8 +96,12 @@ def _options(values: Values) -> dict[str, Any]:
         options["padding"] = word if word.isalpha() else units.count("--padding", word)
     if "upsample" in values:
         options["upsample"] = units.count("--upsample", values["upsample"])
-    if "refractive_index" in values:
-        options["refractive_index"] = units.number("--refractive-index", values["refractive_index"])
+    for key in ("refractive_index", "numerical_aperture", "condenser_aperture"):
+        if key in values:
+            options[key] = units.number(flag(key), values[key])
+    if "blur" in values:
+        word = units.tidy(values["blur"])
+        options["blur"] = word if word.isalpha() else units.length("--blur", word)
     if "offsets" in values:
         pairs = [pair("--offsets", item) for item in values["offsets"].split(",")]
         options["offsets"] = [[units.number("--offsets", part) for part in each] for each in pairs]

@@ -40,6 +40,8 @@ def simulate(
         raise InputError("field holds values that are not finite numbers")
     if np.ptp(setup.pixel_size):
         raise InputError("setup has several pixel sizes; simulate each plane on its own grid")
+    if isinstance(setup.blur, str):
+        raise InputError(f"blur is {setup.blur!r}; expected a length to simulate")
     dtype = np.complex128 if values.dtype.char in "dD" else np.complex64
     grid = grid_for(setup, (values.shape[0] // factor, values.shape[1] // factor))
     size = 6 * np.dtype(dtype).itemsize * grid.shape[0] * grid.shape[1]

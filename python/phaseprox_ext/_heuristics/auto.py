@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .._optics import Setup, near_field
 from .._options import Options
 
 
@@ -19,8 +20,15 @@ def plain(options: Options) -> bool:
     return options.priors == () and options.object in ("auto", "complex")
 
 
-def for_series(options: Options, settings: dict[str, Any]) -> dict[str, Any]:
+def corrects(options: Options, setup: Setup) -> bool:
+    """The paper's method and the far field take their data as they come."""
+    return near_field(setup) and not plain(options)
+
+
+def for_series(options: Options, setup: Setup, settings: dict[str, Any]) -> dict[str, Any]:
     """One frame's settings, with those left open that change from frame to frame."""
-    matched = options.flux in ("auto", "match") and set(settings["flux"]) != {1.0}
-    flux = "match" if matched else settings["flux"]
+    flux = options.flux
+    if is_auto(flux):
+        matched = "match" if settings["delta_beta"] is None else "air"
+        flux = matched if corrects(options, setup) else "keep"
     return {**settings, "flux": flux, "saturation": options.saturation}

@@ -3,7 +3,7 @@
 `benchmarks/ablation.py` switches heuristics off through this table, and measures what they earn.
 """
 
-# The detector: corrections.py
+# The detector: corrections.py and defects.py
 SAMPLE_SIDE = 128  # lines of a frame that tell how it is lit
 SAMPLE_PIXELS = 30000  # in whole rows; they tell its scatter
 NOISE_ORDER = 4  # of the difference along each axis, which passes only the spectrum's corners
@@ -17,8 +17,33 @@ PILE_UP = 2  # times as many pixels at full scale as just under it mean clipping
 OUTLIER_SCATTERS = 8  # a hot pixel stands out of its neighbours by so many times their scatter,
 OUTLIER_RANGES = 1.5  # by so many times their range, since diffraction spreads every feature,
 OUTLIER_COUNTS = 12.0  # and by so many counts, which chance does not give at low counts
+CLUSTER_REACH, LARGEST_CLUSTER = 5, 20  # pixels to each side that a cluster is judged by; its own
+CLUSTER_GAP = 2.0  # times the range of those; a focus of the light has shoulders in between
+SUSPECT_GAP, RESIDUAL_GAP = 0.3, 1.0  # enough to look at the residual; and enough there,
+RESIDUAL_NOISES, RESIDUAL_SHARE = 4, 0.3  # if it is so many noises, and this part of the peak
+GAP_COUNTS = 30  # in a line beside one of zeros, which is then no chance
+LEAST_MOSAIC, MOSAIC_PATCHES = 32, 32  # pixels a side; places along each side that are looked at
+INTERPOLATED = 3  # times the rounding: by so much real pixels differ from their neighbours' mean
+MOSAIC_DEPTH, MOSAIC_SIGNIFICANCE = 0.005, 7  # a fainter lattice does no harm; standard deviations
 LIT_MEDIAN = 0.4  # of the mean: a typical tile and a broad rim are this bright in a bright field
 LIT_EDGE = 0.12  # the same for the outermost pixels, which may be the object's own dark frame
+
+# Flats and darks: flat_checks.py
+DARK_NOISES, DARK_DRIFT = 3, 0.05  # a good dark's level is so near the others'; or by this part
+FLAT_LEVELS = 3  # times the usual flux, or under: a shutter, not a decaying beam
+FLAT_STRANGER, FLAT_DIFFERENCE = 6, 0.05  # times as far from its nearest fellow as usual; at least
+LEAST_FLATS, MOST_MODES = 6, 8  # to tell their noise; more components fit the object instead
+
+# The beam: beam.py
+LEAST_ENVELOPE = 48  # pixels a side
+ENVELOPE_FALL = 0.15  # in the logarithm, from the middle to an edge; a trial run handles less
+ENVELOPE_ERROR = 0.08  # of that fall: what is less smooth is the object
+ENVELOPE_RIM = (0.003, 0.04)  # of the peak; under the second, planes can show the beam's own phase
+PEDESTAL_DIP = 0.05  # of the peak over the rim: fringes that swing so far under it are light
+AIR_SIDE = 128  # pixels that show the air, after binning
+AIR_CONTRAST = 12  # times the air's scatter: a fainter object could be the beam's own unevenness
+AIR_OUTSHONE = 0.25  # of the object's shadow: with anything so much brighter, the rim is no air
+AIR_SIGNIFICANCE, AIR_HARMLESS = 3, 0.035  # times the scatter; of the contrast. Less stays as it is
 
 # The grid: padding.py. A border as wide as the light's reach keeps it from wrapping around.
 CHEAP_BORDER = 0.9  # windows, both sides together; a wider one more than doubles the grid,
@@ -26,6 +51,8 @@ SAFE_BAND = 0.7  # so then only this part of the band is kept from wrapping
 LARGE_WINDOW, LARGE_BAND = 1000, 2 / 3  # pixels, and the same part: only its rim is concerned
 WIDEST_BORDER = 2.0  # windows
 LEAST_BORDER = 16  # pixels, so that opposite edges do not meet in the priors
+SPREADING = 4  # wavelength times distance, in squared pixels
+WIDE_CONE, WIDE_CONE_ERROR = 0.05, 1.0  # the rays' tangent; radians of fringes that scaling misses
 STEEPEST_LIGHT = 1.0  # tangent: steeper light is too faint to pad for
 
 # The object's spectrum: spectrum_fit.py
@@ -140,6 +167,18 @@ NO_PHASE, AMPLITUDE_ALLOWANCE = 0.03, 9  # of the amplitude's variance; what its
 LIKELY_PHASE = 10  # radians for each neper, at least, in matter that is not opaque
 STEEP = 2.0  # radians a pixel: such an edge scatters light beyond the grid's band
 OVERFIT = 3  # the most by which a finished run's misfit understates the real one
+
+# A blur and a gamma: model_choice.py
+BLUR_WIDTHS = (0, 0.5, 0.9, 1.4, 2, 2.8, 4, 5.6, 8, 11)  # pixels, for the spectrum
+BLUR_SHARES = (
+    0,
+    0.45,
+    0.6,
+    0.75,
+    0.9,
+    1.05,
+)  # of its answer, which for spheres is 1.4 times too wide
+CLEARLY_BETTER = 1.15  # times the misfit, to overrule a file's tag
 
 # Focus by the spectra's rings: ring_fit.py
 FOCUS_PLANES = 3  # the first, the middle and the last; more cost time and add little

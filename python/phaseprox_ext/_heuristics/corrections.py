@@ -8,20 +8,21 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from .._optics import Setup, near_field
+from .._optics import Setup
 from .._options import Options
 from .._terms import Gaussian, Likelihood, NoiseModel, Poisson, Scaled
 from . import constants as c
-from .auto import is_auto, plain
+from .auto import corrects, is_auto
 from .images import thinned, tiles
 
 
 def with_cleaning(options: Options, setup: Setup) -> Options:
-    """The paper's method and the far field take their data as they come."""
-    corrects = near_field(setup) and not plain(options)
-    flux = ("match" if corrects else "keep") if is_auto(options.flux) else options.flux
-    hot_pixels = corrects if is_auto(options.hot_pixels) else options.hot_pixels
-    return replace(options, flux=flux, hot_pixels=hot_pixels)
+    active = corrects(options, setup)
+    matched = "match" if options.delta_beta is None else "air"
+    chosen: dict[str, Any] = {"flux": matched if active else "keep", "hot_pixels": active}
+    if not active:
+        chosen |= {"mosaic": None, "envelope": None}
+    return replace(options, **{n: v for n, v in chosen.items() if is_auto(getattr(options, n))})
 
 
 def lit_pixels(light: Array) -> Array:
@@ -46,45 +47,7 @@ def saturation_level(given: Any, frames: Array) -> float | None:
     return float(top) if np.any(at_top > c.PILE_UP * under + 1) else None
 
 
-def outliers(plane: Likelihood) -> Array | None:
-    """Hot and dead pixels: single ones that lie far outside the range of their eight neighbours."""
-    height, width = plane.data.shape
-    if min(height, width) < 8:
-        return None
-    lines = np.arange(1, height - 1, max(3, height * width // c.SAMPLE_PIXELS))
-    bands = plane.mapped(lambda image: image[np.r_[lines - 1, lines, lines + 1]])
-    fill, unit = bands.mean_signal, 1 if bands.light is None else float(bands.light.mean())
-    above, here, below = np.split(bands.filled(), 3)
-    excess = np.abs(
-        here[:, 1:-1] - (above[:, 1:-1] + below[:, 1:-1] + here[:, 2:] + here[:, :-2]) / 4
-    )
-    scatter = float(np.minimum(excess, np.quantile(excess, 0.98)).mean())
-    least = max(c.OUTLIER_COUNTS * _whole_numbers(bands) / unit, 10 * c.LEAST_NOISE * abs(fill))
-    step = max(c.OUTLIER_SCATTERS * scatter, least)
-    rows, cols = plane.extremes(fill, step)
-    if not rows.size:
-        return None
-    down, across = (
-        n - 1 - np.abs(n - 1 - np.abs(centres[:, None] + offsets.ravel() - 2))
-        for n, centres, offsets in zip(
-            (height, width), (rows, cols), np.indices((5, 5)), strict=True
-        )
-    )
-    patches = plane.mapped(lambda image: image[down, across]).filled(fill)
-    near, value = patches[:, [6, 7, 8, 11, 13, 16, 17, 18]], patches[:, 12]
-    # A focus of the light has rings around it. One more outlier may lie among those pixels.
-    around = np.sort(np.delete(patches, 12, axis=1), axis=1)
-    low, high = near.min(axis=1), near.max(axis=1)
-    spread = np.maximum(high - low, around[:, -2] - around[:, 1])
-    bad = np.maximum(value - high, low - value) > np.maximum(step, c.OUTLIER_RANGES * spread)
-    if not bad.any():
-        return None
-    found = np.zeros((height, width), bool)
-    found[rows, cols] = bad
-    return found
-
-
-def _whole_numbers(plane: Likelihood) -> bool:
+def whole_numbers(plane: Likelihood) -> bool:
     values = plane.data[plane.measured]
     return bool((values == np.round(values)).all())
 
@@ -95,7 +58,7 @@ def noise_model(given: Any, plane: Likelihood) -> NoiseModel:
         return given
     sigma, sample = noise_level(plane), thinned(plane)
     low, high = (ratio * sample.mean(sample.data) for ratio in c.COUNTS_VARIANCE)
-    counts = plane.data.min() >= 0 and _whole_numbers(sample) and low < sigma**2 < high
+    counts = plane.data.min() >= 0 and whole_numbers(sample) and low < sigma**2 < high
     return Poisson() if counts and not isinstance(given, NoiseModel) else Gaussian(sigma)
 
 
@@ -123,6 +86,11 @@ def noise_level(plane: Likelihood) -> float:
     if plane.light is not None:
         detail = detail * plane.light[rows[order // 2], order // 2 : -order // 2]
     detail = np.abs(detail[np.isfinite(detail) & (detail != 0)])  # zeros are clipped regions
+    if detail.size < 16 and plane.usable is not None:  # a lattice may be left
+        sites = [np.s_[row::2, col::2] for row, col in np.ndindex(2, 2)]
+        site = max(sites, key=lambda each: plane.measured[each].mean())
+        if plane.measured[site].mean() > 0.9 > plane.measured.mean():
+            return noise_level(plane.mapped(lambda image: image[site]))
     if detail.size < 16:
         return c.BLIND_NOISE * level
     sigma = float(np.median(detail)) / 0.6745 / math.comb(2 * order, order)

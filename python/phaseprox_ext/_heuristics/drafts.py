@@ -16,8 +16,8 @@ from .._solve import (
     Plan,
     Planes,
     Wave,
-    WienerFilter,
     begin,
+    filter_of,
     levelled,
     linear_start,
     method_of,
@@ -82,7 +82,8 @@ def drafts(planes: Planes, options: Options, tick: Callable[[Any], object] | Non
         or (shapeless and near_field(planes.setup) and not isinstance(start, LinearStart))
     ):
         mirrored = name != "linear" and bool(material.absorption)
-        wiener = WienerFilter(levelled(planes, tilt), material, mirrored=mirrored)
+        level = levelled(planes, tilt)
+        wiener = filter_of(level, material, mirrored=mirrored)
         spectra = fitted_spectra(wiener)
 
     def draft(start: Any, spectrum: LinearStart, handicap: float = 1.0) -> Draft:
@@ -93,7 +94,7 @@ def drafts(planes: Planes, options: Options, tick: Callable[[Any], object] | Non
         )
         first: Callable[[], Wave] = functools.cache(functools.partial(begin, planes, plan))
         if wiener and method_of(start) in ("wiener", "ctf") and options.algorithm not in DIRECT:
-            first = functools.partial(replace, linear_start(wiener, plan))
+            first = functools.partial(replace, linear_start(level, wiener, plan))
         known = [_completed(planes, prior, spectrum) for prior in priors]
         unsigned = ours and material.kind == "phase" and PhaseBounds not in given
         unsigned = unsigned and first().phase is not None

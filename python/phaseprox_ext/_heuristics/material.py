@@ -6,7 +6,7 @@ import numpy as np
 
 from .._optics import lines
 from .._options import Options
-from .._solve import DIRECT, Planes, Wave, WienerFilter, levelled, phase_variance, sample_of
+from .._solve import DIRECT, Planes, Wave, filter_of, levelled, phase_variance, sample_of
 from .._terms import Material
 from . import constants as c
 from .auto import automatic, is_auto
@@ -46,7 +46,7 @@ def x_rays(planes: Planes) -> bool:
 def _hardly_absorbs(planes: Planes) -> bool:
     """Whether the holograms' spectrum shows a phase and no amplitude. Most samples hardly absorb
     hard X-rays, so there a weak amplitude counts as none."""
-    wiener = WienerFilter(levelled(planes, least_tilt(planes, Material("phase"))), Material())
+    wiener = filter_of(levelled(planes, least_tilt(planes, Material("phase"))), Material())
     spectrum, responses = fitted_spectra(wiener)[0], wiener.responses
     if x_rays(planes):
         # From one plane a free object shows little but its edges, so the doubt goes to the phase.

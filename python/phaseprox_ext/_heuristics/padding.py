@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._checks import Array, InputError, Shape
-from .._optics import Grid, Setup, field_pixel_size, near_field, paths_of, stray
+from .._optics import Grid, Setup, field_pixel_size, lines, near_field, paths_of, stray
 from .._optics.fft_plans import cheapest_length, fast_length
 from . import constants as c
 from .auto import is_auto
@@ -44,6 +44,29 @@ def solver_grid(setup: Setup, detector: Shape, *, timed: bool) -> Grid:
 def reach(setup: Setup) -> float:
     """How far the finest detail strays sideways on its way to any plane, in pixels."""
     return float(_strays(setup, np.array(0.5 / field_pixel_size(setup))).max())
+
+
+def spreads(setup: Setup, plane: int) -> bool:
+    """Whether diffraction spreads the finest detail over several of a plane's pixels."""
+    travel = abs(setup.distances[plane]) * lines(setup, plane)[0][0]
+    return near_field(setup) and travel > c.SPREADING * float(np.min(setup.pixel_size)) ** 2
+
+
+def steepest_ray(setup: Setup, grid: Grid) -> float:
+    """The angle in degrees of a point source's widest rays, if scaling them to a plane wave errs.
+
+    Off the axis the fringes stretch, and light that the object scatters far is not paraxial."""
+    if setup._source is None:
+        return 0.0
+    distance, wavelength = max(paths_of(setup))
+    tangent, frequency = (
+        math.hypot(*grid.view) * grid.pixel_size / (2 * setup._source),
+        0.25 / grid.pixel_size,
+    )
+    chi, sine = math.pi * wavelength * distance * frequency**2, min(wavelength * frequency, 1)
+    error = chi * (1.5 * tangent**2 + (setup.propagator == "fresnel") * sine**2 / 4)
+    wide = max(tangent, sine) > c.WIDE_CONE and error > c.WIDE_CONE_ERROR
+    return math.degrees(max(math.atan(tangent), math.asin(sine))) if wide else 0.0
 
 
 def wrapping(setup: Setup, grid: Grid) -> float:

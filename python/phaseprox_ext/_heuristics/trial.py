@@ -46,7 +46,9 @@ class Trial:
             and not draft.plan.material.is_phase
             and mostly_absorbs(self.unwrapped())
         ):
-            self.draft = replace(draft, plan=replace(draft.plan, newton=None))
+            # It has no body of phase to lose, and in steady light its start gains false ones.
+            handicap = 1 / draft.handicap if draft.handicap == c.STEADY_HANDICAP else draft.handicap
+            self.draft = replace(draft, plan=replace(draft.plan, newton=None), handicap=handicap)
         self.correct()
 
     def refine(self) -> bool:

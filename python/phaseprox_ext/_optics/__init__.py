@@ -1,5 +1,6 @@
 """Geometry and propagation."""
 
+from .coherence import coherent, visibility
 from .forward import Intensities, transfer_to
 from .grid import Grid, paths_of, stray
 from .propagation import Buffer, Propagation

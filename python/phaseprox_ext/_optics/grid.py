@@ -51,7 +51,7 @@ class Grid:
 def band_limit(setup: Setup, grid: Grid) -> Array | None:
     """Which frequencies the field may hold, as a quarter table, or None if all of them.
 
-    Evanescent waves are removed. If the grid says so, so are waves so oblique that they miss the
+    Evanescent waves are removed, and those that no direction of the light gets through the objective. If the grid says so, so are waves so oblique that they miss the
     nearest plane and would wrap around the grid onto the farthest.
     """
     if not near_field(setup):
@@ -59,7 +59,7 @@ def band_limit(setup: Setup, grid: Grid) -> Array | None:
     frequencies = grid.quarter_frequencies()
     longest = max(wavelength for _, wavelength in paths_of(setup))
     evanescent = setup.propagator == "angular-spectrum" and longest > grid.pixel_size * math.sqrt(2)
-    if not evanescent and not grid.drops_oblique:
+    if not (evanescent or grid.drops_oblique or setup.numerical_aperture):
         return None
     radial = np.sqrt(frequencies[0] ** 2 + frequencies[1] ** 2)
     nearest, farthest = (  # one path for each wavelength
@@ -67,6 +67,9 @@ def band_limit(setup: Setup, grid: Grid) -> Array | None:
         for reverse in (True, False)
     )
     allowed = (longest * radial < 1) | (not evanescent)
+    if setup.numerical_aperture:
+        shortest = min(wavelength for _, wavelength in paths_of(setup)) * setup.refractive_index
+        allowed &= radial * shortest <= setup.numerical_aperture + (setup.condenser_aperture or 0)
     for along, length, window in zip(frequencies, grid.shape[::-1], grid.view[::-1], strict=True):
         if grid.drops_oblique:
             least, most = (

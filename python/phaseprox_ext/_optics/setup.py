@@ -1,14 +1,15 @@
 """The geometry of an experiment. Lengths are in metres."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Protocol, Self, TypeAlias, TypeVar, runtime_checkable
 
 import numpy as np
 
-from .._checks import Array, InputError, check_field, finite, one_of, positive, whole
+from .._checks import Array, InputError, check_field, finite, non_negative, one_of, positive, whole
 
 PROPAGATORS = ("angular-spectrum", "fresnel", "fraunhofer")
+_WIDEST_APERTURE = 1.7  # of any objective
 
 T = TypeVar("T")
 Numbers: TypeAlias = float | Sequence[float] | Array
@@ -57,6 +58,10 @@ class Setup:
         upsample: The field's grid is so many times finer than the detector's.
         refractive_index: Of the medium between the object and the detector.
         offsets: For each plane, how far its image lies down and to the right, in detector pixels.
+        numerical_aperture: Of the objective: the wave at the detector holds no higher frequency.
+        condenser_aperture: The light comes from a uniform disc of directions of this aperture.
+        blur: The standard deviation of a Gaussian blur of the intensity, referred to the object;
+            or "auto" to measure it.
     """
 
     wavelength: float | Spectrum | Sequence[float | Spectrum]
@@ -68,6 +73,11 @@ class Setup:
     _: KW_ONLY
     refractive_index: float = 1.0
     offsets: Sequence[tuple[float, float]] | None = None
+    numerical_aperture: float | None = None
+    condenser_aperture: float | None = None
+    blur: float | str | None = None
+    # From a point source, if this stands for one. It only serves to warn of steep rays.
+    _source: float | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         distances = _each("distances", self.distances, finite)
@@ -88,6 +98,8 @@ class Setup:
             checked["offsets"] = _each("offsets", self.offsets, _offset, count)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        check_field(self, "blur", lambda name, x: x if x is None else non_negative(name, x), "auto")
+        self._check_apertures()
         if not near_field(self):
             self._refuse_near_field_options()
 
@@ -117,7 +129,22 @@ class Setup:
         sizes = positive("pixel_size", pixel_size) / magnifications
         options.setdefault("propagator", "fresnel")
         one_size = sizes[0] if np.ptp(sizes) == 0 else sizes
-        return cls(wavelength, one_size, (gaps / magnifications).tolist(), **options)
+        distances = (gaps / magnifications).tolist()
+        return cls(wavelength, one_size, distances, _source=min(near), **options)
+
+    def _check_apertures(self) -> None:
+        check_field(self, "numerical_aperture", lambda n, x: x if x is None else positive(n, x))
+        check_field(self, "condenser_aperture", lambda n, x: x if x is None else non_negative(n, x))
+        objective, lamp = self.numerical_aperture, self.condenser_aperture or 0
+        if (objective or 0) > _WIDEST_APERTURE:
+            raise InputError(
+                f"numerical_aperture is {objective}; expected {_WIDEST_APERTURE} at most"
+            )
+        if lamp >= self.refractive_index or lamp > (objective or lamp):
+            raise InputError(
+                f"condenser_aperture is {lamp}; expected at most the numerical_aperture, and less "
+                "than the refractive_index"
+            )
 
     def _refuse_near_field_options(self) -> None:
         padded = isinstance(self.padding, int) and self.padding > 0
@@ -125,6 +152,8 @@ class Setup:
             "a Spectrum or several wavelengths": not isinstance(self.wavelength, float),
             "several pixel sizes": not isinstance(self.pixel_size, float),
             "offsets": self.offsets is not None,
+            "an aperture": self.numerical_aperture or self.condenser_aperture,
+            "a blur": self.blur,
             "padding": self.propagator == "fraunhofer" and padded,
         }
         for what, given in unusable.items():

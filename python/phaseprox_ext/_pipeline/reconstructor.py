@@ -1,6 +1,7 @@
 """The way of a frame: prepare, plan, solve, diagnose."""
 
 import math
+import time
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -13,13 +14,16 @@ from .._checks import Array, InputError, ReconstructionWarning, real_array, whol
 from .._diagnose import diagnose, residuals, sampling_notes
 from .._heuristics.alignment import aligned
 from .._heuristics.auto import plain
+from .._heuristics.defects import unexplained
+from .._heuristics.model_choice import with_blur
 from .._heuristics.padding import solver_grid
 from .._heuristics.planner import make_plan
 from .._memory import require_memory
 from .._optics import Grid, Propagation, Setup, lines
 from .._options import Options
+from .._prepare.cleaning import masked_note
 from .._prepare.detector import Detector
-from .._prepare.frames import prepare
+from .._prepare.frames import Exposure, prepare
 from .._solve import DIRECT, Planes, Progress, Wave, lit, solve
 from .._terms import Likelihood
 from .._threads import thread_budget
@@ -48,9 +52,17 @@ class Reconstructor:
             axes, (planes, frames, rows, columns), each plane has its own.
         mask: True where a pixel is measured.
         flux: "match" scales each plane to the first one's mean, "keep" does not, and a list gives
-            each plane's flux. "auto" matches, except in the paper's method.
+            each plane's flux. "air" matches, and takes the beam's flux from the air around one
+            material. "auto" does that too, except in the paper's method.
         saturation: Pixels from this value up are masked. "auto" finds it in integer data.
-        hot_pixels: Whether to mask lone outliers. "auto" does, except in the paper's method.
+        hot_pixels: Whether to mask small outliers. "auto" does, except in the paper's method.
+        gaps: Whether to mask the pixels that a tiled detector has marked.
+        gamma: "srgb" or an exponent, if the values are not linear. Flats and darks alike.
+        background: A level under the data, or one a plane; "auto" takes it from a dark surround.
+        mosaic: "auto", None, or the gains of a colour sensor's 2 x 2 cell.
+        envelope: "auto" fits a smooth beam where there is no flat; None does not.
+        flat_modes: "auto", or how many principal components of the flats to fit to each frame.
+        bad_frames: Whether to leave out flats and darks that are unlike the others.
         register: Measure each plane's shift.
         refine_distances: Correct distances that are off by up to a tenth.
         dtype: complex64 or complex128.
@@ -82,9 +94,10 @@ class Reconstructor:
         self.setup = setup
         self.shape = rows, cols = whole("rows", shape[0], 1), whole("columns", shape[1], 1)
         self._options = Options(**options)
-        for name in ("noise", "flux"):
+        for name in ("noise", "flux", "background", "mosaic"):
             given, count = getattr(self._options, name), len(setup.distances)
-            if isinstance(given, tuple) and len(given) != count:
+            shared = name in ("background", "mosaic")
+            if isinstance(given, tuple) and len(given) not in (count, 1 if shared else count):
                 raise InputError(f"{name} has {len(given)} entries; expected {count}, one a plane")
         self._callback = callback
         self._trial_callback: Callable[[Progress], object] | None = None
@@ -98,19 +111,29 @@ class Reconstructor:
         if self._options.algorithm not in DIRECT:
             self._propagation.plan()
         stack = (len(setup.distances), rows, cols)
-        self._detector = Detector.from_frames(stack, self._propagation.real, flat, dark, mask)
+        self._detector = Detector.from_frames(stack, self._options, flat, dark, mask)
         self._warns = True
-        self._notes = self._warned(sampling_notes(setup, grid))
+        self._notes = self._warned(sampling_notes(setup, grid, self._options))
 
     def __call__(self, intensities: ArrayLike) -> Result:
         """`intensities` has the shape (planes, rows, columns)."""
-        options = self._options
-        planes = aligned(self._prepare(intensities, options), options, self._trial_callback)
-        plan = make_plan(planes, options, self._trial_callback)
+        return self._frame(intensities)
+
+    def _frame(self, intensities: ArrayLike, exposures: Sequence[Exposure] = ()) -> Result:
+        options, tick, clock = self._options, self._trial_callback, [time.perf_counter()]
+        planes = self._prepare(intensities, options, exposures)
+        clock.append(time.perf_counter())
+        planes = with_blur(aligned(planes, options, tick), options, tick)
+        plan = make_plan(planes, options, tick)
+        clock.append(time.perf_counter())
         wave = solve(planes, replace(plan, callback=self._callback))
+        if cleaner := _without_outliers(planes, wave):
+            del wave
+            planes, wave = cleaner, solve(cleaner, replace(plan, callback=self._callback))
         diagnosis = diagnose(wave, plan, options)
         notes = (*planes.notes, *self._notes, *self._warned(diagnosis.notes))
-        return result_of(wave, plan, options, notes, diagnosis.largest_feature)
+        seconds = time.perf_counter() - clock[2] + clock[1] - clock[0]
+        return result_of(wave, plan, options, notes, diagnosis.largest_feature, seconds)
 
     def residuals(self, intensities: ArrayLike, result: Result) -> Array:
         """Data minus model for each plane, over the noise's standard deviation; 0 where masked."""
@@ -123,19 +146,35 @@ class Reconstructor:
             planes = planes.over(planes.means / list(models))
         return residuals(Wave(planes, field))
 
-    def _prepare(self, intensities: ArrayLike, options: Options) -> Planes:
+    def _prepare(
+        self, intensities: ArrayLike, options: Options, exposures: Sequence[Exposure] = ()
+    ) -> Planes:
         frames = as_stack(intensities)
         expected = (len(self.setup.distances), *self.shape)
         if frames.shape != expected:
             raise InputError(
                 f"intensities has shape {frames.shape}; expected {expected}, a plane per distance"
             )
-        return prepare(frames, self.setup, self._propagation, self._detector, options)
+        return prepare(frames, self.setup, self._propagation, self._detector, options, exposures)
 
     def _warned(self, notes: list[str]) -> list[str]:
         for note in notes if self._warns else ():
-            warnings.warn(note, ReconstructionWarning, stacklevel=3)
+            warnings.warn(note, ReconstructionWarning, stacklevel=4)
         return notes
+
+
+def _without_outliers(planes: Planes, wave: Wave) -> Planes | None:
+    """If the residual shows any."""
+    if not planes.suspects or wave.stopped in ("direct", "callback"):
+        return None
+    masks = unexplained(wave)
+    if not (count := sum(int(mask.sum()) for mask in masks if mask is not None)):
+        return None
+    pairs = zip(planes.likelihoods, masks, strict=True)
+    likelihoods = [plane if mask is None else plane.masked(~mask) for plane, mask in pairs]
+    return replace(
+        planes, likelihoods=likelihoods, notes=(*planes.notes, masked_note(count, "residual"))
+    )
 
 
 def reconstruct(intensities: ArrayLike, setup: Setup, **options: Any) -> Result:

@@ -3,18 +3,38 @@
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _core
 from .._checks import Array, InputError, finite
 from .._heuristics.padding import grid_for
-from .._optics import Grid, Propagation, Setup, Spectrum, Transfer, field_pixel_size, transfer_to
+from .._optics import (
+    Grid,
+    Propagation,
+    Setup,
+    Spectrum,
+    Transfer,
+    field_pixel_size,
+    lines,
+    transfer_to,
+)
+from .._optics.coherence import cutoff
+from .._optics.pupil import pupil_of
 from .._options import Options
 from .._pixels import blend
 from .._solve import DIRECT, Plan, Thickness, Wave
 from .._threads import thread_budget
+
+
+class Run(NamedTuple):
+    """What the command and a batch ask of a fresh result. It is not stored with it."""
+
+    dark_surround: bool = False
+    beam: float | None = None  # as `Planes.beam`
+    level: float = 1.0  # the first plane's mean, over the flat
+    seconds: float = 0.0  # that the frame would take with its settings known
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +62,7 @@ class Result:
     _view: tuple[int, int] = dataclasses.field(repr=False)
     _phase: Array | None = dataclasses.field(default=None, repr=False)  # if the run followed it
     largest_feature: float | None = None
+    _run: Run = dataclasses.field(default=Run(), repr=False)
 
     @cached_property
     def field(self) -> Array:
@@ -75,6 +96,15 @@ class Result:
     def iterations(self) -> int:
         return len(self.cost)
 
+    @cached_property
+    def pupil(self) -> Array | None:
+        """With a numerical aperture, the field's spectrum inside it: of a bead, the objective's
+        complex pupil. Its mean modulus is 1, and it has no piston and no tilt."""
+        if (aperture := self.setup.numerical_aperture) is None:
+            return None
+        rim = cutoff(self.setup, aperture, lines(self.setup, 0)[0][0])
+        return pupil_of(self.field, rim * self.pixel_size)
+
     def at(self, z: float, wavelength: float | None = None) -> Array:
         """The same wave at the distance z from the object, over the same field of view.
 
@@ -102,7 +132,12 @@ class Result:
 
 
 def result_of(
-    wave: Wave, plan: Plan, options: Options, notes: tuple[str, ...], largest: float | None
+    wave: Wave,
+    plan: Plan,
+    options: Options,
+    notes: tuple[str, ...],
+    largest: float | None,
+    seconds: float,
 ) -> Result:
     """It takes the wave's field for its own."""
     planes = wave.planes
@@ -123,9 +158,10 @@ def result_of(
         settings.update(alpha=None, relaxation=None)
     settings.update(iterations=len(wave.misfits), register=False, refine_distances=False)
     cost, settled = np.array([each.fitted for each in wave.misfits]), vars(Options(**settings))
-    return Result(
-        planes.setup, settled, cost, wave.stopped, notes, field, planes.grid.view, phase, largest
-    )
+    level = planes.unit**2 * planes.corrections.flux[0]
+    run = Run(not planes.holographic, planes.beam, level, seconds)
+    facts = planes.setup, settled, cost, wave.stopped, notes
+    return Result(*facts, field, planes.grid.view, phase, largest, run)
 
 
 def unwrapped(field: Array) -> Array:

@@ -1,44 +1,51 @@
 """From raw frames to one likelihood per plane, scaled so that the field is near 1."""
 
 import math
-from collections import Counter
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._checks import Array, InputError, broadcast
 from .._heuristics import corrections
+from .._heuristics.beam import air_flux
 from .._heuristics.images import thinned
 from .._optics import Propagation, Setup, near_field
 from .._options import Options
 from .._solve import Corrections, Planes
-from .._terms import (
-    DataTerm,
-    GaussianLikelihood,
-    Likelihood,
-    NoiseModel,
-    OwnLikelihood,
-    Scaled,
-    Term,
-)
+from .._terms import DataTerm, Likelihood, NoiseModel, OwnLikelihood, Scaled, Term
+from .cleaning import Cleaning
 from .detector import Detector
 
 
+@dataclass(frozen=True)
+class Exposure:
+    """What a scan says of one plane of a frame."""
+
+    time: float = 0.0
+    monitor: float = math.nan
+
+
 def prepare(
-    frames: Array, setup: Setup, propagation: Propagation, detector: Detector, options: Options
+    frames: Array,
+    setup: Setup,
+    propagation: Propagation,
+    detector: Detector,
+    options: Options,
+    exposures: Sequence[Exposure] = (),
 ) -> Planes:
     options = corrections.with_cleaning(options, setup)
-    saturation = corrections.saturation_level(options.saturation, frames)
-    done = Corrections([], [], saturation, bool(options.hot_pixels))
-    masked = Counter(dict.fromkeys(("not finite", "saturated", "hot or dead"), 0))
+    exposures = exposures or [Exposure()] * len(frames)
+    clean = Cleaning(frames, setup, propagation, options)
+    clean.read(detector, [each.time for each in exposures])
+    done, flats = Corrections([], [], **clean.done), detector.sensors[0].flats
+    beam = flats.flux(exposures[0].time, exposures[0].monitor) if flats else math.nan
+    monitored = 0 < beam < math.inf and options.flux in ("match", "air")
     likelihoods, own, level = [], {}, math.nan
-    for k, raw in enumerate(frames):
-        plane = _cleaned(raw, propagation, detector.of_plane(k), done, masked)
-        if plane.usable is not None and not plane.usable.any():
-            raise InputError(f"plane {k + 1} has no usable pixel; all are NaN, masked or saturated")
+    for k, plane in enumerate(clean.planes):
         given = _of_plane(options.noise, k, frames.shape)
-        likelihood, noise = _modelled(given, plane, setup.upsample)
+        likelihood, noise = _modelled(given, plane, setup.upsample, flat=flats is not None)
 
         mean = _mean_signal(likelihood) / setup.upsample**2
         if not 1e-30 < mean < 1e30:
@@ -46,7 +53,7 @@ def prepare(
                 f"plane {k + 1} has the mean intensity {mean:g}; expected light, from 1e-30 to 1e30"
             )
         if isinstance(options.flux, str):
-            flux = mean / level if k and options.flux == "match" else 1.0
+            flux = mean / level if k and options.flux != "keep" else beam if monitored else 1.0
         else:
             flux = options.flux[k]
         level = level if k else mean / flux
@@ -59,41 +66,28 @@ def prepare(
         done.noise.append(noise)
         done.flux.append(flux)
     holographic = near_field(setup) and corrections.fills_detector(likelihoods[0])
-    notes = tuple(f"Masked {n} pixels that are {why}." for why, n in masked.items() if n)
-    unit, has_flat = math.sqrt(level), detector.illumination is not None
-    return Planes(setup, propagation, likelihoods, own, unit, has_flat, holographic, done, notes)
+    notes, unit = (*detector.notes, *clean.notes), math.sqrt(level)
+    planes = Planes(
+        setup, propagation, likelihoods, own, unit, bool(flats), holographic, done, notes
+    )
+    if holographic and np.ptp(setup.pixel_size) == 0 and not (own or planes.one_distance):
+        planes = replace(planes, suspects=clean.suspects)
+    if monitored:
+        return _in_beam(planes, beam, 1.0, "monitor")
+    if options.flux == "air" and flats and holographic and isinstance(options.delta_beta, float):
+        air = air_flux(planes, options.delta_beta)
+        return planes if air is None else _in_beam(planes, air, air, "air")
+    return planes
 
 
-def _cleaned(
-    raw: Array, propagation: Propagation, pixels: Detector, how: Corrections, masked: Counter[str]
-) -> Likelihood:
-    """The plane without a noise model: finite data, the flat and the dark, and where they can be
-    trusted. `masked` counts the reasons."""
-    with np.errstate(over="ignore"):
-        data = np.ascontiguousarray(raw, propagation.real)
-    dark = 0.0 if pixels.dark is None else pixels.dark
-    plane = GaussianLikelihood(data, 1.0, dark, pixels.illumination, threads=propagation.threads)
-    plane = plane.masked(pixels.usable)
-
-    def exclude(why: str, bad: Array | None) -> None:
-        nonlocal plane
-        if bad is not None and bad.any():
-            masked[why] += int(
-                np.count_nonzero(bad if plane.usable is None else bad & plane.usable)
-            )
-            plane = plane.masked(~bad)
-
-    lowest = 0.0 if raw.dtype.kind in "bu" else float(data.min())
-    finite = raw.dtype.kind != "f" or math.isfinite(lowest + float(data.max()))
-    if not finite:
-        exclude("not finite", ~np.isfinite(data))
-    if how.saturation is not None:
-        exclude("saturated", raw >= how.saturation)
-    if plane.usable is not None and (lowest < 0 or not finite):
-        plane = replace(plane, data=np.where(plane.usable, data, 0))
-    if how.hot_pixels:
-        exclude("hot or dead", corrections.outliers(plane))
-    return plane
+def _in_beam(planes: Planes, beam: float, change: float, witness: str) -> Planes:
+    """With the planes' flux multiplied by `change`."""
+    done = replace(planes.corrections, flux=[flux * change for flux in planes.corrections.flux])
+    note = f"Corrected the flux: the {witness} shows {beam:.2%} of the flat's (off: --flux keep)."
+    notes = (*planes.notes, *[note] * (beam != 1))
+    return replace(
+        planes, unit=planes.unit / math.sqrt(change), corrections=done, beam=beam, notes=notes
+    )
 
 
 def _of_plane(noise: Any, plane: int, shape: tuple[int, ...]) -> Any:
@@ -110,7 +104,9 @@ def _is_ours(term: object, data: Array, upsample: int) -> bool:
     return isinstance(term, DataTerm) and (term._likelihood.data.shape, term._block) == form
 
 
-def _modelled(given: Any, plane: Likelihood, upsample: int) -> tuple[Likelihood, Any]:
+def _modelled(
+    given: Any, plane: Likelihood, upsample: int, *, flat: bool
+) -> tuple[Likelihood, Any]:
     """A plane's likelihood, and its noise model or term as the settings are to name it."""
     data = plane.data
     if _is_ours(given, data, upsample):  # it brings its own data, to which no flat applies
@@ -126,7 +122,7 @@ def _modelled(given: Any, plane: Likelihood, upsample: int) -> tuple[Likelihood,
         likelihood = likelihood.times(4 * corrections.typical_size(plane) / sigma**2)
     likelihood = replace(likelihood.masked(plane.usable), threads=plane.threads)
     if plane.light is not None and not isinstance(model, DataTerm):
-        likelihood = likelihood.over(plane.light).over(upsample**-2)
+        likelihood = likelihood.over(plane.light).over(upsample**-2 if flat else 1)
     return likelihood, given if isinstance(given, Term) else model
 
 

@@ -1,10 +1,12 @@
 """From planes and a plan to a wave. Nothing here makes a choice."""
 
-from .illumination import evened, levelled
+from .direct import paganin
+from .illumination import envelope_terms, evened, levelled
+from .inpainting import bridged, filter_of
 from .low_frequencies import NewtonStep
 from .plan import DIRECT, Plan, Progress
 from .planes import Corrections, Planes
-from .resampling import binned
+from .resampling import binned, enlarged
 from .solver import moved, solve
 from .spectrum import LinearStart, Responses
 from .starts import begin, linear_start, lit, method_of

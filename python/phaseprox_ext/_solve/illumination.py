@@ -55,6 +55,11 @@ def low_pass(plane: Likelihood, cutoff: float) -> Array:
     return enlarged(smooth, factor, (rows, cols), plane.threads)
 
 
+def envelope_terms(down: Array, across: Array) -> Array:
+    """The powers up to the fourth of places from -1 to 1, by degree. A beam's logarithm is a sum."""
+    return np.array([down ** (n - k) * across**k for n in range(5) for k in range(n + 1)])
+
+
 def _uneven_below(planes: Planes, material: Material, spectrum: LinearStart) -> float:
     """The frequency under which the holograms show the illumination, not a phase object."""
     frequencies = np.fft.rfftfreq(planes.grid.shape[1])

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._checks import Array
-from .._optics import transfers
+from .._optics import Transfer, transfers
 from .._pixels import blend
 from .._terms import Misfit, Penalties
 from .dr import averaged, douglas_rachford, douglas_rachford_with_prior, relaxed
@@ -17,6 +17,7 @@ from .plan import Plan, Progress
 from .planes import Planes
 from .ppxa import ppxa
 from .splitting import Iterates, Problem
+from .stand_ins import StandIns
 from .stopping import StopCheck
 from .unwrapping import air_level, followed
 from .wave import Wave
@@ -25,14 +26,17 @@ from .wave import Wave
 def iterate(first: Callable[[], Wave], plan: Plan, pause_after: float = math.inf) -> Wave:
     """From the wave that `first` makes, which is not kept. After a pause, `stopped` is empty."""
     start = first()
-    planes, problem = start.planes, _problem(start, plan)
+    planes, stand_ins = start.planes, StandIns.of(start.planes, plan.material)
+    if stand_ins and start.lies_in == Transfer():
+        stand_ins.renew(start.field)
+    problem = _problem(replace(start, planes=stand_ins.planes) if stand_ins else start, plan)
     iterates, misfits = _recursion(problem, start, plan), list(start.misfits)
     carries = plan.zero_at_air or plan.schedule or plan.newton
     guide, pause = start.phase if carries else None, len(misfits) + pause_after
     del start
 
     costs, check = [each.fitted for each in misfits], StopCheck(plan.stop, planes.grid.window)
-    held_out = sum(plane.held_out for plane in planes.likelihoods)
+    first_cost, held_out = len(costs), sum(plane.held_out for plane in planes.likelihoods)
     counts = planes.count, max(held_out, 1)
     for read in iterates:
         field = functools.cache(read)
@@ -47,6 +51,8 @@ def iterate(first: Callable[[], Wave], plan: Plan, pause_after: float = math.inf
         stopped = "callback" if called_off else check.reason(costs, field)
         if stopped or len(costs) >= pause:
             break
+        if stand_ins and (len(costs) - first_cost) % stand_ins.span == 0:
+            stand_ins.renew(field())
 
     wave = Wave(planes, field(), misfits=misfits, stopped=stopped or "")
     if plan.resumable:

@@ -13,6 +13,7 @@ import numpy as np
 from .._checks import Array
 from .._pixels import blend, polar
 from .._terms import Material
+from .inpainting import inpainted
 from .planes import Planes
 from .resampling import binned, block_mean, interpolated
 from .spectrum import LinearStart
@@ -54,7 +55,8 @@ class NewtonStep:
             planes, coarse = planes.over(gains), coarse.over(gains)
         pairs, level = zip(coarse.likelihoods, models, strict=True), planes.setup.upsample**2
         residuals = [plane.plus(level - model) for plane, model in pairs]
-        wiener = WienerFilter(replace(coarse, likelihoods=residuals), material, borders=borders)
+        left = inpainted(replace(coarse, likelihoods=residuals), material)
+        wiener = WienerFilter(left, material, borders=borders)
         inside = phase[grid.window]
         present = wiener.to_spectrum(grid.embed(inside - air_level(inside), 0))
         (low, part), small = wiener.within(self.reach), np.zeros_like(present)

@@ -1,8 +1,8 @@
 """A prepared frame."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -21,6 +21,9 @@ class Corrections:
     flux: list[float]
     saturation: float | None
     hot_pixels: bool
+    background: Sequence[float] | None = None
+    mosaic: Sequence[Sequence[float]] | None = None
+    envelope: Sequence[float] | None = None
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,9 @@ class Planes:
     corrections: Corrections
     notes: tuple[str, ...]
     binning: int = 1  # of these pixels against those that the plan's numbers refer to
+    beam: float | None = None  # the flux over the flat's, if a monitor or the air told it
+    # For each plane, the rows and columns of peaks that may be no light.
+    suspects: Mapping[int, tuple[Array, Array]] = field(default_factory=dict)
 
     def mapped(self, function: Callable[[Likelihood], Likelihood]) -> Self:
         return replace(self, likelihoods=[function(plane) for plane in self.likelihoods])
@@ -49,9 +55,10 @@ class Planes:
     def means(self) -> Array:
         return np.array([plane.mean_signal for plane in self.likelihoods])
 
-    def predicted(self, field: Array) -> list[Array]:
+    def predicted(self, field: Array, *, coherent: bool = False) -> list[Array]:
         paths = [transfers(self.setup, k) for k in range(len(self.likelihoods))]
-        return Intensities(self.propagation, self.setup, field).behind_each(paths)
+        intensities = Intensities(self.propagation, self.setup, field)
+        return intensities.coherent(paths) if coherent else intensities.behind_each(paths)
 
     def on(self, setup: Setup, grid: Grid) -> Self:
         return replace(self, setup=setup, propagation=self.propagation.on(setup, grid))

@@ -11,6 +11,7 @@ from .._pixels import blend, polar
 from .._terms import Penalties
 from .direct import ctf, paganin, tie
 from .illumination import evened, levelled
+from .inpainting import bridged, filter_of
 from .plan import Plan
 from .planes import Planes
 from .resampling import continued
@@ -38,16 +39,18 @@ def begin(planes: Planes, plan: Plan, limits: Penalties | None = None) -> Wave:
         return replace(start, planes=planes, misfits=())
     planes = levelled(planes, plan.least_tilt)
     if (method := method_of(start)) == "tie":
-        return _wave(planes, plan, *tie(planes, plan.material))
+        return _wave(planes, plan, *tie(bridged(planes), plan.material))
     if method == "paganin":
-        planes, phase = _zeroed(planes, plan, paganin(planes, plan.material))
+        planes, phase = _zeroed(planes, plan, paganin(bridged(planes), plan.material))
         thickness = Thickness(phase, plan.material, grid, planes.threads)
         if plan.algorithm == "paganin":
             return Wave(planes, np.empty(0), thickness=thickness)
         return Wave(planes, thickness.whole(), continued(phase, grid))
     if isinstance(start, LinearStart):
         mirrored = method == "ctf" and bool(plan.material.absorption)
-        return linear_start(WienerFilter(planes, plan.material, mirrored=mirrored), plan, limits)
+        return linear_start(
+            planes, filter_of(planes, plan.material, mirrored=mirrored), plan, limits
+        )
     if not isinstance(start, str):
         if start.shape not in (grid.view, grid.shape):
             raise InputError(f"start has shape {start.shape}; expected {grid.view}")
@@ -68,9 +71,11 @@ def begin(planes: Planes, plan: Plan, limits: Penalties | None = None) -> Wave:
     return Wave(planes, field, lies_in=replace(transfers(planes.setup, 0)[0], gain=1.0))
 
 
-def linear_start(wiener: WienerFilter, plan: Plan, limits: Penalties | None = None) -> Wave:
+def linear_start(
+    planes: Planes, wiener: WienerFilter, plan: Plan, limits: Penalties | None = None
+) -> Wave:
     assert isinstance(plan.start, LinearStart)
-    planes = evened(wiener.planes, plan)
+    planes = evened(planes, plan)
     if plan.start.method == "ctf":
         return _wave(planes, plan, *ctf(wiener, plan.start, plan.newton, limits))
     amplitude, phase = wiener.object_of(*wiener.filtered(plan.start))

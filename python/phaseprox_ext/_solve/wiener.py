@@ -11,7 +11,7 @@ from numpy import fft
 
 from .. import _core
 from .._checks import Array, InputError
-from .._optics import dispersion, lines, near_field, paths_of, transfers
+from .._optics import coherent, dispersion, lines, near_field, paths_of, transfers, visibility
 from .._pixels import blend
 from .._terms import Material
 from .planes import Planes
@@ -217,6 +217,9 @@ def responses_at(
                 np.atleast_2d(c),
                 planes.threads,
             )
+        if setup.numerical_aperture or not coherent(setup):
+            kept = visibility(setup, plane, frequency2 / grid.pixel_size**2)
+            s, c = s * kept, c * kept
         ss += s * s
         sc += s * c
         cc += c * c

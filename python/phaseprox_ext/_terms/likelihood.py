@@ -94,6 +94,14 @@ class Likelihood(ABC):
         """With so much more signal."""
         return replace(self, data=self._like_data(self.data + intensity * self._response))
 
+    def completed(self, signal: Array) -> Self:
+        """With that signal at the unusable pixels, as if it were measured."""
+        data = np.where(self.measured, self.data, signal * self._response + self.background)
+        weight = self.weight
+        if isinstance(weight, np.ndarray):
+            weight = np.where(self.measured, weight, np.abs(weight).max())
+        return replace(self, data=self._like_data(data), weight=weight, usable=None)
+
     def showing(self, intensity: Array) -> Self:
         """With another signal at the same pixels. Its weights mean no more than their signs."""
         bare: dict[str, Any] = {"background": 0.0, "light": None, "gain": 1.0}

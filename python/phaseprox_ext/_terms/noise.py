@@ -135,7 +135,9 @@ class Gaussian(NoiseModel):
 
 @dataclass(frozen=True)
 class _Counts(NoiseModel):
-    background: float | Array = _flag("mean dark count under Poisson noise", 0.0, maps=True)
+    background: float | Array = _flag(
+        "auto for a constant level; or the mean dark count under Poisson noise", 0.0, maps=True
+    )
 
     def __post_init__(self) -> None:
         check_field(self, "background", _number_or_map)

@@ -47,8 +47,12 @@ def plain(value: Any, keep_array: Callable[[Array], str]) -> Any:
         return value
     kind = type(value)
     if kind.__name__ in _TYPES and kind.__module__.startswith("phaseprox_ext."):
-        return {"type": kind.__name__, **plain(vars(value), keep_array)}
+        return {"type": kind.__name__, **plain(public(value), keep_array)}
     return {"foreign": value.description if isinstance(value, Foreign) else kind.__qualname__}
+
+
+def public(value: Any) -> dict[str, Any]:
+    return {name: each for name, each in vars(value).items() if not name.startswith("_")}
 
 
 def write_record(file: h5py.File, kind: str, **values: Any) -> None:

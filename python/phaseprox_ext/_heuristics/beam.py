@@ -1,0 +1,97 @@
+"""What the holograms themselves tell of the beam: its shape, its flux, and the level under it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._checks import Array
+from .._options import Options
+from .._solve import Planes, air_level, binned, bridged, envelope_terms, paganin
+from .._terms import Likelihood, Material
+from . import constants as c
+from .images import tiles
+
+
+def envelope_of(
+    planes: Sequence[Likelihood], options: Options, *, one_distance: bool
+) -> tuple[float, ...] | None:
+    """The `envelope_terms`' coefficients of a beam that falls off from its middle, alike in all
+    planes. An object darkens the middle instead, or is far less smooth."""
+    if min(planes[0].data.shape) < c.LEAST_ENVELOPE or options.object == "complex":
+        return None
+    first = _tile_levels(planes[0])
+    if not first[0].min() > 0 or np.ptp(np.log(first[0])) < c.ENVELOPE_FALL:
+        return None
+    levels = np.array([first[0], *(_tile_levels(plane)[0] for plane in planes[1:])]).clip(1e-30)
+    logs, terms = np.log(levels / levels.mean(axis=1, keepdims=True)), envelope_terms(*first[1:]).T
+    (plain, left), (richer, less) = (_robust_fit(terms[:, :n], logs) for n in (6, len(terms.T)))
+    fall = -np.linalg.eigvalsh([[plain[3], plain[4] / 2], [plain[4] / 2, plain[5]]])
+    if fall.max() < c.ENVELOPE_FALL or fall.min() < -c.ENVELOPE_ERROR * fall.max():
+        return None
+    found, error = (richer, less) if less < left / 2 else (plain, left)
+    # Where planes could show a beam's own wavefront, a narrow one is the object.
+    rim = c.ENVELOPE_RIM[not one_distance and options.object == "auto"]
+    if error > c.ENVELOPE_ERROR * fall.max() or np.exp(-fall.max()) < rim:
+        return None
+    found[0] -= (terms[:, : len(found)] @ found).max()
+    return tuple(float(f"{each:.4g}") for each in found)
+
+
+def _tile_levels(plane: Likelihood) -> tuple[Array, Array, Array]:
+    """Median signals, and their places from -1 to 1, down and across."""
+    rows, cols = (np.arange(0, n, -(-n // c.SAMPLE_SIDE)) for n in plane.data.shape)
+    image, side = plane.mapped(lambda image: image[rows].take(cols, axis=1)).filled(), 6
+    lines = [2 * at / (n - 1) - 1 for at, n in zip((rows, cols), plane.data.shape, strict=True)]
+    down, across = (
+        tiles(each, side).mean(-1).ravel() for each in np.meshgrid(*lines, indexing="ij")
+    )
+    return np.median(tiles(image, side), axis=-1).ravel(), down, across
+
+
+def _robust_fit(terms: Array, logs: Array) -> tuple[Array, float]:
+    """One set of coefficients for all rows of `logs`, and the error that most tiles stay under."""
+    mean = logs.mean(axis=0)
+    light = weights = np.exp(mean / 2)
+    for _ in range(6):
+        found = np.linalg.lstsq(terms * weights[:, None], mean * weights)[0]
+        errors = np.abs(mean - terms @ found) * light
+        weights = light / (1 + (errors / (3 * np.median(errors) + 1e-12)) ** 2)
+    return found, float(np.quantile(np.abs(logs - terms @ found) * np.minimum(light, 1), 0.8))
+
+
+def pedestal_of(planes: Sequence[Likelihood]) -> tuple[float, ...] | None:
+    """The level of each plane's rim, unless fringes swing under it, which only light does."""
+    rims = []
+    for plane in planes:
+        image = replace(plane, light=None).filled()
+        n = max(1, min(image.shape) // 16)
+        rim = np.concatenate([image[:n], image[-n:], image[:, :n], image[:, -n:]], axis=None)
+        low, middle, high = np.quantile(rim, [0.16, 0.5, 0.84])
+        dip = middle - np.quantile(tiles(image, 2).mean(axis=-1), 0.001)
+        peak = image.max() - middle
+        if dip > c.PEDESTAL_DIP * peak and dip > 1.5 * (high - low):
+            return None
+        rims.append(rim.clip(low - (high - low), high + (high - low)).mean())
+    return tuple(float(f"{max(level, 0):.5g}") for level in rims)
+
+
+def air_flux(planes: Planes, delta_beta: float) -> float | None:
+    """The beam over its flat, if the rim shows air: a level stretch that nothing outshines, beside
+    an object. It is 1 unless it differs clearly. One material would turn it into a phase."""
+    material = Material("homogeneous", 1 / delta_beta, 1 / planes.unit)
+    side = min(planes.likelihoods[0].data.shape)
+    if side < c.LEAST_ENVELOPE or min(z * delta_beta for z in planes.setup.distances) < 0:
+        return None
+    coarse = binned(replace(planes, own={}), max(1, side // c.AIR_SIDE))
+    logs = 2 * material.absorption * paganin(bridged(coarse), material)
+    air, n = air_level(logs), max(1, min(logs.shape) // 16)
+    rim = np.concatenate([logs[:n], logs[-n:], logs[:, :n], logs[:, -n:]], axis=None)
+    scatter, spread = np.quantile(np.abs(rim - air), [0.25, 0.5])
+    darkest, brightest = np.quantile(logs, [0.005, 0.995]) - air
+    if -darkest < c.AIR_CONTRAST * scatter or brightest > -c.AIR_OUTSHONE * darkest:
+        return None
+    clear = abs(air) > max(
+        c.AIR_SIGNIFICANCE * min(spread, 4 * scatter), c.AIR_HARMLESS * float(logs.std())
+    )
+    return float(f"{np.exp(air):.7g}") if clear else 1.0

@@ -1,0 +1,79 @@
+"""Parts of the forward model that only a fit can tell: a blur's width, and a file's gamma."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._checks import InputError
+from .._lengths import length_text
+from .._options import Options
+from .._solve import Planes, filter_of
+from . import constants as c
+from .auto import is_auto
+from .drafts import drafts
+from .material import material_of
+from .spectrum_fit import fitted_spectra, sampled
+from .weights import best_draft
+
+Tick = Callable[[Any], object] | None
+
+
+def with_blur(planes: Planes, options: Options, tick: Tick) -> Planes:
+    """The spectrum's fall gives the most that the blur can be, since the object's own softness
+    adds to it. Trial runs find how much is the blur's, from the fringes that beat with each other."""
+    if not is_auto(planes.setup.blur):
+        return planes
+    if not planes.holographic:
+        raise InputError('blur is "auto"; that needs light that fills the detector. Give a length')
+    pixel, options = planes.grid.pixel_size * planes.setup.upsample, _object_only(options)
+    material = material_of(planes, options)
+
+    def blurred(pixels: float) -> Planes:
+        return replace(planes, setup=replace(planes.setup, blur=float(f"{pixels * pixel:.3g}")))
+
+    costs: list[float] = []
+    for width in c.BLUR_WIDTHS:
+        wiener = filter_of(blurred(width), material)
+        costs.append(sampled(wiener).cost(fitted_spectra(wiener)[0])[0])
+        if len(costs) > 2 and costs[-1] > costs[-2] > min(costs):
+            break
+    if most := _lowest(c.BLUR_WIDTHS[: len(costs)], costs):
+        widths = most * np.array(c.BLUR_SHARES)
+        most = _lowest(widths, [np.log(_misfit(blurred(each), options, tick)) for each in widths])
+    found = blurred(most)
+    size = length_text(float(found.setup.blur or 0))
+    return replace(
+        found, notes=(*planes.notes, f"Measured a blur of {size}, or {most:.2g} pixels.")
+    )
+
+
+def fits_better(planes: Planes, than: Planes, options: Options, tick: Tick) -> bool:
+    """Whether one reading of the same frames is clearly the one that a wave can explain."""
+    if planes.one_distance or not (planes.holographic and than.holographic):
+        return False
+    first, second = (_misfit(each, _object_only(options), tick) for each in (planes, than))
+    return first * c.CLEARLY_BETTER < second
+
+
+def _object_only(options: Options) -> Options:
+    ratio = None if is_auto(options.delta_beta) else options.delta_beta
+    kind = "auto" if options.object == "homogeneous" else options.object
+    return Options(object=kind, delta_beta=ratio)
+
+
+def _misfit(planes: Planes, options: Options, tick: Tick) -> float:
+    trial = best_draft(drafts(planes, options, tick))
+    while trial.refine():
+        pass
+    return trial.shown
+
+
+def _lowest(places: Any, costs: list[float]) -> float:
+    """By a parabola through the least cost and its neighbours."""
+    k = int(np.argmin(costs))
+    if k in (0, len(costs) - 1):
+        return float(places[k])
+    bend, slope, _ = np.polyfit(places[k - 1 : k + 2], costs[k - 1 : k + 2], 2)
+    return float(-slope / (2 * bend)) if bend > 0 else float(places[k])
