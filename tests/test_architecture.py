@@ -13,7 +13,7 @@ LAYERS = [
     {"_cli"},
     {"_batch", "_experiments"},
     {"io", "_plotting", "_preview"},
-    {"_pipeline"},
+    {"_pipeline", "_page"},
     {"_prepare", "_diagnose"},
     {"_heuristics"},
     {"_options"},
@@ -22,7 +22,7 @@ LAYERS = [
     {"_optics"},
     {"_operators", "_memory", "_lengths", "_pixels"},
     {"_threads"},
-    {"_checks", "_core", "_version"},
+    {"_checks", "_core", "_platform", "_version"},
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 

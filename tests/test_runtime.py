@@ -16,7 +16,8 @@ import twin
 from phaseprox_ext import _core
 from phaseprox_ext._optics import fft_plans as plans
 from phaseprox_ext._optics import wisdom
-from phaseprox_ext._threads import cpu_quota, thread_budget
+from phaseprox_ext._platform import cpu_quota
+from phaseprox_ext._threads import thread_budget
 
 SETUP = pp.Setup(twin.WAVELENGTH, twin.PIXEL, [2e-3, 4e-3])
 DATA = twin.noisy(twin.holograms(1 - twin.boxes(200), SETUP.distances), 0.1)

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import textwrap
 
+import h5py
 import numpy as np
 from scipy import ndimage
 
@@ -132,3 +133,25 @@ def python(code, **options):
     done = subprocess.run(words, capture_output=True, text=True, timeout=120, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
+
+
+def nxtomo(path, frames, keys, **quantities):
+    """`quantities` are pairs of a value and its unit, with __ for each slash of their paths."""
+    with h5py.File(path, "w") as file:
+        entry = file.create_group("entry")
+        entry.attrs["NX_class"] = "NXentry"
+        entry["instrument/detector/data"], entry["instrument/detector/image_key"] = frames, keys
+        for name, (value, unit) in quantities.items():
+            stored = entry.create_dataset(name.replace("__", "/"), data=value)
+            stored.attrs.update({"units": unit} if unit else {})
+    return path
+
+
+def turning_cylinder(angles, size=160, rows=64):
+    """A slice of a cylinder with a hole, and its projections' thickness in pixels."""
+    discs = (1, 0.33 * size, 0), (-1, 0.09 * size, 0.12 * size)  # sign, radius, from the axis
+    x = np.arange(size) - size // 2
+    section = sum(s * (np.hypot(x[:, None], x - off) < r) for s, r, off in discs)
+    cosines = np.cos(np.radians(angles))[:, None]
+    chords = sum(2 * s * np.sqrt((r**2 - (x - off * cosines) ** 2).clip(0)) for s, r, off in discs)
+    return section, chords[:, None].repeat(rows, 1)

@@ -1,23 +1,16 @@
 """Refuses a job that cannot fit, before it allocates."""
 
-import contextlib
-
 import psutil
 
-from ._threads import cgroup_folders
+from ._platform import cgroup_folders, memory_limit
 
 _ALWAYS_FITS = 64 * 2**20
 
 
 def available_memory() -> int:
     """In bytes: what the system can give, within any limit on this container or cluster job."""
-    available = psutil.virtual_memory().available
-    for folder in cgroup_folders("memory"):
-        for name in ("memory.max", "memory.limit_in_bytes"):
-            with contextlib.suppress(OSError, ValueError):  # absent, or "max"
-                limit = int((folder / name).read_text())
-                available = min(available, limit - psutil.Process().memory_info().rss)
-    return int(available)
+    room = memory_limit(cgroup_folders("memory")) - psutil.Process().memory_info().rss
+    return int(min(psutil.virtual_memory().available, room))
 
 
 def require_memory(what: str, size: int, advice: str) -> None:

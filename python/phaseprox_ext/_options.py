@@ -22,7 +22,7 @@ from ._solve import DIRECT, LinearStart
 from ._terms import OBJECTS, NoiseModel, PhaseBounds, Prior, Term, TotalVariation
 
 ALGORITHMS = ("auto", "gs", "dr", "ppxa", "raar", *DIRECT)
-STARTS = ("auto", "linear", "measured", "flat", "random", *DIRECT)
+STARTS = ("auto", "linear", "measured", "flat", "random", "point", *DIRECT)
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,12 @@
 """The one thread budget, shared by the kernels and the FFTs that they run."""
 
-import contextlib
 import functools
 import math
 import os
-from pathlib import Path
 
 from . import _core
 from ._checks import InputError, whole
+from ._platform import allowed_cores, cgroup_folders, cpu_quota
 
 MOST_THREADS = 1024
 
@@ -23,33 +22,7 @@ def thread_budget(threads: int | None = None) -> int:
 
 
 def available_cores() -> int:
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(1, math.floor(min(allowed or 1, _quota())))
-
-
-def cgroup_folders(controller: str, root: Path = Path("/sys/fs/cgroup")) -> list[Path]:
-    """The folders whose limits bind this process, under cgroups of either version."""
-    folders = [root, root / controller]
-    with contextlib.suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            if not controllers or controller in controllers.split(","):
-                own = Path(group.lstrip("/"))
-                base = root / controller if controllers else root
-                folders += [base / part for part in (own, *own.parents)]
-    return folders
-
-
-def cpu_quota(folders: list[Path]) -> float:
-    """The tightest CPU quota in these cgroup folders, in cores."""
-    quota = math.inf
-    for folder in folders:
-        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
-            with contextlib.suppress(OSError, ValueError):  # absent, or "max"
-                time, period = map(int, " ".join((folder / n).read_text() for n in names).split())
-                if time > 0:
-                    quota = min(quota, time / period)
-    return quota
+    return max(1, math.floor(min(allowed_cores(), _quota())))
 
 
 @functools.cache

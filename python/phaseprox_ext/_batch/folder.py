@@ -4,30 +4,32 @@ The result file is laid out once, and HDF5 never writes to it again. Each frame 
 range of bytes, so any number of workers on any number of machines can fill it, and a kill cannot
 damage its structure. A frame counts only once its marker exists, which is written after its bytes
 have reached the disk. At the end the markers move into the file, which then gets its final name.
+The same holds for the NXtomo file. A series that has grown gets new files, with a copy of the old.
 """
 
 import contextlib
 import json
+import math
 import os
 import shutil
-from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import h5py
 import numpy as np
 
 from .._checks import Array, InputError
-from .._optics import Setup, field_pixel_size
 from ..io._atomic import drafts, write_text
-from ..io._codec import write_record
 from ..io._hdf5_file import open_file
-from ..io._results import BATCH_RESULT, DONE, FAILED, PENDING
+from ..io._results import BATCH_RESULT, DONE, FAILED
+from . import layout_on_disk as layout
 
-_PAGE = 65536  # network file systems write whole pages, so no two frames may share one
-_IMAGES = "field", "unwrapped_phase"  # named as in a result
+if TYPE_CHECKING:
+    from .job import Job
+
+_RECORDS = ("status", "cost", "input_stamp", "input_checksum", *layout.MEASURES)
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,37 @@ class Outcome:
     checksum: int = 0  # of the input pixels
     cost: tuple[float, ...] = ()
     error: str | None = None
+    flux: float = math.nan  # over the flat's, if a monitor or the air told it
+    mean_intensity: float = math.nan
+
+
+class Ledger:
+    """The outcomes so far, as the result's columns."""
+
+    def __init__(self, columns: dict[str, Array]) -> None:
+        self.columns = columns
+        self.errors: dict[int, str] = {}
+
+    def add(self, outcome: Outcome) -> None:
+        row = {"status": FAILED if outcome.error else DONE, "cost": outcome.cost or np.nan}
+        row |= {"input_stamp": outcome.stamp, "input_checksum": outcome.checksum}
+        row |= {name: getattr(outcome, name) for name in layout.MEASURES}
+        for name, column in self.columns.items():
+            column[outcome.index] = row[name]
+        if outcome.error:
+            self.errors[outcome.index] = outcome.error
+
+    @property
+    def done(self) -> Array:
+        return np.flatnonzero(self.columns["status"] == DONE)
+
+
+class Slot(NamedTuple):
+    """Where one image of one frame goes."""
+
+    file: str
+    size: int  # of the file, which tells a straggler that it has been laid out anew
+    offset: int
 
 
 class Folder:
@@ -44,13 +77,16 @@ class Folder:
         self.path = path
         self.job = path / "job.h5"
         self.result = path / BATCH_RESULT
+        self.nxtomo = path / layout.NXTOMO
+        self.overview = path / "overview.png"
         self.failures = path / "failed.txt"
         self.pictures = {name: path / name for name in ("amplitude", "phase")}
 
     def products(self) -> list[Path]:
         """All that a batch writes here, and so all that `overwrite` removes."""
         tiffs = [file for each in self.pictures.values() for file in each.glob("frame_*.tif")]
-        return [self.job, self.result, self.failures, *self.path.glob("unfinished-*"), *tiffs]
+        files = [self.job, self.result, self.nxtomo, self.overview, self.failures]
+        return [*files, *self.path.glob("unfinished-*"), *tiffs]
 
     def clear(self) -> None:
         for product in self.products():
@@ -60,105 +96,148 @@ class Folder:
         """Named for the job, so that a straggler from an overwritten one cannot write into it."""
         return self.path / f"unfinished-{job_id}"
 
-    def target(self, job_id: str) -> Path:
-        return self.result if self.result.exists() else self.work(job_id) / BATCH_RESULT
+    def target(self, job_id: str, name: str = BATCH_RESULT) -> Path:
+        unfinished = self.work(job_id) / name
+        return (
+            self.path / name
+            if (self.path / name).exists() and not unfinished.exists()
+            else unfinished
+        )
+
+    def ledger(self, job_id: str) -> Ledger | None:
+        """None before the files are laid out."""
+        if not self.target(job_id).exists():
+            return None
+        with self._opened(job_id, BATCH_RESULT) as file:
+            ledger = Ledger({name: file[name][()] for name in _RECORDS if name in file})
+        for marker in self.work(job_id).glob("*.json"):
+            with contextlib.suppress(ValueError):
+                ledger.add(Outcome(**json.loads(marker.read_text())))
+        return ledger
 
     def lay_out(
         self,
-        job_id: str,
+        job: "Job",
         shape: tuple[int, ...],
-        setup: Setup,
-        settings: dict[str, Any],
-        notes: Any,
-        largest_feature: float | None,
         images: Mapping[str, Any],
+        columns: Mapping[str, Array],
     ) -> None:
-        """Makes the result file, unless there is one. `images` has the dtype of each."""
-        if self.target(job_id).exists():
-            self.work(job_id).mkdir(exist_ok=True)
-            return
-        shutil.rmtree(self.work(job_id), ignore_errors=True)
-        self.work(job_id).mkdir()
-        early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-        early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-        early.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-        alignment = {"alignment_threshold": _PAGE // 16, "alignment_interval": _PAGE}
-        frames = shape[0]
-        with (
-            drafts(self.target(job_id)) as (draft,),
-            draft.open("w+b") as raw,
-            h5py.File(raw, "w", **alignment) as file,
-        ):
-            write_record(file, "batch", setup=setup, settings=settings, notes=notes)
-            file.attrs.update(job=job_id, pixel_size=field_pixel_size(setup))
-            if largest_feature is not None:
-                file.attrs["largest_feature"] = largest_feature
-            file["status"] = np.full(frames, PENDING, np.uint8)
-            file["cost"] = np.full((frames, settings["iterations"]), np.nan)
-            file["input_stamp"] = np.zeros(frames, np.uint32)
-            file["input_checksum"] = np.zeros(frames, np.uint32)
-            chunks = (1, *shape[1:])
-            for name, dtype in images.items():
-                file.create_dataset(name, shape, dtype, chunks=chunks, dcpl=early)
+        """Makes the files, unless they are there and hold so many frames. The result comes last."""
+        ledger = self.ledger(job.id)
+        if ledger is None:
+            shutil.rmtree(self.work(job.id), ignore_errors=True)
+        self.work(job.id).mkdir(exist_ok=True)
+        if job.outputs.get("nxtomo"):
+            if ledger and not self.target(job.id, layout.NXTOMO).exists():
+                raise FileNotFoundError(f"{self.nxtomo} is gone; put it back, or pass --overwrite")
+            angles = columns.get("rotation_angle")
+            self._make(
+                job.id,
+                layout.NXTOMO,
+                shape,
+                ledger,
+                lambda f: layout.fill_nxtomo(f, job, shape, angles),
+            )
+        self._make(
+            job.id,
+            BATCH_RESULT,
+            shape,
+            ledger,
+            lambda f: layout.fill_result(f, job, shape, images, columns),
+        )
 
-    def offsets(self, job_id: str) -> dict[int, dict[str, int]]:
-        """For each frame, where the bytes of each of its images start."""
-        places: dict[int, dict[str, int]] = defaultdict(dict)
-        with open_file(self.target(job_id)) as file:
-            if file.attrs.get("job") != job_id:
-                raise InputError(f"{file.filename} belongs to another batch; pass --overwrite")
-            for name in set(_IMAGES) & set(file):
-                chunks: list[Any] = []
-                file[name].id.chunk_iter(chunks.append)
-                for chunk in chunks:
-                    places[chunk.chunk_offset[0]][name] = chunk.byte_offset
-        return places
+    def _make(
+        self,
+        job_id: str,
+        name: str,
+        shape: tuple[int, ...],
+        ledger: Ledger | None,
+        fill: Callable[[h5py.File], None],
+    ) -> None:
+        with contextlib.ExitStack() as resources:
+            old = resources.enter_context(self._opened(job_id, name)) if ledger else None
+            if old and len(old["status" if name == BATCH_RESULT else layout.KEYS[0]]) == shape[0]:
+                return
+            (draft,) = resources.enter_context(drafts(self.work(job_id) / name))
+            with draft.open("w+b") as raw, layout.new_file(raw, shape) as new:
+                fill(new)
+                if old and ledger:
+                    for column in {*_RECORDS, "offsets"} & set(old) & set(new):
+                        new[column][: len(old[column])] = old[column][()]
+                    for images in _images_in(old).values():
+                        for frame in ledger.done:
+                            new[images.name][frame] = images[frame]
 
-    def write_frame(self, job_id: str, images: Mapping[int, Array]) -> None:
-        """The images by their offsets."""
-        _write_at(self.target(job_id), images)
+    def column(self, job_id: str, name: str) -> Array | None:
+        with self._opened(job_id, BATCH_RESULT) as file:
+            return file[name][()] if name in file else None
+
+    def slots(self, job: "Job") -> Callable[[int], dict[str, Slot]]:
+        """Of a frame's images, by their names in a result."""
+        tables = {}
+        for name in (BATCH_RESULT, *[layout.NXTOMO] * bool(job.outputs.get("nxtomo"))):
+            with self._opened(job.id, name) as file:
+                for image, dataset in _images_in(file).items():
+                    starts = np.zeros(len(dataset), np.int64)
+                    dataset.id.chunk_iter(
+                        lambda c, to=starts: to.put(c.chunk_offset[0], c.byte_offset)
+                    )
+                    tables[image] = name, os.path.getsize(file.filename), starts
+        return lambda k: {n: Slot(file, size, int(at[k])) for n, (file, size, at) in tables.items()}
+
+    def write_frame(self, job_id: str, images: Mapping[Slot, Array]) -> None:
+        for name, size in {slot[:2] for slot in images}:
+            if (target := self.target(job_id, name)).stat().st_size != size:
+                raise InterruptedError(f"{target} has been laid out anew by another run")
+            _write_at(
+                target, {slot.offset: each for slot, each in images.items() if slot.file == name}
+            )
 
     def mark(self, job_id: str, outcome: Outcome) -> None:
         # A marker cut short is not valid JSON, and so does not count.
         (self.work(job_id) / f"{outcome.index}.json").write_text(json.dumps(asdict(outcome)))
 
-    def finished(self, job_id: str) -> dict[int, Outcome]:
-        with open_file(self.target(job_id)) as file:
-            names = ("status", "input_stamp", "input_checksum", "cost")
-            status, stamps, checksums, costs = (file[name][()] for name in names)
-        outcomes = {
-            int(k): Outcome(int(k), int(stamps[k]), int(checksums[k]), tuple(costs[k]))
-            for k in np.flatnonzero(status == DONE)
-        }
-        for marker in self.work(job_id).glob("*.json"):
-            with contextlib.suppress(ValueError):
-                outcome = Outcome(**json.loads(marker.read_text()))
-                outcomes[outcome.index] = outcome
-        return outcomes
-
-    def close(self, job_id: str, outcomes: Mapping[int, Outcome]) -> None:
+    def close(self, job: "Job", ledger: Ledger) -> None:
         """Every frame has an outcome."""
-        target = self.target(job_id)
-        rows = [outcomes[k] for k in range(len(outcomes))]
-        with open_file(target) as file:
-            at = {name: file[name].id.get_offset() for name in file if name != "arrays"}
-            missing = np.full(file["cost"].shape[1], np.nan)
-        records = {
-            at["cost"]: np.array([missing if row.error else row.cost for row in rows]),
-            at["input_stamp"]: np.array([row.stamp for row in rows], np.uint32),
-            at["input_checksum"]: np.array([row.checksum for row in rows], np.uint32),
-        }
-        _write_at(target, {offset: values for offset, values in records.items() if values.size})
-        status = np.array([FAILED if row.error else DONE for row in rows], np.uint8)
-        _write_at(target, {at["status"]: status})
+        columns = dict(ledger.columns)
+        status = columns.pop("status")
+        if job.outputs.get("nxtomo"):
+            keys = np.where(status == DONE, 0, layout.INVALID).astype(np.int32)
+            self._write_columns(job.id, layout.NXTOMO, dict.fromkeys(layout.KEYS, keys))
+            self.target(job.id, layout.NXTOMO).replace(self.nxtomo)
+        self._write_columns(job.id, BATCH_RESULT, columns)
+        self._write_columns(job.id, BATCH_RESULT, {"status": status})
         self.failures.unlink(missing_ok=True)
-        if failures := [f"frame {row.index}: {row.error}\n" for row in rows if row.error]:
+        if failures := [f"frame {k}: {error}\n" for k, error in sorted(ledger.errors.items())]:
             write_text(self.failures, "".join(failures))
-        target.replace(self.result)
-        shutil.rmtree(self.work(job_id), ignore_errors=True)
+        self.target(job.id).replace(self.result)
+        shutil.rmtree(self.work(job.id), ignore_errors=True)
         for each in (self.path, *self.pictures.values()):
             for draft in each.glob(".*.part.*"):  # left by a kill
                 draft.unlink(missing_ok=True)
+
+    def _write_columns(self, job_id: str, name: str, columns: Mapping[str, Array]) -> None:
+        with self._opened(job_id, name) as file:
+            pieces = {file[key].id.get_offset(): each for key, each in columns.items() if each.size}
+        _write_at(self.target(job_id, name), pieces)
+
+    def _opened(self, job_id: str, name: str) -> h5py.File:
+        file = open_file(self.target(job_id, name))
+        if file.attrs.get("job") != job_id:
+            file.close()
+            raise InputError(f"{self.path / name} belongs to another batch; pass --overwrite")
+        return file
+
+
+def _images_in(file: h5py.File) -> dict[str, h5py.Dataset]:
+    if layout.ENTRY in file:
+        return {"unwrapped_phase": file[f"{layout.DETECTOR}/data"]}
+    names = (
+        n
+        for n in ("field", "unwrapped_phase")
+        if isinstance(file.get(n, getlink=True), h5py.HardLink)
+    )
+    return {name: file[name] for name in names}
 
 
 def _write_at(path: Path, pieces: Mapping[int, Array]) -> None:

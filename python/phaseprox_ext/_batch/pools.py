@@ -21,6 +21,7 @@ from .worker import Task, Worker
 
 T = TypeVar("T")
 Outcomes = Generator[Outcome, None, None]
+_PATIENCE = 3  # seconds
 
 
 class LocalPool:
@@ -31,12 +32,14 @@ class LocalPool:
 
     def __init__(self, workers: int | None, threads: int | None) -> None:
         self._workers = workers
-        self.threads = thread_budget(threads)
+        self.threads = self.cores = thread_budget(threads)
 
     def call(self, function: Callable[..., T], *arguments: Any) -> T:
         return function(*arguments)
 
-    def run(self, folder: Folder, job: Job, tasks: list[Task]) -> Outcomes:
+    def run(
+        self, folder: Folder, job: Job, files: dict[str, Any], tasks: Iterable[Task], total: int
+    ) -> Outcomes:
         grid = solver_grid(job.setup, (job.shape[0], job.shape[1]), timed=False)
         size = working_memory(job.setup, grid, Options(**job.settings))
         fitting = max(1, int(0.7 * available_memory() / size))
@@ -45,8 +48,8 @@ class LocalPool:
                 f"{self._workers} workers need about {self._workers * size / 2**30:.1f} GiB of "
                 f"memory; {fitting} would fit"
             )
-        count = max(1, min(self._workers or min(self.threads, fitting), len(tasks)))
-        worker = Worker(folder, max(1, self.threads // count), slots=count)
+        count = max(1, min(self._workers or min(self.threads, fitting), total))
+        worker = Worker(folder, files, max(1, self.threads // count), slots=count)
         team = count + 1 + count // 2  # the others read and write
         with contextlib.closing(worker), futures.ThreadPoolExecutor(team) as pool:
             try:
@@ -58,33 +61,47 @@ class LocalPool:
 class DaskPool:
     """Each task is one frame on one thread, unless `threads` says more."""
 
-    def __init__(self, client: Any, threads: int | None) -> None:
+    def __init__(self, client: Any, threads: int | None, warn: Callable[[str], object]) -> None:
         self._distributed = from_extra("distributed", "dask")
-        self._client = client
-        self.threads = threads
+        self._client, self._warn = client, warn
+        self.threads = 1 if threads is None else thread_budget(threads)
+        self._idle = False
+
+    @property
+    def cores(self) -> int:
+        return int(sum(self._client.nthreads().values()) or 1)
 
     def call(self, function: Callable[..., T], *arguments: Any) -> T:
         with self._plain_errors():
-            result: T = self._client.submit(function, *arguments, pure=False).result()
+            (future,) = self._first_done({self._client.submit(function, *arguments, pure=False)})
+            result: T = future.result()
         return result
 
-    def run(self, folder: Folder, job: Job, tasks: list[Task]) -> Outcomes:
-        visit = Visit(uuid.uuid4().hex, folder, job.id, self.threads or 1)
-
+    def run(
+        self, folder: Folder, job: Job, files: dict[str, Any], tasks: Iterable[Task], total: int
+    ) -> Outcomes:
+        visit = Visit(uuid.uuid4().hex, folder, job.id, files, self.threads)
         submit = partial(self._client.submit, work_remotely, visit, pure=False)
-
-        def first_done(running: set[Any]) -> set[Any]:
-            with self._client.as_current():  # `wait` takes no client, and ours may not be default
-                return set(self._distributed.wait(running, return_when="FIRST_COMPLETED").done)
-
-        window = 256 + 4 * sum(self._client.nthreads().values())  # workers may yet join
+        window = 256 + 4 * self.cores  # workers may yet join
         try:
             with self._plain_errors():
-                yield from _windowed(submit, first_done, tasks, window)
+                yield from _windowed(submit, self._first_done, tasks, window)
         finally:
             # A worker or a scheduler that has left holds no files.
             with contextlib.suppress(OSError, RuntimeError, futures.CancelledError):
                 self._client.run(leave_remotely, visit, on_error="ignore")
+
+    def _first_done(self, running: set[Any]) -> set[Any]:
+        """Says so, once each time, when there is nobody to do the work."""
+        while True:
+            # `wait` takes no client, and ours may not be the default.
+            with self._client.as_current(), contextlib.suppress(TimeoutError):
+                done = self._distributed.wait(running, _PATIENCE, "FIRST_COMPLETED").done
+                self._idle = False
+                return set(done)
+            if not self._idle and not self._client.nthreads():
+                self._warn("The scheduler has no workers. The batch waits until one joins.")
+                self._idle = True
 
     @contextlib.contextmanager
     def _plain_errors(self) -> Iterator[None]:
@@ -94,6 +111,9 @@ class DaskPool:
             raise RuntimeError("workers keep dying on one frame; give them more memory") from error
         except futures.CancelledError as error:
             raise RuntimeError("the scheduler dropped the work; run again to resume") from error
+
+
+Pool = LocalPool | DaskPool
 
 
 def _first_done(running: set[Any]) -> set[Any]:

@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import dataclass
+from typing import Any
 
 from .folder import Folder, Outcome
 from .worker import Task, Worker
@@ -14,6 +15,7 @@ class Visit:
     token: str
     folder: Folder
     job_id: str
+    files: dict[str, Any]
     threads: int
 
 
@@ -27,7 +29,7 @@ def work_remotely(visit: Visit, task: Task) -> Outcome:
     with _lock:
         if visit.token in _ended:  # Dask cannot cancel a task that has begun
             raise InterruptedError("the batch was stopped")
-        worker = _workers.pop(visit.token, None) or Worker(visit.folder, visit.threads)
+        worker = _workers.pop(visit.token, None) or Worker(visit.folder, visit.files, visit.threads)
         _workers[visit.token] = worker
         if len(_workers) > _MOST_VISITS:
             _workers.pop(next(iter(_workers))).close()

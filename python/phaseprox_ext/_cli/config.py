@@ -10,6 +10,7 @@ import tomli_w
 from .._checks import InputError
 from .._options import STARTS
 from ..io import _format_version
+from ..io._inputs import MEDIAN
 from ..io._text import read_text
 from . import units
 from .flags import MAPS, PRIOR_FILES, Command, Flag
@@ -102,7 +103,11 @@ def _with_paths_under(folder: Path, values: Values) -> Values:
     def under(value: Any) -> Any:
         if isinstance(value, list):
             return [under(item) for item in value]
-        return str(folder / Path(value).expanduser())
+        return (
+            value
+            if value == MEDIAN and not (folder / value).exists()
+            else str(folder / Path(value).expanduser())
+        )
 
     def is_path(key: str, value: Any) -> bool:
         return key in _PATHS or (key in (*MAPS, "start") and names_a_file(value))

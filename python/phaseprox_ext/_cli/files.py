@@ -2,23 +2,47 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from .._checks import InputError
-from ..io._inputs import resolved_files
-from ..io._layout import Frame, planes_in
+from .._optics import Setup
+from ..io._geometry import Geometry
+from ..io._inputs import calibration, lacking, resolved_files
+from ..io._layout import Frame, Headers, planes_in
 from ..io._paths import expand, in_shell_order, natural_key
 from ..io._reading import Reading
 from .config import Values, names_a_file
 from .console import Console
 from .flags import MAPS, PRIOR_FILES
+from .report import say_geometry
+from .setup_flags import setup_from
 
 
 @dataclass(frozen=True)
 class Inputs:
     files: list[Path]
     frame: Frame
+    headers: Headers
+
+    def setup(self, values: Values, console: Console) -> Setup:
+        stated, paths = Geometry([self.frame], self.headers), [place.path for place in self.frame]
+        setup = setup_from(values, len(self.frame), paths, stated)
+        say_geometry(stated, console)
+        return setup
+
+    def calibration(self, values: Values, resources: ExitStack, console: Console) -> dict[str, Any]:
+        flat, dark, mask = (values.get(key) for key in ("flat", "dark", "mask"))
+        for note in lacking([self.frame], self.headers, flat, dark):
+            console.warn(note)
+        return calibration(self.frame, self.headers.reading, resources, flat, dark, mask)
+
+    def gamma_tag(self, values: Values) -> float | str | None:
+        """Unless a flag settles it."""
+        tag: float | str | None = self.headers.fact(self.frame[0], "gamma")
+        return None if {"gamma", "amplitudes"} & set(values) else tag
 
 
 def side_files(values: Values) -> set[Path]:
@@ -47,7 +71,8 @@ def one_frame(values: Values, reading: Reading, console: Console) -> Inputs:
             "The files were put in natural order (2 before 10); --keep-order prevents that."
         )
     listed = values.get("distances", "").count(",") + 1
-    return Inputs(files, planes_in(files, reading, listed if listed > 1 else None))
+    headers = Headers(reading)
+    return Inputs(files, planes_in(files, headers, listed if listed > 1 else None), headers)
 
 
 def output_path(values: Values, default: str | None = None) -> Path:

@@ -49,12 +49,16 @@ _READING = _flags(
     ("channel", "NAME", "red, green, blue, or a channel's number from 0"),
     ("select", "AXIS=N", "one position along a named axis, from 0: T=3 or T=3,R=0"),
     ("axes", "LETTERS", "the array's axes: Y, X, P for planes, F for frames, as in YXP"),
-    ("roi", "BOX", "region of interest in pixels, TOP:BOTTOM,LEFT:RIGHT"),
+    ("roi", "BOX", "region of interest in pixels, TOP:BOTTOM,LEFT:RIGHT; ends may be left out"),
     ("amplitudes", "", "the files hold amplitudes, not intensities"),
 )
 _KEEP_ORDER = _flags(("keep-order", "", "take the files as listed, even if 10 comes before 2"))
 _CALIBRATION = _flags(
-    ("flat", "FILE...", "frames without the object; repeat the flag to give each plane its own"),
+    (
+        "flat",
+        "FILE...",
+        "frames without the object; repeat it for each plane. In a batch also: median",
+    ),
     ("dark", "FILE...", "frames without light; likewise"),
     ("mask", "FILE...", "0 where a pixel is not measured; likewise"),
 )
@@ -102,7 +106,7 @@ _SOLVER = _flags(
     (
         "start",
         "WHAT",
-        "auto (default), ctf, paganin, tie, linear, measured, flat, random, or a file",
+        "auto (default), ctf, paganin, tie, linear, measured, flat, random, point, or a file",
     ),
     ("dtype", "NAME", "complex64 (default) or complex128"),
     ("reproducible", "", "plan the FFTs without timing them"),
@@ -121,6 +125,8 @@ _PRODUCTS = _flags(
 _PREVIEW = _flags(("no-preview", "", "draw no picture"))
 _POOL = _flags(
     ("keep", "WHAT", "all (default), or phase: only the unwrapped phase, as float32, and no TIFF"),
+    ("nxtomo", "", "write the unwrapped phase as NXtomo too, in phase.nx"),
+    ("frames", "RANGE", "a part of the series, START:STOP:STEP, such as 0:1500:100"),
     ("workers", "N", "frames in work at once (default: one per core)"),
     ("scheduler", "ADDRESS", "run on this Dask scheduler's workers"),
 )

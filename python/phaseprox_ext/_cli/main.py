@@ -78,7 +78,8 @@ _MEASURED = {
     flag.name
     for command in COMMANDS.values()
     for flag in command.flags.values()
-    if flag.value in ("LENGTH", "LENGTHS", "KEV", "LOW:HIGH", "PAIRS", "VALUE", "RATIO", "STEP")
+    if flag.value
+    in ("LENGTH", "LENGTHS", "KEV", "LOW:HIGH", "PAIRS", "VALUE", "RATIO", "STEP", "RANGE")
 }
 
 

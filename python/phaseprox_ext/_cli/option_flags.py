@@ -11,7 +11,7 @@ from .. import io
 from .._checks import Array, InputError, one_of
 from .._options import STARTS
 from .._terms import NoiseModel
-from ..io._frames import mean_of_files
+from ..io._inputs import mean_of_files
 from ..io._paths import expand
 from ..io._reading import Reading
 from . import units
@@ -29,17 +29,27 @@ def reading_from(values: Values) -> Reading:
         select[letter.strip()] = units.count("--select", position)
     roi: Any = None
     if "roi" in values:
-        if not (box := re.fullmatch(r"(\d+):(\d+),(\d+):(\d+)", "".join(values["roi"].split()))):
+        if not (box := re.fullmatch(r"(\d*):(\d*),(\d*):(\d*)", "".join(values["roi"].split()))):
             raise InputError(
                 f"--roi is {values['roi']!r}; expected TOP:BOTTOM,LEFT:RIGHT in pixels"
             )
-        roi = tuple(map(int, box.groups()))
+        roi = tuple(int(edge) if edge else None for edge in box.groups())
     names = {key: values.get(key) for key in ("dataset", "channel", "axes")}
     return Reading(**names, select=select, roi=roi, amplitudes="amplitudes" in values)
 
 
 def count_from(values: Values, key: str) -> int | None:
     return units.count(flag(key), values[key]) if key in values else None
+
+
+def frames_from(values: Values) -> slice | None:
+    if "frames" not in values:
+        return None
+    if not 2 <= len(ends := units.tidy(values["frames"]).split(":")) <= 3:
+        raise InputError(
+            f"--frames is {values['frames']!r}; expected START:STOP or START:STOP:STEP"
+        )
+    return slice(*(units.count("--frames", end) if end.strip() else None for end in ends))
 
 
 def options_from(values: Values, reading: Reading) -> dict[str, Any]:
@@ -75,9 +85,10 @@ def options_from(values: Values, reading: Reading) -> dict[str, Any]:
     hot = {"auto": "auto", "mask": True, "keep": False}
     options["hot_pixels"] = hot[one_of("--hot-pixels", values.get("hot_pixels", "auto"), hot)]
     for key, words in {"gaps": ("mask", "keep"), "bad_frames": ("drop", "keep")}.items():
-        options[key] = one_of(flag(key), values.get(key, words[0]), words) != "keep"
-    if units.tidy(values.get("background", "")) == "auto":
-        options["background"] = "auto"
+        if key in values:
+            options[key] = one_of(flag(key), units.tidy(values[key]), words) != "keep"
+    if (word := units.tidy(values.get("background", ""))) in _WORDS:
+        options["background"] = word
         values = {key: value for key, value in values.items() if key != "background"}
     if "start" in values:
         start = values["start"]

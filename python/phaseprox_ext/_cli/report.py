@@ -4,8 +4,21 @@ from typing import Any
 
 from .._diagnose import feature_text
 from .._lengths import length_text
+from .._optics import Setup
 from .._pipeline.result import Result
+from ..io._geometry import Geometry
 from .console import Console
+
+
+def say_geometry(stated: Geometry, console: Console) -> None:
+    for line in stated.taken:
+        console.say(line)
+    for note in stated.notes:
+        console.warn(note)
+
+
+def moved(result: Result, setup: Setup) -> bool:
+    return (result.setup.distances, result.setup.offsets) != (setup.distances, setup.offsets)
 
 
 def say_choices(result: Result, console: Console, *, moved: bool) -> None:

@@ -6,33 +6,40 @@ from typing import Any
 
 from .._checks import InputError
 from .._optics.setup import Setup, Spectrum, wavelength_from_energy
+from ..io._geometry import Geometry
 from . import units
 from .config import Values
 from .names import distances_in
 
+_CONE = ("source_to_object", "source_to_detector")
 
-def setup_from(values: Values, planes: int | None, files: Sequence[Path] = ()) -> Setup:
-    """`planes` is the number of images, if it is known, and `files` has each one's file."""
-    wavelength = _light(values)
-    if "pixel_size" not in values:
-        raise InputError("--pixel-size is missing; give it as in --pixel-size 0.835um")
-    pixel_size = units.length("--pixel-size", values["pixel_size"])
-    options = _options(values)
-    source = _exactly_one(values, "distances", "distances_from_names", "source_to_object")
-    if ("source_to_object" in values) != ("source_to_detector" in values):
-        raise InputError("a cone beam needs both --source-to-object and --source-to-detector")
-    if source == "source_to_object":
-        near, far = (
-            units.lengths(flag(key), values[key], planes) for key in (source, "source_to_detector")
-        )
-        setup = Setup.cone_beam(wavelength, pixel_size, near, far, **options)
-    elif source == "distances":
-        distances = units.lengths("--distances", values[source], planes)
-        setup = Setup(wavelength, pixel_size, distances, **options)
-    elif len(set(files)) == len(files):
-        setup = Setup(wavelength, pixel_size, distances_in(files, values[source]), **options)
-    else:
-        raise InputError("--distances-from-names needs one image in each file")
+
+def planes_given(values: Values) -> int | None:
+    """How many distances the flags list."""
+    keys = [key for key in ("distances", *_CONE) if key in values]
+    return max((len(units.lengths(flag(key), values[key])) for key in keys), default=None)
+
+
+def setup_from(
+    values: Values, planes: int | None, files: Sequence[Path] = (), stated: Geometry | None = None
+) -> Setup:
+    """`planes` is the number of images, if it is known, and `files` has each one's file. What the
+    flags leave out must be `stated` in the files."""
+    given: dict[str, Any] = {}
+    if light := _at_most_one(values, "wavelength", "energy", "spectrum"):
+        given["wavelength"] = _light(values, light)
+    if "pixel_size" in values:
+        given["pixel_size"] = units.length("--pixel-size", values["pixel_size"])
+    for key in _CONE:
+        _at_most_one(values, "distances", "distances_from_names", key)
+    for key in ("distances", *_CONE):
+        if key in values:
+            given[key] = units.lengths(flag(key), values[key], planes)
+    if "distances_from_names" in values:
+        if len(set(files)) != len(files):
+            raise InputError("--distances-from-names needs one image in each file")
+        given["distances"] = distances_in(files, values["distances_from_names"])
+    setup = (stated or Geometry()).setup(given, **_options(values))
     if planes not in (None, len(setup.distances)):
         if len(setup.distances) == 1:
             raise InputError(
@@ -57,19 +64,14 @@ def pair(name: str, text: str) -> tuple[str, str]:
     return first.strip(), second.strip()
 
 
-def _exactly_one(values: Values, *keys: str) -> str:
+def _at_most_one(values: Values, *keys: str) -> str | None:
     given = [key for key in keys if key in values]
-    if not given:
-        raise InputError(
-            f"{flag(keys[0])} is missing; give it, or {' or '.join(map(flag, keys[1:]))}"
-        )
     if len(given) > 1:
         raise InputError(f"{' and '.join(map(flag, given))} are both given; expected one of them")
-    return given[0]
+    return given[0] if given else None
 
 
-def _light(values: Values) -> Any:
-    key = _exactly_one(values, "wavelength", "energy", "spectrum")
+def _light(values: Values, key: str) -> Any:
     text = values[key]
     if key == "energy":
         return wavelength_from_energy(units.energy("--energy", text))

@@ -36,7 +36,7 @@ def aligned(planes: Planes, options: Options, tick: Callable[[Any], object] | No
         setup = replace(setup, distances=np.add(setup.distances, _defocus(planes, setup)).tolist())
     unsure = "Plane {} shows no clear match with the others, so its place is uncertain."
     notes = (*planes.notes, *(unsure.format(plane + 1) for plane in found.unsure))
-    rough = replace(_moved(planes, setup), notes=notes)
+    rough = replace(moved_to(planes, setup), notes=notes)
     if len(setup.distances) == 1 or not (candidates := drafts(rough, options, tick))[0].weighted:
         return rough
     trial = best_draft(candidates)
@@ -47,10 +47,10 @@ def aligned(planes: Planes, options: Options, tick: Callable[[Any], object] | No
     for _ in range(c.FIT_ROUNDS):
         trial.planes = replace(trial.planes, setup=fitted_geometry(trial.wave, **wanted))
         trial.advance(c.FIRST_RUNG - 1, c.TRIAL_ITERATIONS[1])
-    return _moved(rough, anchored(trial.planes.setup, setup))
+    return moved_to(rough, anchored(trial.planes.setup, setup))
 
 
-def _moved(planes: Planes, setup: Setup) -> Planes:
+def moved_to(planes: Planes, setup: Setup) -> Planes:
     shape, timed = planes.likelihoods[0].data.shape, not planes.propagation.reproducible
     return planes.on(setup, solver_grid(setup, shape, timed=timed))
 

@@ -31,4 +31,9 @@ def for_series(options: Options, setup: Setup, settings: dict[str, Any]) -> dict
     if is_auto(flux):
         matched = "match" if settings["delta_beta"] is None else "air"
         flux = matched if corrects(options, setup) else "keep"
-    return {**settings, "flux": flux, "saturation": options.saturation}
+    return {
+        **settings,
+        "flux": flux,
+        "saturation": options.saturation,
+        "flat_modes": options.flat_modes,
+    }

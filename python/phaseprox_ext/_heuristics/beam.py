@@ -78,7 +78,7 @@ def pedestal_of(planes: Sequence[Likelihood]) -> tuple[float, ...] | None:
 
 def air_flux(planes: Planes, delta_beta: float) -> float | None:
     """The beam over its flat, if the rim shows air: a level stretch that nothing outshines, beside
-    an object. It is 1 unless it differs clearly. One material would turn it into a phase."""
+    an object. It is 1 unless it differs clearly, or the beam is known to move. One material would turn it into a phase."""
     material = Material("homogeneous", 1 / delta_beta, 1 / planes.unit)
     side = min(planes.likelihoods[0].data.shape)
     if side < c.LEAST_ENVELOPE or min(z * delta_beta for z in planes.setup.distances) < 0:
@@ -86,12 +86,12 @@ def air_flux(planes: Planes, delta_beta: float) -> float | None:
     coarse = binned(replace(planes, own={}), max(1, side // c.AIR_SIDE))
     logs = 2 * material.absorption * paganin(bridged(coarse), material)
     air, n = air_level(logs), max(1, min(logs.shape) // 16)
-    rim = np.concatenate([logs[:n], logs[-n:], logs[:, :n], logs[:, -n:]], axis=None)
-    scatter, spread = np.quantile(np.abs(rim - air), [0.25, 0.5])
+    rim = np.ones(logs.shape, bool)
+    rim[n:-n, n:-n] = False
+    scatter, spread = np.quantile(np.abs(logs[rim] - air), [0.25, 0.5])
     darkest, brightest = np.quantile(logs, [0.005, 0.995]) - air
     if -darkest < c.AIR_CONTRAST * scatter or brightest > -c.AIR_OUTSHONE * darkest:
         return None
-    clear = abs(air) > max(
-        c.AIR_SIGNIFICANCE * min(spread, 4 * scatter), c.AIR_HARMLESS * float(logs.std())
-    )
-    return float(f"{np.exp(air):.7g}") if clear else 1.0
+    error = min(spread, 4 * scatter)
+    clear = abs(air) > max(c.AIR_SIGNIFICANCE * error, c.AIR_HARMLESS * float(logs.std()))
+    return float(f"{np.exp(air):.7g}") if clear or planes.corrections.flat_modes else 1.0

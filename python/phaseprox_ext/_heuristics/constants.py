@@ -109,7 +109,10 @@ STEADY_HANDICAP = 0.95  # on the misfit under steady light: no held-out pixel sh
 PLAINER = 1.1  # steady light must give an object with so much less total variation
 FAR_WORSE = 2  # times the misfit; a wrong illumination costs one plane far less
 PHASE_HANDICAP = (0.6, 0.99)  # on a phase object's in X-rays; one plane has no height otherwise
-TIE_HANDICAP = 2.0  # in a dark surround: where it holds at all, that start wins by far
+RIVAL_HANDICAP = {
+    "tie": 2.0,
+    "measured": 1.1,
+}  # in a dark surround: where they hold, they win clearly
 NOISE_ROUNDS = 3  # of correcting the noise level by the misfit
 NOISE_SETTLED = (0.7, 1.4)  # a smaller correction changes no weight much
 NOISE_FEEDBACK = 1.2  # heavier priors raise the misfit too, and that must not feed on itself
@@ -156,6 +159,10 @@ FOCUS_WINDOW, FOCUS_SIDE = 1024, 384  # pixels that are read, and that are score
 FOCUS_BAND = 0.98  # of the gradient's power, which often lies far under Nyquist
 FOCUS_POINTS, FOCUS_TREND = 40, 0.15  # per unit of log distance; the width of the background
 SHARPER = 1.005  # a focus replaces the given distance only if it is so much sharper
+
+# Planes that move during a series: course.py
+COURSE_SAMPLES, COURSE_DEGREE = 33, 12  # frames; enough for a few swings
+STEADY_SHIFT = 0.02  # pixels: a higher degree must gain so much
 
 # What can be trusted: trust.py. Decibels are the linear model's, of the contrast over the error.
 DETERMINED = 1 / 3  # of the phase's contrast: a size whose noise is less counts as determined

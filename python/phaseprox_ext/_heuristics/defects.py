@@ -1,5 +1,6 @@
 """Pixels that tell nothing of the light, and the gains of a colour sensor."""
 
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +51,7 @@ def _between_lit(image: Array, lines: Array) -> Array:
 
 def _holds_noise(counts: Array, gaps: list[Array]) -> bool:
     """Whether -1 and -2 may be the tail of a noise about a subtracted dark level."""
-    return not gaps and np.count_nonzero(counts == 0) > np.count_nonzero(counts < 0) > 0
+    return not gaps and bool(0.05 < np.sum(counts < 0) / (np.sum(counts == 0) + 1e-9) < 5)
 
 
 class Outliers(NamedTuple):
@@ -81,12 +82,12 @@ def outliers(plane: Likelihood, *, spreads: bool) -> Outliers:
     if lone.all():
         return Outliers(_mask(places, (height, width)))
     rows, cols, sign = rows[~lone], cols[~lone], np.where(value >= high, 1, -1)[~lone, None]
-    down, across = _around(rows, cols, min(c.CLUSTER_REACH, height - 1, width - 1), (height, width))
+    down, across, own = _squares(rows, cols, (height, width))
     patches = sign * plane.mapped(lambda image: image[down, across]).filled(fill)
     members, gap = _cluster(patches, step)
     lit = np.abs(np.median(patches, axis=1)) > c.LIT_EDGE * fill
     unearthly = spreads | (patches.max(axis=1, initial=0) > 2 * fill)
-    standing = members[:, patches.shape[1] // 2] & lit & unearthly
+    standing = members[own] & lit & unearthly
     members &= (standing & (gap > c.CLUSTER_GAP))[:, None]
     places.append((down[members], across[members]))
     unsure = standing & (sign[:, 0] > 0) & (gap <= c.CLUSTER_GAP) & (gap > c.SUSPECT_GAP)
@@ -97,20 +98,20 @@ def outliers(plane: Likelihood, *, spreads: bool) -> Outliers:
 
 def unexplained(wave: Wave) -> list[Array | None]:
     """For each plane, the clusters at its suspects that the other planes do not bear out."""
-    planes, masks = wave.planes, []
+    planes = wave.planes
+    masks: list[Array | None] = []
     for k, model in enumerate(planes.predicted(wave.field)):
         plane, (rows, cols) = planes.likelihoods[k], planes.suspects.get(k, np.zeros((2, 0), int))
         if not rows.size:
             masks.append(None)
             continue
-        down, across = _around(rows, cols, min(c.CLUSTER_REACH, min(model.shape) - 1), model.shape)
-        signal = plane.mapped(lambda image, at=(down, across): image[at]).filled(np.nan)
+        down, across, own = _squares(rows, cols, model.shape)
+        signal = plane.mapped(itemgetter((down, across))).filled(np.nan)
         rest = np.nan_to_num(signal - model[down, across])
         members, gap = _cluster(rest, c.RESIDUAL_NOISES * planes.relative_noise * plane.mean_signal)
-        middle = rest.shape[1] // 2
-        excess = signal[:, middle] - np.median(np.nan_to_num(signal), axis=1)
-        left = rest[:, middle] > c.RESIDUAL_SHARE * excess
-        members &= (members[:, middle] & left & (gap > c.RESIDUAL_GAP))[:, None]
+        excess = signal[own] - np.median(np.nan_to_num(signal), axis=1)
+        left = rest[own] > c.RESIDUAL_SHARE * excess
+        members &= (members[own] & left & (gap > c.RESIDUAL_GAP))[:, None]
         masks.append(_mask([(down[members], across[members])], model.shape))
     return masks
 
@@ -135,6 +136,14 @@ def _around(rows: Array, cols: Array, reach: int, shape: tuple[int, ...]) -> lis
     steps = np.indices((2 * reach + 1,) * 2).reshape(2, -1) - reach
     pairs = zip(shape, (rows, cols), steps, strict=True)
     return [n - 1 - np.abs(n - 1 - np.abs(at[:, None] + step)) for n, at, step in pairs]
+
+
+def _squares(rows: Array, cols: Array, shape: tuple[int, ...]) -> tuple[Array, Array, Array]:
+    """The same for a cluster's larger square, which is moved inside; and which pixel is the place."""
+    side = min(2 * c.CLUSTER_REACH + 1, *shape)
+    pairs = zip(shape, (rows, cols), np.indices((side, side)).reshape(2, -1), strict=True)
+    down, across = (np.clip(at - side // 2, 0, n - side)[:, None] + step for n, at, step in pairs)
+    return down, across, (down == rows[:, None]) & (across == cols[:, None])
 
 
 def _cluster(patches: Array, step: float) -> tuple[Array, Array]:

@@ -101,7 +101,10 @@ def drafts(planes: Planes, options: Options, tick: Callable[[Any], object] | Non
         return Draft(plan, known, spectrum, first, handicap, unsigned)
 
     if not linear:
-        return [draft(start, spectra[0]), *(draft(r, spectra[0], c.TIE_HANDICAP) for r in rivals)]
+        return [
+            draft(start, spectra[0]),
+            *(draft(r, spectra[0], c.RIVAL_HANDICAP[r]) for r in rivals),
+        ]
     method = "wiener" if name == "linear" else name
     found = [draft(replace(spectra[0], method=method), spectra[0])]
     if searching and len(spectra) > 1:
@@ -126,6 +129,8 @@ def _starts(planes: Planes, options: Options, *, rivals: bool) -> list[Any]:
         return ["ctf"]
     # In a dark surround, planes near each other tell the phase by the transport of intensity.
     transports = rivals and not planes.one_distance and options.object in ("auto", "complex")
+    if setup.numerical_aperture and rivals:  # perhaps of a bead
+        return ["point", "measured", *["tie"] * transports]
     return ["measured", "tie"] if transports else ["measured"]
 
 

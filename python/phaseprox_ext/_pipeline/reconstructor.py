@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array, InputError, ReconstructionWarning, real_array, whole
 from .._diagnose import diagnose, residuals, sampling_notes
-from .._heuristics.alignment import aligned
+from .._heuristics.alignment import aligned, moved_to
 from .._heuristics.auto import plain
 from .._heuristics.defects import unexplained
 from .._heuristics.model_choice import with_blur
@@ -44,8 +44,8 @@ class Reconstructor:
         schedule: "auto", or pairs (binning, iterations) from coarse to fine. The last, of binning
             1, gives the length of the rounds between Newton steps. () is one plain run.
         relaxation: The lambda of "dr" and "ppxa", or the beta of "raar".
-        start: "auto", a direct method, "linear", "measured" (the paper's), "flat", "random", or an
-            object field.
+        start: "auto", a direct method, "linear", "measured" (the paper's), "flat", "random",
+            "point" (a bead at the brightest pixel), or an object field.
         object: "complex", "amplitude", "phase", or "homogeneous". "auto" chooses from the data.
         delta_beta: Of a homogeneous object, or "auto" to estimate it from several distances.
         flat, dark: Frames without the object and without light. Several are averaged; with four
@@ -70,6 +70,8 @@ class Reconstructor:
         threads: The most threads to use.
         callback: Called with a `Progress` after each iteration.
     """
+
+    _warns = True
 
     def __init__(
         self,
@@ -112,16 +114,26 @@ class Reconstructor:
             self._propagation.plan()
         stack = (len(setup.distances), rows, cols)
         self._detector = Detector.from_frames(stack, self._options, flat, dark, mask)
-        self._warns = True
         self._notes = self._warned(sampling_notes(setup, grid, self._options))
 
     def __call__(self, intensities: ArrayLike) -> Result:
         """`intensities` has the shape (planes, rows, columns)."""
         return self._frame(intensities)
 
-    def _frame(self, intensities: ArrayLike, exposures: Sequence[Exposure] = ()) -> Result:
+    def _frame(
+        self,
+        intensities: ArrayLike,
+        exposures: Sequence[Exposure] = (),
+        offsets: Array | None = None,
+    ) -> Result:
+        """With what a series knows of this frame."""
         options, tick, clock = self._options, self._trial_callback, [time.perf_counter()]
         planes = self._prepare(intensities, options, exposures)
+        planes = (
+            planes
+            if offsets is None
+            else moved_to(planes, replace(self.setup, offsets=offsets.tolist()))
+        )
         clock.append(time.perf_counter())
         planes = with_blur(aligned(planes, options, tick), options, tick)
         plan = make_plan(planes, options, tick)

@@ -22,8 +22,8 @@ from .encoding import decoded
 _REASONS = {
     "gaps": "marked as gaps or as bad; a broad phase is less sure near them (off: --gaps keep)",
     "finite": "not finite",
-    "saturated": "saturated (off: --saturation none)",
-    "hot": "hot or dead (off: --hot-pixels keep)",
+    "saturated": "saturated",
+    "hot": "hot or dead",
     "residual": "far brighter than the other planes allow (off: --hot-pixels keep)",
 }
 
@@ -47,6 +47,9 @@ class Cleaning:
         self.done: dict[str, Any] = {"hot_pixels": bool(options.hot_pixels)}
 
     def read(self, detector: Detector, times: Sequence[float]) -> None:
+        self.done["flat_modes"] = max(
+            len(s.flats.modes) if s.flats else 0 for s in detector.sensors
+        )
         zeros = self.done["hot_pixels"]  # they are readings where the data are taken as they come
         marks = [
             defects.marked(raw, zeros=zeros) if self._options.gaps else None for raw in self._frames
@@ -75,7 +78,7 @@ class Cleaning:
 
     def _plane(self, raw: Array, marks: Array | None, sensor: Sensor, time: float) -> Likelihood:
         data = decoded(raw, self._options.gamma, self._real)
-        light = sensor.flats and sensor.flats.light(data, sensor.dark, time, self._threads)
+        light = sensor.flats.light(data, sensor.dark, time, self._threads) if sensor.flats else None
         dark = 0.0 if sensor.dark is None else sensor.dark
         plane: Likelihood = GaussianLikelihood(data, 1.0, dark, light, threads=self._threads)
         plane = self._without(plane.masked(sensor.usable), "gaps", marks)
@@ -125,8 +128,8 @@ class Cleaning:
                 )
         self.done["mosaic"] = cells
         for k, plane in enumerate(self.planes if cells else ()):
-            gains, real = _tiled(tuple(cells[k % len(cells)]), plane.data.shape, self._real)
-            self.planes[k] = plane.over(gains).masked(real)
+            tiled, real = _tiled(tuple(cells[k % len(cells)]), plane.data.shape, self._real)
+            self.planes[k] = plane.over(tiled).masked(real)
 
     def _take_envelope(self, sensor: Sensor) -> None:
         terms: Any = self._options.envelope

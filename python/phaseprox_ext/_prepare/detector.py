@@ -118,7 +118,7 @@ class _Builder:
     def _dark(self, shots: Shots) -> Sensor:
         good = np.ones(1, bool)
         if shots.count > 1:
-            good = self._good("dark", flat_checks.good_darks, self._samples(shots, None))
+            good = self._good("dark", flat_checks.good_darks, self._samples(shots, Sensor()))
         (dark,) = self._sums(shots, good[None] / good.sum())
         usable = _all(np.isfinite(dark), self._unmarked(shots.image(int(good.argmax()))))
         dark = dark if usable is None else np.where(usable, dark, 0)
@@ -149,16 +149,19 @@ class _Builder:
         weights[:, good] = means
         for mode in flat_checks.mode_weights(rest, self._options.flat_modes):
             weights = np.vstack([weights, np.zeros(shots.count)])
-            weights[-1, good] = mode / levels
+            # A moving beam also changes its mean, which a mode keeps unless more is known of that.
+            weights[-1, good] = (
+                mode if len(groups) == 1 and np.isnan(monitor).all() else mode / levels
+            )
         images = self._sums(shots, weights)
         for image, total in zip(images, weights.sum(axis=1), strict=True):
             image -= 0 if sensor.dark is None else sensor.dark * self._real.type(total)
 
         lights, modes = images[: len(means)], images[len(means) :]
-        lit = _all(*map(lit_pixels, lights))
-        if lit is not None and not lit.any():
+        works = _all(*map(lit_pixels, lights))
+        if works is not None and not works.any():
             raise InputError("flat is nowhere brighter than dark; expected a lit, empty frame")
-        usable = _all(lit, sensor.usable, self._unmarked(shots.image(int(good.argmax()))))
+        usable = _all(works, sensor.usable, self._unmarked(shots.image(int(good.argmax()))))
         for k, image in enumerate(images if usable is not None else ()):
             np.copyto(image, float(k < len(lights)), where=~np.asarray(usable))
         knots = [
@@ -179,7 +182,7 @@ class _Builder:
         return Sensor(Flats(knots, modes, usable), sensor.dark, usable)
 
     def _good(self, name: str, judge: Callable[[Array], Array], samples: Array) -> Array:
-        good = np.isfinite(samples).mean(axis=1) > 0.5
+        good: Array = np.isfinite(samples).mean(axis=1) > 0.5
         if not self._options.bad_frames or not good.any():
             return np.ones(len(samples), bool)
         good[good] = judge(np.nan_to_num(samples[good]))
@@ -201,12 +204,12 @@ class _Builder:
             raise InputError(f"frames to average have the shapes {self._shape} and {raw.shape}")
         return decoded(raw, self._options.gamma, self._real)
 
-    def _samples(self, shots: Shots, sensor: Sensor | None) -> Array:
+    def _samples(self, shots: Shots, sensor: Sensor) -> Array:
         at = flat_checks.sampled_pixels(self._shape[0] * self._shape[1])
-        usable = _all(sensor and sensor.usable, self._unmarked(shots.image(shots.count // 2)))
+        usable = _all(sensor.usable, self._unmarked(shots.image(shots.count // 2)))
         at = at if usable is None or not usable.ravel()[at].any() else at[usable.ravel()[at]]
         samples = np.array([self._image(shots, k).ravel()[at] for k in range(shots.count)], float)
-        samples -= 0 if sensor is None or sensor.dark is None else sensor.dark.ravel()[at]
+        samples -= 0 if sensor.dark is None else sensor.dark.ravel()[at]
         known = np.isfinite(samples)
         common = known[known.mean(axis=1) > 0.5].all(axis=0)
         return samples[:, common] if common.any() else samples

@@ -80,7 +80,7 @@ def _pairs(shape: tuple[int, ...], usable: Array | None) -> Array:
     """Flat indices, (2, lags, pairs). A pair with an unusable pixel is one pixel twice."""
     random, pairs = np.random.default_rng(0), []
     for step in (np.roll([min(lag, min(shape) - 1), 0], axis) for lag in _LAGS for axis in (0, 1)):
-        first = random.integers(0, shape - step, (_PAIRS, 2)) @ [shape[1], 1]
+        first: Array = random.integers(0, shape - step, (_PAIRS, 2)) @ [shape[1], 1]
         first.sort()
         second = first + step @ [shape[1], 1]
         both = True if usable is None else usable.ravel()[first] & usable.ravel()[second]

@@ -128,7 +128,8 @@ def _modelled(
 
 def _mean_signal(likelihood: Likelihood) -> float:
     """The mean intensity; in data that are all noise, a small part of the noise."""
-    return max(likelihood.mean_signal, 1e-3 * float(np.abs(thinned(likelihood).signal).mean()))
+    mean, size = likelihood.mean_signal, float(np.abs(thinned(likelihood).signal).mean())
+    return mean if mean < -size / 2 else max(mean, 1e-3 * size)  # a blank lies under its dark
 
 
 def _at_finest_pixel(likelihood: Likelihood, setup: Setup, plane: int) -> Likelihood:

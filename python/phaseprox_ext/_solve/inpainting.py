@@ -33,8 +33,16 @@ def bridged(planes: Planes) -> Planes:
     def bridge(plane: Likelihood) -> Likelihood:
         if plane.usable is None:
             return plane
-        known = plane.usable.astype(plane.data.dtype)
-        return plane.completed(_smooth(plane.signal, known, plane.threads))
+        guess, known = plane.signal, plane.usable
+        rows, cols = known.any(axis=1), known.any(axis=0)
+        if np.count_nonzero(known) < rows.sum() * cols.sum():
+            guess = _smooth(guess, known.astype(guess.dtype), plane.threads)
+        for image, present in ((guess, rows), (guess.T, cols)):  # whole lines, from those beside
+            there, gaps = np.flatnonzero(present), np.flatnonzero(~present)
+            share, before = np.modf(np.interp(gaps, there, np.arange(len(there))))
+            low, high = (image[there.take(before.astype(int) + k, mode="clip")] for k in (0, 1))
+            image[gaps] = low + share[:, None] * (high - low)
+        return plane.completed(guess)
 
     return planes.mapped(bridge) if has_gaps(planes) else planes
 

@@ -14,7 +14,7 @@ from .wave import Wave
 
 Algorithm: TypeAlias = Literal["gs", "dr", "ppxa", "raar", "paganin", "tie", "ctf"]
 DIRECT = ("paganin", "tie", "ctf")
-NamedStart: TypeAlias = Literal["measured", "flat", "random", "paganin", "tie"]
+NamedStart: TypeAlias = Literal["measured", "flat", "random", "point", "paganin", "tie"]
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ class Corrections:
     flux: list[float]
     saturation: float | None
     hot_pixels: bool
+    flat_modes: int = 0
     background: Sequence[float] | None = None
     mosaic: Sequence[Sequence[float]] | None = None
     envelope: Sequence[float] | None = None

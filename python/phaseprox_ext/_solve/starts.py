@@ -58,6 +58,8 @@ def begin(planes: Planes, plan: Plan, limits: Penalties | None = None) -> Wave:
         return Wave(planes, field, np.angle(field).astype(planes.propagation.real))
     if start == "flat":
         return Wave(planes, np.ones(grid.shape, planes.propagation.dtype))
+    if start == "point":
+        return _point(planes)
 
     # The paper's start: the first plane's amplitude, here with its edge's mean in the border.
     factor = planes.setup.upsample
@@ -69,6 +71,17 @@ def begin(planes: Planes, plan: Plan, limits: Penalties | None = None) -> Wave:
     if start == "random":
         field = field * np.exp(2j * np.pi * np.random.default_rng(0).random(grid.shape))
     return Wave(planes, field, lies_in=replace(transfers(planes.setup, 0)[0], gain=1.0))
+
+
+def _point(planes: Planes) -> Wave:
+    """All the light at the brightest pixel, which the band limit makes an ideal spot."""
+    images, grid, band = planes.images, planes.grid, planes.propagation.band
+    plane = int(np.argmax([image.max() for image in images]))
+    image, field = images[plane], np.zeros(grid.shape, planes.propagation.dtype)
+    place = np.multiply(np.unravel_index(image.argmax(), image.shape), planes.setup.upsample)
+    energy = max(image.sum(dtype=float), 0) / (1 if band is None else band.mean())
+    field[grid.window][tuple(place)] = math.sqrt(energy)
+    return Wave(planes, field, lies_in=replace(transfers(planes.setup, plane)[0], gain=1.0))
 
 
 def linear_start(

@@ -2,21 +2,35 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._checks import Array, real_array
-from ._frames import FrameReader, mean_of_files
-from ._layout import Frame
+from .._checks import Array, InputError, real_array
+from .._prepare.detector import Shots
+from ._layout import Frame, Headers, Place
 from ._paths import expand
+from ._read import open_stack
 from ._reading import Reading
+from ._stack import Stack
+
+MEDIAN = "median"
+
+
+def is_median(source: Any) -> bool:
+    """Whether a flat is to be the series' own median. A file of that name wins."""
+    while isinstance(source, list | tuple) and len(source) == 1:
+        source = source[0]
+    return isinstance(source, str) and source == MEDIAN and not Path(source).exists()
 
 
 def files_of(source: Any) -> list[list[Path]]:
     """The files of a path, of a list of paths, or of a list of such lists; none for an array."""
+    if is_median(source):
+        return []
     if isinstance(source, str | os.PathLike):
         return [expand(source)]
     if not isinstance(source, list | tuple) or not source:
@@ -30,35 +44,127 @@ def resolved_files(sources: Sequence[Any]) -> set[Path]:
     return {path.resolve() for source in sources for group in files_of(source) for path in group}
 
 
-def image_from(source: Any, reading: Reading) -> Array | None:
-    """An array as it is, or the mean of files; with several groups of them, one per plane."""
-    if source is None:
-        return None
-    if not (groups := files_of(source)):
-        array = real_array("a calibration image", source)
-        return array if array.ndim < 2 else reading.finish(array)
-    means = [mean_of_files(group, reading) for group in groups]
-    return means[0] if len(means) == 1 else np.stack(means)[:, None]
+def calibration(
+    frame: Frame | None,
+    reading: Reading,
+    resources: ExitStack,
+    flat: Any,
+    dark: Any,
+    mask: Any = None,
+) -> dict[str, Any]:
+    """The `flat`, `dark` and `mask` of a Reconstructor, to be read while `resources` are open.
+    What is given overrides the scan's own."""
+    if is_median(flat):
+        raise InputError("--flat median needs a series; use `phaseprox batch`, or name a file")
+    found: dict[str, Any] = {"mask": mask_from(mask, reading)}
+    for part, source in {"flat": flat, "dark": dark}.items():
+        if groups := files_of(source):
+            found[part] = [_shots_in(group, part, reading, resources) for group in groups]
+        elif source is not None:
+            found[part] = _finished(source, reading)
+        else:
+            own = {p.path: None for p in frame or ()}
+            shots = {path: _own_shots(path, part, reading, resources) for path in own}
+            found[part] = (
+                [shots[place.path] for place in frame or ()] if any(shots.values()) else None
+            )
+    return found
+
+
+def lacking(frames: Sequence[Frame], headers: Headers, flat: Any, dark: Any) -> list[str]:
+    """Notes on scans that lack the darks that others bring. Lacking flats are refused."""
+    if not any(headers(place.path).calibration for place in frames[0]):
+        return []
+    paths, notes = list({place.path: None for frame in frames for place in frame}), []
+    for part, given in {"flat": flat, "dark": dark}.items():
+        without = [path for path in paths if part not in headers(path).calibration]
+        if given is None and 0 < len(without) < len(paths):
+            if part == "flat":
+                raise InputError(f"{without[0]} has no flats, unlike other scans; give all --flat")
+            notes.append(
+                f"{without[0]} has no darks, unlike other scans, so it gets none (see --dark)."
+            )
+    return notes
 
 
 def mask_from(source: Any, reading: Reading) -> Array | None:
     """True where every image of a group is not 0."""
     reading = replace(reading, amplitudes=False)
     if not (groups := files_of(source)):
-        return image_from(source, reading)
+        return None if source is None else _finished(source, reading)
     masks = [
         np.all([mean_of_files([path], reading) != 0 for path in group], axis=0) for group in groups
     ]
     return np.asarray(masks[0] if len(masks) == 1 else masks)
 
 
-def calibration(
-    frame: Frame | None, reading: Reading, flat: Any, dark: Any, mask: Any
-) -> dict[str, Array | None]:
-    """The `flat`, `dark` and `mask` of a Reconstructor. What is given overrides the scan's."""
-    images = {"flat": image_from(flat, reading), "dark": image_from(dark, reading)}
-    with FrameReader(reading) as reader:
-        for part, image in images.items():
-            if image is None and frame is not None:
-                images[part] = reader.embedded(frame, part)
-    return {**images, "mask": mask_from(mask, reading)}
+def mean_of_files(files: Sequence[Path], reading: Reading) -> Array:
+    with ExitStack() as resources:
+        return mean_of(_shots_in(files, "", reading, resources))
+
+
+def mean_of(shots: Shots) -> Array:
+    total: Array = shots.image(0).astype(float)
+    for image in map(shots.image, range(1, shots.count)):
+        if image.shape != total.shape:
+            raise InputError(f"frames to average have the shapes {total.shape} and {image.shape}")
+        total += image
+    return total / shots.count
+
+
+def _finished(source: Any, reading: Reading) -> Array:
+    array = real_array("a calibration image", source)
+    return array if array.ndim < 2 else reading.finish(array)
+
+
+def _own_shots(path: Path, part: str, reading: Reading, resources: ExitStack) -> Shots | None:
+    if (stack := reading.open(path, resources).calibration.get(part)) is None:
+        return None
+    places = list(np.ndindex(stack.lead))
+    times, monitor = (
+        None if fact is None or fact.value is None else np.ravel(fact.value)
+        for fact in map(stack.facts.get, ("time", "monitor"))
+    )
+    return Shots(len(places), lambda k: reading.finish(stack.image(places[k])), times, monitor)
+
+
+def _shots_in(files: Sequence[Path], part: str, reading: Reading, resources: ExitStack) -> Shots:
+    """One file is open at a time."""
+    current = resources.enter_context(ExitStack())
+    last: dict[Path, Stack] = {}
+
+    def opened(path: Path) -> Stack:
+        if path not in last:
+            last.clear()
+            current.close()
+            last[path] = _stack_for(path, part, reading, current)
+        return last[path]
+
+    places, seen = [], set[Path]()
+    for path in (path for path in files if path.resolve() not in seen):
+        places += [Place(path, index) for index in np.ndindex(opened(path).lead)]
+        seen |= opened(path).members
+    return Shots(
+        len(places), lambda k: reading.finish(opened(places[k].path).image(places[k].index))
+    )
+
+
+def _stack_for(path: Path, part: str, reading: Reading, resources: ExitStack) -> Stack:
+    """Of a scan, its own flats or darks. The data's dataset name is tried only for a file that
+    holds several, and the data's axes only for a scan."""
+    try:
+        stack = open_stack(path, None, resources)
+    except InputError:
+        if reading.dataset is None:
+            raise
+        stack = open_stack(path, reading.dataset, resources)
+    if reading.axes and stack.calibration and len(reading.axes) == len(stack.shape):
+        stack = stack.relabelled(reading.axes)
+    if part in stack.calibration:
+        stack = stack.calibration[part]
+    elif part and stack.calibration:
+        # Some beamlines record their flats as the projections of a scan that does not turn.
+        angles = stack.facts["angle"].value if "angle" in stack.facts else None
+        if part == "dark" or (angles is not None and np.ptp(angles) > 0):
+            raise InputError(f"{path} is a scan without {part} frames")
+    return reading.for_calibration().narrow(stack, str(path))

@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from ._read import READERS
+from ._read import format_of
 
 PathLike = str | os.PathLike[str]
 
@@ -30,8 +30,8 @@ def expand(name: PathLike, skip: Collection[Path] = ()) -> list[Path]:
     if path.is_file():
         return [path]
     if path.is_dir():
-        found = [file for file in path.iterdir() if file.suffix.lower() in READERS]
-        pictures = [file for file in found if READERS[file.suffix.lower()] != "text"]
+        found = [file for file in path.iterdir() if format_of(file)]
+        pictures = [file for file in found if format_of(file) != "text"]
         found, lack = pictures or found, "holds no images"  # text beside images is their notes
     elif re.search(r"[*?\[]", str(path)):
         literal_folder = glob.escape(str(path.parent)) if path.parent.is_dir() else path.parent
@@ -39,9 +39,8 @@ def expand(name: PathLike, skip: Collection[Path] = ()) -> list[Path]:
         lack = "matches no file"
     else:
         raise FileNotFoundError(f"{path} does not exist")
-    files = [
-        f for f in found if f.is_file() and not f.name.startswith(".") and f.resolve() not in skip
-    ]
+    files = [f for f in found if f.is_file() and not f.name.startswith(".")]
+    files = [f for f in files if f.resolve() not in skip] or files  # a series may be its own flat
     files = [f for f in files if not _is_result(f)] or files
     if not files:
         raise FileNotFoundError(f"{path} {lack}")
@@ -50,7 +49,10 @@ def expand(name: PathLike, skip: Collection[Path] = ()) -> list[Path]:
 
 def _is_result(path: Path) -> bool:
     """Whether this is a product of `phaseprox reconstruct`, which leaves its settings beside it."""
-    named = re.fullmatch(r"(.*)(\.h5|\.hdf5|_amplitude\.tif|_phase\.tif|_preview\.png)", path.name)
+    named = re.fullmatch(
+        r"(.*)(\.h5|\.hdf5|_amplitude\.tif|_phase\.tif|_preview\.png)",
+        path.name.replace("_pupil_", "_"),
+    )
     return named is not None and path.with_name(f"{named[1]}_settings.toml").exists()
 
 

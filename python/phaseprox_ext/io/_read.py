@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 import os
+import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
@@ -16,6 +17,7 @@ from ._stack import COLOUR, Index, Stack
 _FORMATS = {
     "tiff": (".tif", ".tiff", ".btf", ".tf8"),
     "picture": (".png", ".bmp", ".jpg", ".jpeg"),
+    "netpbm": (".pgm", ".ppm", ".pnm"),
     "numpy_files": (".npy", ".npz"),
     "hdf5": (".h5", ".hdf5", ".hdf", ".nxs", ".nx", ".nx5", ".cxi"),
     "matlab": (".mat",),
@@ -24,7 +26,9 @@ _FORMATS = {
     "text": (".txt", ".csv", ".tsv", ".dat", ".prn", ".asc"),
 }
 READERS = {suffix: name for name, suffixes in _FORMATS.items() for suffix in suffixes}
+_PACKED = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
 COLOURS = ("red", "green", "blue")
+_LARGEST_UNPACKED = 2**32
 
 
 def read(path: str | os.PathLike[str], dataset: str | None = None, *, part: str = "data") -> Array:
@@ -44,17 +48,38 @@ def read(path: str | os.PathLike[str], dataset: str | None = None, *, part: str 
         return (stack if part == "data" else stack.calibration[part]).array()
 
 
-def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
+def format_of(path: Path) -> str | None:
+    """By the extension, which may be followed by that of a compression."""
+    return READERS.get(Path(path.stem if path.suffix.lower() in _PACKED else path).suffix.lower())
+
+
+def open_stack(
+    path: Path, dataset: str | None, resources: ExitStack, axes: str | None = None
+) -> Stack:
     """Every error, now or when an image is read, names the file."""
     if not path.is_file():
         raise FileNotFoundError(f"{path} {'is a folder' if path.is_dir() else 'does not exist'}")
     with _naming(path):
-        if path.suffix.lower() not in READERS:
+        if (name := format_of(path)) is None:
             raise InputError(f"has an unknown extension; expected one of {' '.join(READERS)}")
         if path.stat().st_size == 0:
             raise InputError("is empty")
-        reader = importlib.import_module(f"._formats.{READERS[path.suffix.lower()]}", __package__)
-        return _guarded(path, _without_false_colour(reader.open_stack(path, dataset, resources)))
+        reader = importlib.import_module(f"._formats.{name}", __package__)
+        plain = _unpacked(path, resources) if path.suffix.lower() in _PACKED else path
+        stack = _without_false_colour(reader.open_stack(plain, dataset, resources))
+        return _guarded(path, stack if axes is None else stack.relabelled(axes))
+
+
+def _unpacked(path: Path, resources: ExitStack) -> Path:
+    """A temporary copy, since the readers seek."""
+    plain = Path(resources.enter_context(tempfile.TemporaryDirectory()), path.stem)
+    unpacker = importlib.import_module(_PACKED[path.suffix.lower()])
+    with unpacker.open(path) as source, plain.open("wb") as target:
+        while block := source.read(2**24):
+            if target.tell() >= _LARGEST_UNPACKED:
+                raise InputError(f"unpacks to over {_LARGEST_UNPACKED >> 30} GiB; unpack it first")
+            target.write(block)
+    return plain
 
 
 def _without_false_colour(stack: Stack) -> Stack:

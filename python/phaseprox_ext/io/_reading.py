@@ -21,7 +21,7 @@ class Reading:
     channel: str | int | None = None
     select: Mapping[str, int] = field(default_factory=dict)
     axes: str | None = None
-    roi: tuple[int, int, int, int] | None = None
+    roi: tuple[int | None, ...] | None = None
     amplitudes: bool = False
 
     def __post_init__(self) -> None:
@@ -35,20 +35,21 @@ class Reading:
                 )
             object.__setattr__(self, "axes", axes)
         if self.roi is not None:
-            roi = tuple(whole("an entry of roi", edge, 0) for edge in self.roi)
-            if len(roi) != 4 or roi[0] >= roi[1] or roi[2] >= roi[3]:
+            roi = tuple(e if e is None else whole("an entry of roi", e, 0) for e in self.roi)
+            pairs = zip(roi[::2], roi[1::2], strict=False)
+            if len(roi) != 4 or any(
+                end is not None and (begin or 0) >= end for begin, end in pairs
+            ):
                 raise InputError(f"roi is {self.roi}; expected top < bottom and left < right")
             object.__setattr__(self, "roi", roi)
 
     def open(self, path: Path, resources: ExitStack) -> Stack:
         """A stack without axes of length 1, and without those that the options pick from."""
-        return self.narrow(open_stack(path, self.dataset, resources), str(path))
+        return self.narrow(open_stack(path, self.dataset, resources, self.axes), str(path))
 
     def narrow(self, stack: Stack, name: str) -> Stack:
         if stack.dtype.kind == "c":
             raise InputError(f"{name} holds complex numbers; expected intensities or amplitudes")
-        if self.axes is not None:
-            stack = _relabelled(stack, self.axes, name)
         for letter, position in self.select.items():
             stack = _selected(stack, letter.upper(), position, name)
         stack = self._one_channel(stack, name)
@@ -71,9 +72,10 @@ class Reading:
         if self.roi is None:
             return image
         top, bottom, left, right = self.roi
-        if bottom > image.shape[-2] or right > image.shape[-1]:
+        (rows, cols), given = image.shape[-2:], ["" if edge is None else edge for edge in self.roi]
+        if max((top or 0) + 1, bottom or 0) > rows or max((left or 0) + 1, right or 0) > cols:
             raise InputError(
-                f"roi is {top}:{bottom},{left}:{right}; expected it inside {image.shape[-2:]}"
+                "roi is {}:{},{}:{}; expected it inside {}".format(*given, (rows, cols))
             )
         return image[..., top:bottom, left:right]
 
@@ -105,11 +107,3 @@ def _selected(stack: Stack, letter: str, position: int, name: str) -> Stack:
     if not 0 <= position < stack.shape[axis]:
         raise InputError(f"{name} has {letter} from 0 to {stack.shape[axis] - 1}, not {position}")
     return stack.picked(axis, position)
-
-
-def _relabelled(stack: Stack, axes: str, name: str) -> Stack:
-    if len(axes) != len(stack.shape):
-        raise InputError(f"{name} is {stack.describe()}; expected as many axes as in {axes}")
-    if axes.endswith("YX"):
-        return replace(stack, axes=axes[:-2])
-    return Stack.of(stack.array(), axes)

@@ -1,6 +1,7 @@
 """Results on disk."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -50,12 +51,18 @@ def load(path: str | os.PathLike[str], frame: int | None = None) -> "Result":
                 raise InputError(f"frame is {frame}; expected 0 to {count - 1}")
             if file["status"][frame] != DONE:
                 raise InputError(f"frame is {frame}; expected one that {source} marks as done")
-            images = {n: file[n][frame] for n in ("field", "unwrapped_phase") if n in file}
+            images = {n: file[n][frame] for n in ("field", "unwrapped_phase") if file.get(n)}
+            if "unwrapped_phase" in file and "unwrapped_phase" not in images:
+                raise FileNotFoundError(
+                    f"{source} keeps its phase in phase.nx beside it, which is gone"
+                )
             field, phase, cost = *map(images.get, ("field", "unwrapped_phase")), file["cost"][frame]
             stopped, view = (
                 "iterations" if cost.size else "direct",
                 next(iter(images.values())).shape,
             )
+            if "offsets" in file:
+                setup = replace(setup, offsets=file["offsets"][frame].tolist())
             return Result(setup, settings, cost, stopped, notes, field, view, phase, largest)
         grid = file.get("padded_field", file["field"])[()]
         phase = file["unwrapped_phase"][()] if "unwrapped_phase" in file else None
@@ -75,14 +82,19 @@ def write_result(path: Path, result: "Result") -> None:
             file.attrs["largest_feature"] = result.largest_feature
         if result._whole.shape != result.field.shape:
             file["padded_field"] = result._whole
+        if result._run.dark_surround and result.pupil is not None:
+            file["pupil"] = result.pupil
         if result._phase is not None:
             file["unwrapped_phase"] = result._phase
 
 
-def write_tiff(path: Path, image: Array, pixel_size: float) -> None:
+def write_tiff(path: Path, image: Array, pixel_size: float | None) -> None:
     """Float32, with the pixel size where Fiji looks for it."""
     import tifffile
 
+    if pixel_size is None:
+        tifffile.imwrite(path, image.astype(np.float32))
+        return
     unit, per_metre = ("nm", 1e9) if pixel_size < 1e-8 else ("micron", 1e6)
     resolution = (1 / (pixel_size * per_metre),) * 2
     pixels = image.astype(np.float32, copy=False)

@@ -1,8 +1,10 @@
 """The images of one file, read one at a time."""
 
+import functools
 import importlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
 
@@ -10,6 +12,7 @@ import numpy as np
 
 from .._checks import Array, InputError
 from .._memory import require_memory
+from ._facts import Fact
 
 Index = tuple[int, ...]
 
@@ -27,6 +30,9 @@ class Stack:
     image: Callable[[Index], Array]
     # The frames without the object and without light, under "flat" and "dark".
     calibration: Mapping[str, "Stack"] = field(default_factory=dict)
+    facts: Mapping[str, Fact] = field(default_factory=dict)
+    members: frozenset[Path] = frozenset()  # the files, if it is spread over several
+    relabel: Callable[[str], "Stack"] | None = None  # by letters for the axes as the file has them
 
     @classmethod
     def of(cls, array: Any, axes: str | None = None) -> Self:
@@ -55,7 +61,19 @@ class Stack:
             return np.array(values if rows < cols else values.T, native, order="C", copy=copy)
 
         sizes = tuple(int(shape[k]) for k in (*lead, rows, cols))
-        return cls(sizes, "".join(letters[k] for k in lead), native, image)
+        relabel = None if axes else functools.partial(cls.sliced, shape, dtype, cut)
+        return cls(sizes, "".join(letters[k] for k in lead), native, image, relabel=relabel)
+
+    def relabelled(self, axes: str) -> "Stack":
+        """With a letter for each axis."""
+        if len(axes) != len(self.shape):
+            raise InputError(f"is {self.describe()}; expected as many axes as in {axes}")
+        if self.relabel is not None:
+            return self.relabel(axes)
+        if axes.endswith("YX"):
+            return replace(self, axes=axes[:-2])
+        kept = {name: fact for name, fact in self.facts.items() if not np.ndim(fact.value)}
+        return replace(Stack.of(self.array(), axes), facts=kept, members=self.members)
 
     @property
     def lead(self) -> tuple[int, ...]:
@@ -68,6 +86,8 @@ class Stack:
             shape=self.shape[:axis] + self.shape[axis + 1 :],
             axes=self.axes[:axis] + self.axes[axis + 1 :],
             image=lambda index: self.image((*index[:axis], position, *index[axis:])),
+            facts=self._facts_at(position, axis),
+            relabel=None,
         )
 
     def subset(self, positions: Array) -> Self:
@@ -76,7 +96,17 @@ class Stack:
             self,
             shape=(len(positions), *self.shape[1:]),
             image=lambda index: self.image((int(positions[index[0]]), *index[1:])),
+            facts=self._facts_at(positions, 0),
+            relabel=None,
         )
+
+    def _facts_at(self, where: Any, axis: int) -> dict[str, Fact]:
+        return {
+            name: replace(fact, value=np.asarray(fact.value.take(where, axis)))
+            if np.ndim(fact.value)
+            else fact
+            for name, fact in self.facts.items()
+        }
 
     def array(self) -> Array:
         size = int(np.prod(self.shape, dtype=float)) * self.dtype.itemsize

@@ -6,30 +6,37 @@ from pathlib import Path
 from typing import Any
 
 from ..._batch.folder import Folder
-from ..._batch.series import batch, series
+from ..._batch.listing import Listing
+from ..._batch.series import Voice, batch
 from ..._lengths import length_text
 from ...io._atomic import write_text
+from ...io._geometry import Geometry
 from ...io._results import load
 from ...io._stack import from_extra
+from .. import units
 from ..config import Values, as_toml
 from ..console import Console
 from ..files import output_path, require_inputs, side_files
-from ..option_flags import count_from, options_from, reading_from
-from ..report import say_choices
-from ..setup_flags import setup_from
+from ..option_flags import count_from, frames_from, options_from, reading_from
+from ..report import moved, say_choices, say_geometry
+from ..setup_flags import planes_given, setup_from
 
 BAD_FRAMES = 3  # the exit status
 
 
 def run(values: Values, console: Console) -> int:
     reading, folder = reading_from(values), output_path(values)
-    setup = setup_from(values, None)
-    skip = side_files(values)
-    # A shell's pattern may have caught the flat too.
-    inputs = [name for name in require_inputs(values) if Path(name).resolve() not in skip]
-    frames: Any = series(inputs, reading, len(setup.distances), skip)
+    skip, names = side_files(values), require_inputs(values)
+    # A shell's pattern may have caught the flat too, but a series may be its own.
+    inputs = [name for name in names if Path(name).resolve() not in skip] or names
+    listing: Any = Listing.of(inputs, reading, planes_given(values), skip)
+    frames = listing.part(frames_from(values)).files
+    stated = Geometry(frames, listing.headers)
+    setup = setup_from(values, len(frames[0]), stated=stated)
+    say_geometry(stated, console)
     for first, last, distance in zip(frames[0], frames[-1], setup.distances, strict=True):
         console.say(f"{length_text(distance):>12}  {first}" + f" ... {last}" * (len(frames) > 1))
+    voice: Any = Voice(console.say, console.warn, not console.quiet)
 
     def save_settings() -> None:
         saved, config = folder / "settings.toml", values.get("config", ".")
@@ -39,7 +46,7 @@ def run(values: Values, console: Console) -> int:
     with _client(values) as client:
         try:
             report = batch(
-                frames,
+                listing,
                 setup,
                 folder,
                 workers=count_from(values, "workers"),
@@ -48,8 +55,10 @@ def run(values: Values, console: Console) -> int:
                 overwrite="overwrite" in values,
                 tiff="no_tiff" not in values,
                 unwrap="unwrap" in values,
-                keep=values.get("keep", "all"),
-                progress=not console.quiet,
+                keep=units.tidy(values.get("keep", "all")),
+                nxtomo="nxtomo" in values,
+                frames=frames_from(values),
+                progress=voice,
                 **asdict(reading),
                 **options_from(values, reading),
                 **{key: values.get(key) for key in ("flat", "dark", "mask")},
@@ -62,13 +71,16 @@ def run(values: Values, console: Console) -> int:
     good = [k for k in range(report.frames) if k not in report.failed]
     if good:
         example = load(report.result, good[len(good) // 2])
-        say_choices(example, console, moved=example.setup != setup)
+        say_choices(example, console, moved=moved(example, setup))
     for note in report.notes:
         console.warn(note)
     for index, cause in list(report.failed.items())[:10]:
         console.warn(f"frame {index} failed: {cause}")
     done = f"{len(good)} of {report.frames} frames are in {report.result}"
     console.say(f"{done} ({report.resumed} from before).")
+    if good:
+        tomography = f"{Folder(folder).nxtomo} is for tomography, and " * ("nxtomo" in values)
+        console.say(f"{tomography}{Folder(folder).overview} shows the whole series.")
     if bad := len(report.failed):
         console.warn(f"{bad} bad frames hold NaN; {Folder(folder).failures} lists them.")
     return BAD_FRAMES if report.failed else 0

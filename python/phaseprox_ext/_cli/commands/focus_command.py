@@ -1,20 +1,21 @@
 """`phaseprox focus`"""
 
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
+from ..._checks import InputError
 from ..._lengths import length_text
 from ..._pipeline.autofocus import UNCLEAR, focus
 from ..._plotting import focus_curve
 from ...io._atomic import drafts
 from ...io._frames import FrameReader
-from ...io._inputs import calibration
 from .. import units
 from ..config import Values
 from ..console import Console
 from ..files import one_frame, output_path, require_writable, side_files
 from ..option_flags import count_from, reading_from
-from ..setup_flags import flag, setup_from
+from ..setup_flags import flag
 
 
 def run(values: Values, console: Console) -> None:
@@ -23,8 +24,9 @@ def run(values: Values, console: Console) -> None:
     frame = inputs.frame
     cone = "source_to_object" in values
     if len(frame) == 1 and not cone and "distances_from_names" not in values:
-        values = {"distances": "0", **values}
-    setup = setup_from(values, len(frame), [place.path for place in frame])
+        stated = inputs.headers.fact(frame[0], "distances")
+        values = {"distances": f"{stated or 0!r}m", **values}
+    setup = inputs.setup(values, console)
     picture = output_path(values, "focus.png")
     require_writable([picture], [*inputs.files, *side_files(values)], values)
     search = None
@@ -33,18 +35,21 @@ def run(values: Values, console: Console) -> None:
         search = (low, high)
     with FrameReader(reading) as reader:
         intensities = reader.read(frame)
-    images = calibration(frame, reading, *(values.get(key) for key in ("flat", "dark", "mask")))
-    options: dict[str, Any] = {"register": "register" in values, **images}
+    options: dict[str, Any] = {"register": "register" in values, "gamma": inputs.gamma_tag(values)}
     if "delta_beta" in values:
         ratio = units.number("--delta-beta", values["delta_beta"])
         options |= {"object": "homogeneous", "delta_beta": ratio}
     if "object" in values:
         options["object"] = units.tidy(values["object"])
     if cone:
+        if missing := {"pixel_size", "source_to_detector"} - set(values):
+            raise InputError(f"{flag(min(missing))} is missing; a cone beam's focus needs it")
         for key in ("source_to_object", "source_to_detector"):
             options[key] = units.lengths(flag(key), values[key], len(frame))
         setup = replace(setup, pixel_size=units.length("--pixel-size", values["pixel_size"]))
-    found = focus(intensities, setup, search, threads=count_from(values, "threads"), **options)
+    with ExitStack() as resources:
+        options |= inputs.calibration(values, resources, console)
+        found = focus(intensities, setup, search, threads=count_from(values, "threads"), **options)
 
     picture.parent.mkdir(parents=True, exist_ok=True)
     with drafts(picture) as (draft,):

@@ -1,21 +1,24 @@
 """`phaseprox reconstruct`"""
 
 import time
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from ..._checks import InputError
 from ..._lengths import length_text
 from ..._pipeline.reconstructor import Reconstructor
+from ..._pipeline.tagged import believed_gamma
 from ...io._atomic import drafts
 from ...io._frames import FrameReader
-from ...io._inputs import calibration
 from ...io._results import write_result, write_tiff
 from ..config import Values, as_toml
 from ..console import Console
 from ..files import one_frame, output_path, require_writable, side_files
 from ..option_flags import count_from, options_from, reading_from
-from ..report import say_choices
-from ..setup_flags import setup_from
+from ..report import moved, say_choices
 
 
 def run(values: Values, console: Console) -> None:
@@ -23,27 +26,38 @@ def run(values: Values, console: Console) -> None:
     reading = reading_from(values)
     inputs = one_frame(values, reading, console)
     frame = inputs.frame
-    setup = setup_from(values, len(frame), [place.path for place in frame])
-    targets = _targets(values)
+    setup = inputs.setup(values, console)
+    targets = _targets(values, pupil=setup.numerical_aperture is not None)
     require_writable(targets.values(), [*inputs.files, *side_files(values)], values)
     for place, distance in zip(frame, setup.distances, strict=True):
         console.say(f"{length_text(distance):>12}  {place}")
 
-    with FrameReader(reading) as reader:
+    options, notes = (
+        {**options_from(values, reading), "threads": count_from(values, "threads")},
+        list[str](),
+    )
+    with FrameReader(reading) as reader, ExitStack() as resources:
+        options |= inputs.calibration(values, resources, console)
+        if tag := inputs.gamma_tag(values):
+            options["gamma"], *notes = believed_gamma(tag, reader.read(frame), setup, options)
         solve = Reconstructor(
             setup,
-            reader.shape(frame),
-            **options_from(values, reading),
-            **calibration(frame, reading, *(values.get(key) for key in ("flat", "dark", "mask"))),
-            threads=count_from(values, "threads"),
+            inputs.headers.shape(frame),
+            **options,
             callback=lambda progress: console.advance("reconstructing", progress.most),
         )
         intensities = reader.read(frame)
     solve._trial_callback = lambda _: console.advance("choosing settings")
-    result = solve(intensities)
+    exposures = [inputs.headers.exposure(place) for place in frame]
+    result = solve._frame(intensities, exposures)
+    result = replace(result, notes=(*notes, *result.notes))
     console.end_bar()
 
     targets["result"].parent.mkdir(parents=True, exist_ok=True)
+    for name in (
+        () if result._run.dark_surround else {"pupil_amplitude", "pupil_phase"} & set(targets)
+    ):
+        targets.pop(name).unlink(missing_ok=True)  # only a bead shows the pupil
     written = ", ".join(map(str, reversed(targets.values())))
     if picture := targets.pop("preview", None):
         picture.unlink(missing_ok=True)  # of the result that is now replaced
@@ -57,7 +71,10 @@ def run(values: Values, console: Console) -> None:
             write_tiff(files["amplitude"], result.amplitude, result.pixel_size)
             phase = result.unwrapped_phase if "unwrap" in values else result.phase
             write_tiff(files["phase"], phase, result.pixel_size)
-    say_choices(result, console, moved=result.setup != setup)
+        if "pupil_phase" in files and result.pupil is not None:
+            write_tiff(files["pupil_amplitude"], np.abs(result.pupil), None)
+            write_tiff(files["pupil_phase"], np.angle(result.pupil), None)
+    say_choices(result, console, moved=moved(result, setup))
     for note in result.notes:
         console.warn(note)
     if picture:
@@ -68,13 +85,14 @@ def run(values: Values, console: Console) -> None:
     console.say(f"Wrote {written} in {time.perf_counter() - began:.1f} s.")
 
 
-def _targets(values: Values) -> dict[str, Path]:
+def _targets(values: Values, *, pupil: bool) -> dict[str, Path]:
     """The result comes last, so that it exists only if the settings and the TIFF files do."""
     result = output_path(values)
     if result.suffix.lower() not in (".h5", ".hdf5"):
         raise InputError(f"-o is {result}; expected a name that ends in .h5")
     tiff, drawn = "no_tiff" not in values, "no_preview" not in values
     ends = ["settings.toml", *["preview.png"] * drawn, *["phase.tif", "amplitude.tif"] * tiff]
+    ends += ["pupil_phase.tif", "pupil_amplitude.tif"] * (tiff and pupil)
     targets = {Path(end).stem: result.with_name(f"{result.stem}_{end}") for end in ends}
     if "config" in values and targets["settings"].resolve() == Path(values["config"]).resolve():
         del targets["settings"]  # an input

@@ -1,5 +1,8 @@
-"""HDF5, with the flats and darks of NeXus NXtomo and of DataExchange."""
+"""HDF5: which dataset holds the images. `scans` adds what NeXus, DataExchange and CXI say."""
 
+import posixpath
+import re
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -8,100 +11,124 @@ import h5py
 import numpy as np
 
 from ..._checks import InputError
-from .._hdf5_file import open_file
-from .._stack import Stack, chosen, is_images
+from .._hdf5_file import open_file, text_of
+from .._stack import Index, Stack, chosen, is_images
+from .scans import has_keys, scan_of, stack_of
 
-_EXCHANGE = {"flat": "data_white", "dark": "data_dark"}
-_IMAGE_KEYS = {"flat": 1, "dark": 2}  # 0 is a projection, and 3 is invalid
+_PART = re.compile(r"data_\d{6}")  # of a series that a detector has split over files
+_AUXILIARY = re.compile(r"flat|dark|white|mask|background", re.I)
 
 
 def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
     file = resources.enter_context(open_file(path))
-    if dataset is None or not isinstance(file.get(dataset), h5py.Dataset):
-        dataset = _main_dataset(file, dataset)
-    stack = stack_of(file[dataset])
-    group = file[dataset.rpartition("/")[0] or "/"]
-    if dataset.rpartition("/")[2] != "data":
-        return stack
-    if (keys := _image_keys(group, stack)) is not None:
-        parts = {
-            part: stack.subset(np.flatnonzero(keys == key))
-            for part, key in _IMAGE_KEYS.items()
-            if key in keys
-        }
-        if 0 not in keys:  # a scan of flats or darks alone
-            return stack
-        return replace(stack.subset(np.flatnonzero(keys == 0)), calibration=parts)
-    parts = {
-        part: stack_of(group[name])
-        for part, name in _EXCHANGE.items()
-        if name in group and group[name].size
-    }
-    return replace(stack, calibration=parts)
+    links = _Links(file)
+    names = links.main(dataset.strip("/") if dataset else None)
+    if len(names) > 1:
+        return _joined([stack_of(file[name], None) for name in names])
+    aliases = [names[0], *(n for n, item in links.images.items() if item == file[names[0]])]
+
+    def scan(axes: str | None) -> Stack:
+        return scan_of(file, aliases, axes, links.broken)
+
+    return replace(scan(None), relabel=scan)
 
 
-def stack_of(dataset: h5py.Dataset, axes: str | None = None) -> Stack:
-    _prepare_to_read(dataset, set())
-    return Stack.of(dataset, axes)
+class _Links:
+    """Every name of a numeric dataset of images, and of each link that leads nowhere."""
 
+    def __init__(self, file: h5py.File) -> None:
+        self._file = file
+        self.images: dict[str, h5py.Dataset] = {}
+        self.broken: dict[str, str] = {}  # with what is missing
+        groups, searched = [("", file)], {file["/"].id}
 
-def _prepare_to_read(dataset: h5py.Dataset, seen: set[tuple[Path, str]]) -> None:
-    """Loads filters, and checks a virtual dataset's sources, for which HDF5 would return zeros."""
-    plist = dataset.id.get_create_plist()
-    if not all(h5py.h5z.filter_avail(plist.get_filter(k)[0]) for k in range(plist.get_nfilters())):
-        import hdf5plugin  # noqa: F401 (registers the detectors' compression filters)
-    own = Path(dataset.file.filename)
-    for source in dataset.virtual_sources() if dataset.is_virtual else ():
-        named = Path(source.file_name.replace("%b", "0").replace("%%", "%"))  # a numbered series
-        name = source.dset_name.replace("%b", "0").replace("%%", "%")
-        places = [own] if named == Path() else [own.parent / named, own.parent / named.name, named]
-        path = next((place.resolve() for place in places if place.is_file()), None)
-        if path is None:
-            raise InputError(f"takes its images from {named}, which is missing")
-        if (path, name) not in seen:
-            seen.add((path, name))
-            with open_file(path) as file:
-                if not isinstance(item := file.get(name), h5py.Dataset):
-                    raise InputError(f"takes its images from {name} in {path}, which is missing")
-                _prepare_to_read(item, seen)
+        def visit(name: str, link: object) -> None:
+            item = group.get(name)
+            if item is None:
+                self.broken[prefix + name] = _missing(group, link)
+            elif isinstance(item, h5py.Dataset):
+                if item.dtype.kind in "biufc" and is_images(item.shape or ()):
+                    self.images[prefix + name] = item
+            elif isinstance(item, h5py.Group) and isinstance(link, h5py.ExternalLink):
+                groups.extend([] if item.id in searched else [(f"{prefix}{name}/", item)])
+                searched.add(item.id)
 
+        while groups:
+            prefix, group = groups.pop()
+            group.visititems_links(visit)
 
-def image_datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
-    """Every name of a numeric dataset of images, external links included."""
-    found: dict[str, h5py.Dataset] = {}
-    groups, searched = [("", file)], {file["/"].id}
-
-    def visit(name: str, link: object) -> None:
-        item = group.get(name)  # None for a dangling link
+    def main(self, wanted: str | None) -> list[str]:
+        """The name of the dataset to read, or those of its parts."""
+        item = self._file.get(wanted) if wanted else self._file
         if isinstance(item, h5py.Dataset):
-            if item.dtype.kind in "biufc" and is_images(item.shape or ()):
-                found[prefix + name] = item
-        elif isinstance(item, h5py.Group) and isinstance(link, h5py.ExternalLink):
-            groups.extend([] if item.id in searched else [(f"{prefix}{name}/", item)])
-            searched.add(item.id)
+            return [str(wanted)]
+        inside = f"{wanted}/" if wanted else ""
+        images = [name for name in self.images if name.startswith(inside)]
+        broken = [
+            name
+            for name in self.broken
+            if f"{name}/".startswith(inside) or inside.startswith(f"{name}/")
+        ]
+        names = [*images, *broken]
+        parts = [name for name in names if _PART.fullmatch(posixpath.basename(name))]
+        for rank in (self._is_scan, self._is_signal, parts.__contains__):
+            if best := list(filter(rank, names)):
+                whole = [name for name in best if name in self.images]
+                split = rank == parts.__contains__
+                if not whole or (split and whole != best):
+                    self._refuse(next(name for name in best if name in self.broken))
+                if split and len(set(map(posixpath.dirname, best))) == 1:
+                    return sorted(best)
+                if len(unique := self._unique(whole)) == 1:
+                    return unique
+                break
+        else:
+            # What is left when the data's link is broken must not pass for the data.
+            sure = [n for n in images if n.endswith("data") and not _AUXILIARY.search(n)]
+            lost = [n for n in broken if posixpath.basename(n) == "data"]
+            if lost or (broken and not sure):
+                self._refuse([*lost, *broken][0])
+        shapes = {name: self.images[name].shape for name in self._unique(images or [*self.images])}
+        return [chosen(shapes, None if images else wanted)]
 
-    while groups:
-        prefix, group = groups.pop()
-        group.visititems_links(visit)
-    return found
+    def _refuse(self, name: str) -> None:
+        others = "; --dataset picks another array" * bool(self.images)
+        raise InputError(f"takes {name} from {self.broken[name]}, which is missing{others}")
+
+    def _unique(self, names: Sequence[str]) -> list[str]:
+        return sorted({self.images[name].id: name for name in reversed(names)}.values())
+
+    def _is_scan(self, name: str) -> bool:
+        folder, last = posixpath.split(name)
+        return name == "exchange/data" or (last == "data" and has_keys(self._file[folder or "/"]))
+
+    def _is_signal(self, name: str) -> bool:
+        """Of an NXdata group, or of a CXI file."""
+        folder, last = posixpath.split(name)
+        if _AUXILIARY.search(name):
+            return False
+        if re.fullmatch(r"entry_\d+/(data_\d+|instrument_1/detector_1)/data", name):
+            return True
+        return text_of(self._file[folder or "/"].attrs.get("signal")) == last
 
 
-def _main_dataset(file: h5py.File, wanted: str | None) -> str:
-    found = image_datasets(file)
-    if wanted is None and "exchange/data" in found:
-        return "exchange/data"
-    # One name for each dataset: that beside the image keys, if any.
-    keyed = [name for name in found if f"{name.removesuffix('data')}image_key" in file]
-    names = {found[name].id: name for name in [*reversed(found), *keyed]}
-    if wanted is None and len({found[name].id for name in keyed}) == 1:
-        return keyed[0]
-    return chosen({name: found[name].shape for name in sorted(names.values())}, wanted)
+def _missing(group: h5py.Group, link: object) -> str:
+    """The file at the end of a broken chain of links."""
+    for _ in range(8):
+        if isinstance(link, h5py.SoftLink) and link.path in group:
+            link = group.get(link.path, getlink=True)
+    if isinstance(link, h5py.ExternalLink):
+        return f"{link.path} in {link.filename}"
+    return str(getattr(link, "path", "a link"))
 
 
-def _image_keys(group: h5py.Group, stack: Stack) -> np.ndarray | None:
-    keys = group.get("image_key")
-    if keys is None or len(stack.lead) != 1:
-        return None
-    if keys.size != stack.lead[0]:
-        raise InputError(f"has {keys.size} image keys for {stack.lead[0]} images")
-    return np.ravel(keys)
+def _joined(parts: list[Stack]) -> Stack:
+    if any(len(part.lead) != 1 or part.shape[1:] != parts[0].shape[1:] for part in parts):
+        raise InputError("has parts of several shapes; pick one with --dataset")
+    starts = np.cumsum([0, *(part.lead[0] for part in parts)])
+
+    def image(index: Index) -> np.ndarray:
+        part = int(np.searchsorted(starts, index[0], "right")) - 1
+        return parts[part].image((index[0] - int(starts[part]),))
+
+    return Stack((int(starts[-1]), *parts[0].shape[1:]), parts[0].axes, parts[0].dtype, image)

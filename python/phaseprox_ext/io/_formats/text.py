@@ -14,7 +14,9 @@ from .._text import read_text
 
 # Not a row that starts with a spreadsheet's error, such as #N/A or #DIV/0!.
 _COMMENT = re.compile(r"\s*(%|//|#(?![A-Z/0]+[!?]|N/?[AV]\b))")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_GROUPED = re.compile(
+    r"[+-]?[1-9]\d{0,2}([.,' \N{RIGHT SINGLE QUOTATION MARK}])\d{3}((?:\1\d{3})*)((?!\1)[.,]\d*)?"
+)
 
 Rows = list[tuple[int, list[str]]]  # each with its line number
 
@@ -28,7 +30,7 @@ def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
     ]
     if not lines:
         raise InputError("holds no numbers")
-    rows = _without_labels(_split(lines))
+    rows = _without_labels(_ungrouped(_split(lines), ";" in lines[len(lines) // 2][1]))
     return Stack.of(_numbers(rows))
 
 
@@ -45,6 +47,31 @@ def _split(lines: list[tuple[int, str]]) -> Rows:
     while all(len(row) > 1 and not row[-1] for _, row in rows[len(rows) // 2 :]):  # trailing marks
         rows = [(number, row if row[-1] else row[:-1] or [""]) for number, row in rows]
     return rows
+
+
+def _ungrouped(rows: Rows, semicolons: bool) -> Rows:
+    """Without the marks between thousands, if some cell shows that they are no decimal marks."""
+    cells = [(n, cell, _GROUPED.fullmatch(cell)) for n, row in rows for cell in row if cell]
+    marks = {m[1] for _, _, m in cells if m and (m[2] or m[3] or m[1] not in ".,")}
+    plain = [cell for _, cell, m in cells if not m and _is_number(cell)]
+    for mark in {m[1] for _, _, m in cells if m} - marks:
+        if any(mark in cell for cell in plain) or marks:  # it is the decimal mark
+            continue
+        if any(re.search("[.,]", cell) for cell in plain):  # the other one is
+            marks.add(mark)
+        # Three decimals in every cell are usual, but not beside whole numbers or semicolons.
+        elif mark == "," or semicolons or _among_whole_numbers(rows):
+            number, cell = next((n, cell) for n, cell, m in cells if m)
+            raise InputError(
+                f"line {number}: in {cell!r} the {'comma' if mark == ',' else 'point'} may mark "
+                "decimals or thousands; write numbers with no grouping, and not with three decimals"
+            )
+
+    def bare(cell: str) -> str:
+        match = _GROUPED.fullmatch(cell)
+        return cell.replace(match[1], "") if match and match[1] in marks else cell
+
+    return [(number, list(map(bare, row))) for number, row in rows] if marks else rows
 
 
 def _without_labels(rows: Rows) -> Rows:
@@ -71,6 +98,11 @@ def _without_labels(rows: Rows) -> Rows:
     return rows[first:]
 
 
+def _among_whole_numbers(rows: Rows) -> bool:
+    """Beyond the first row and column, which may be labels."""
+    return any(cell.isdecimal() for _, row in rows[len(rows) // 2 :] for cell in row[1:])
+
+
 def _is_number(cell: str) -> bool:
     try:
         float(cell.replace(",", "."))
@@ -82,12 +114,6 @@ def _is_number(cell: str) -> bool:
 def _numbers(rows: Rows) -> Array:
     width = len(rows[0][1]) if rows else 0
     commas = [(number, cell) for number, row in rows for cell in row if "," in cell]
-    if commas and all(_GROUPED.fullmatch(cell) for _, cell in commas):
-        number, cell = commas[0]
-        raise InputError(
-            f"line {number}: in {cell!r} the comma may mark decimals or thousands; "
-            "write numbers with a decimal point and no grouping"
-        )
     if commas and any("." in cell for _, row in rows for cell in row):
         raise InputError(f"line {commas[0][0]}: {commas[0][1]!r} has a comma among decimal points")
     matrix = np.empty((len(rows), width))

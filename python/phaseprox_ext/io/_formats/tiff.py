@@ -7,6 +7,7 @@ import re
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,14 @@ import numpy as np
 import tifffile
 
 from ..._checks import Array, InputError
+from .._colour_tags import gamma_of_profile
 from .._stack import COLOUR, UNNAMED, Stack, chosen
+from .ome import ome_facts
 
+_ICC_PROFILE = 34675
 # tifffile logs these and goes on with fewer images, or with zeros.
 _DAMAGE = re.compile(r"invalid (page|first page|offset to)|corrupt|are missing|failed to re", re.I)
+_HARMLESS = re.compile(r"display ?settings|comments|summary", re.I)  # of Micro-Manager
 
 
 def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
@@ -31,13 +36,33 @@ def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
     largest = max(_pixels(series) for series in pictures)
     if dataset is None:  # without thumbnails
         pictures = [s for s in pictures if _pixels(s) == largest or s.dtype != np.uint8] or pictures
-    stacks = [_stack(file, series) for series in pictures]
+    stacks = [_described(_stack(file, series), file, series) for series in pictures]
     first = stacks[0]
     same = all((s.shape, s.dtype) == (first.shape, first.dtype) for s in stacks)
     if dataset is None and len(stacks) > 1 and same:  # written one image at a time
         shape, axes = (len(stacks), *first.shape), "I" + first.axes
-        return Stack(shape, axes, first.dtype, lambda index: stacks[index[0]].image(index[1:]))
+        facts = {
+            name: replace(fact, value=np.broadcast_to(fact.value, shape[:-2]))
+            if isinstance(fact.value, np.ndarray)
+            else fact
+            for name, fact in first.facts.items()
+        }
+        members = frozenset().union(*(stack.members for stack in stacks))
+        whole = Stack(shape, axes, first.dtype, lambda index: stacks[index[0]].image(index[1:]))
+        return replace(whole, facts=facts, members=members)
     return stacks[int(chosen({str(k): stack.shape for k, stack in enumerate(stacks)}, dataset))]
+
+
+def _described(stack: Stack, file: Any, series: Any) -> Stack:
+    facts = gamma_of_profile(series.keyframe.tags.valueof(_ICC_PROFILE))
+    if file.is_ome:
+        facts |= ome_facts(file.ome_metadata, file.series.index(series), stack)
+    spread = (
+        series.is_multifile or series.parent is not file or (file.is_ome and len(file.series) > 1)
+    )
+    owners = {page.parent.filehandle.path for page in series if page is not None} if spread else ()
+    members = frozenset(Path(path).resolve() for path in owners)
+    return replace(stack, facts=facts, members=members)
 
 
 def _require_all_pages(file: Any, pictures: list[Any]) -> None:
@@ -84,7 +109,10 @@ def _stack(file: Any, series: Any) -> Stack:
         if entry is None:
             raise InputError(f"lacks its image {number + 1}")
         _require_within(entry.parent, max(np.add(entry.dataoffsets, entry.databytecounts)))
-        with _refusing_damage():
+        with _refusing_damage(), ExitStack() as others:
+            if (handle := entry.parent.filehandle).closed:  # another file of the series
+                handle.open()
+                others.callback(handle.close)
             return np.asarray(entry.asarray(maxworkers=1))
 
     def cut(key: tuple[Any, ...]) -> Array:
@@ -108,8 +136,9 @@ def _refusing_damage() -> Iterator[None]:
     thread = threading.get_ident()
 
     def intercept(record: logging.LogRecord) -> bool:
-        if record.thread == thread and _DAMAGE.search(record.getMessage()):
-            damage.append(record.getMessage())
+        message = record.getMessage()
+        if record.thread == thread and _DAMAGE.search(message) and not _HARMLESS.search(message):
+            damage.append(message)
         return record.thread != thread
 
     logger = logging.getLogger("tifffile")

@@ -1,0 +1,114 @@
+"""The frames of a series, and what their files say of each."""
+
+import os
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from .._checks import Array, InputError
+from .._prepare.frames import Exposure
+from ..io._geometry import Geometry, planes_stated
+from ..io._layout import Frame, Headers, frames_in
+from ..io._paths import expand
+from ..io._reading import Reading
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    """One frame: its places in files, or its pixels."""
+
+    planes: Frame | Array
+    exposures: tuple[Exposure, ...] = ()
+
+
+@dataclass(frozen=True)
+class Listing:
+    whole: Sequence[Any]  # the planes of every frame
+    numbers: Sequence[int]  # of those that are wanted
+    headers: Headers
+
+    @classmethod
+    def of(cls, inputs: Any, reading: Reading, planes: int | None, skip: set[Path]) -> Self:
+        """Without a number of `planes`, there are as many as the files state."""
+        headers = Headers(reading)
+        if isinstance(inputs, np.ndarray):
+            frames = inputs[:, None] if inputs.ndim == 3 and planes == 1 else inputs
+            if frames.ndim != 4 or frames.shape[1] != planes or frames.size == 0:
+                expected = f"(frames, {planes}, rows, columns)" if planes else "a setup with it"
+                raise InputError(f"inputs has shape {inputs.shape}; expected {expected}")
+            return cls(list(frames), range(len(frames)), headers)
+        names = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+        if not names:
+            raise InputError("inputs is empty; expected files, folders or patterns")
+        groups = [[path.absolute() for path in expand(name, skip)] for name in names]
+        found = frames_in(groups, headers, planes or planes_stated(groups, headers))
+        return cls(found, range(len(found)), headers)
+
+    def part(self, frames: slice | None) -> Self:
+        if not (numbers := self.numbers[frames or slice(None)]):
+            raise InputError(f"frames selects none of the series' {len(self.whole)}")
+        return replace(self, numbers=numbers)
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    @property
+    def files(self) -> list[Frame]:
+        """The wanted frames, unless they are in memory."""
+        return [self.whole[k] for k in self.numbers] if isinstance(self.whole[0], tuple) else []
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        first = self.whole[self.numbers[0]]
+        if isinstance(first, tuple):
+            return self.headers.shape(first)
+        return self.headers.reading.cropped(first).shape[1:]
+
+    @property
+    def scans(self) -> bool:
+        """Whether the files bring flats or darks."""
+        return self._any_file(lambda stack: bool(stack.calibration))
+
+    def geometry(self) -> Geometry:
+        return Geometry(self.files, self.headers)
+
+    def source(self, position: int) -> Source:
+        return self.numbered(self.numbers[position])
+
+    def numbered(self, number: int) -> Source:
+        planes = self.whole[number]
+        if not self._any_file(lambda stack: "time" in stack.facts):
+            return Source(planes)
+        return Source(planes, tuple(map(self.headers.exposure, planes)))
+
+    def fact(self, name: str) -> Any:
+        """Of the first file, as a `Fact`."""
+        first = self.whole[self.numbers[0]]
+        return self.headers(first[0].path).facts.get(name) if isinstance(first, tuple) else None
+
+    def angles(self, plane: int = 0) -> Array | None:
+        """In degrees, NaN where one is missing."""
+        if (fact := self.fact("angle")) is None or fact.value is None:
+            return None
+        return np.array([self.headers.fact(frame[plane], "angle") for frame in self.files], float)
+
+    def stamps(self) -> list[int]:
+        """A number per frame that changes with its files; 0 where only the pixels can tell."""
+        facts: dict[Path, tuple[int, ...]] = {}
+
+        def stamp(frame: Frame) -> int:
+            for place in frame:
+                if place.path not in facts:
+                    status = place.path.stat()
+                    facts[place.path] = (status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+            return zlib.crc32(ascii([(str(place), facts[place.path]) for place in frame]).encode())
+
+        return [stamp(frame) for frame in self.files] or [0] * len(self)
+
+    def _any_file(self, holds: Any) -> bool:
+        first = self.whole[self.numbers[0]]
+        return isinstance(first, tuple) and any(holds(self.headers(place.path)) for place in first)

@@ -1,0 +1,53 @@
+"""One picture of a whole series, in which a bad stretch shows at a glance."""
+
+import numpy as np
+
+from .._checks import Array
+from .._page import Page
+from ..io._atomic import drafts
+from ..io._hdf5_file import open_file
+from .folder import Folder, Ledger
+
+_MOST_LINES = 1024  # of the sinogram; the picture has fewer
+
+
+def draw_overview(folder: Folder, ledger: Ledger) -> None:
+    if not (good := ledger.done).size:
+        return
+    with open_file(folder.result) as file:
+        images = file["unwrapped_phase" if "unwrapped_phase" in file else "field"]
+        count, rows, cols = images.shape
+        page = Page(int(np.clip(Page.WIDTH * rows / cols, 240, 512)), columns=3)
+        for panel, frame in enumerate(good[[0, len(good) // 2, -1]]):
+            shown = page.image(panel, f"Phase (rad) of frame {frame}", _phase(images[frame]))
+        page.scale_bar(shown, cols * file.attrs["pixel_size"])
+        lines = np.linspace(0, count - 1, min(count, _MOST_LINES)).round().astype(int)
+        sinogram = _phase(np.array([images[frame, rows // 2] for frame in lines]))
+    page.image(3, f"Row {rows // 2}, from frame 0 down to {count - 1}", sinogram, stretch=True)
+    if (cost := ledger.columns["cost"]).size:
+        page.curve(4, "Misfit per pixel by frame", cost[:, -1], first=0)
+    else:
+        page.curve(
+            4,
+            "Mean phase of that row by frame",
+            np.interp(range(count), lines, sinogram.mean(axis=1)),
+            first=0,
+        )
+    flux, level = (
+        ledger.columns.get(name, np.full(count, np.nan)) for name in ("flux", "mean_intensity")
+    )
+    known = np.isfinite(flux).any()
+    page.curve(
+        5,
+        "Flux over the flat's by frame" if known else "Mean intensity by frame",
+        flux if known else level,
+        first=0,
+    )
+    if ledger.errors:
+        page.footnote(f"{len(ledger.errors)} frames failed, and show as gaps.")
+    with drafts(folder.overview) as (draft,):
+        page.save(draft)
+
+
+def _phase(values: Array) -> Array:
+    return np.angle(values) if np.iscomplexobj(values) else values

@@ -1,0 +1,66 @@
+"""All that only some systems offer: CPU affinity, cgroups and file locks. Each has a fallback."""
+
+import contextlib
+import errno
+import math
+import os
+from pathlib import Path
+from typing import IO
+
+# As on some cluster file systems. The last is the kernel's own ENOTSUPP, which Python cannot name.
+NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, 524)
+
+
+def allowed_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def cgroup_folders(controller: str, root: Path = Path("/sys/fs/cgroup")) -> list[Path]:
+    """The folders whose limits bind this process, under cgroups of either version."""
+    folders = [root, root / controller]
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if not controllers or controller in controllers.split(","):
+                own = Path(group.lstrip("/"))
+                base = root / controller if controllers else root
+                folders += [base / part for part in (own, *own.parents)]
+    return folders
+
+
+def cpu_quota(folders: list[Path]) -> float:
+    """The tightest CPU quota in these cgroup folders, in cores."""
+    quota = math.inf
+    for folder in folders:
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            with contextlib.suppress(OSError, ValueError):  # absent, or "max"
+                time, period = map(int, " ".join((folder / n).read_text() for n in names).split())
+                if time > 0:
+                    quota = min(quota, time / period)
+    return quota
+
+
+def memory_limit(folders: list[Path]) -> float:
+    """The tightest one in these cgroup folders, in bytes."""
+    limit = math.inf
+    for folder in folders:
+        for name in ("memory.max", "memory.limit_in_bytes"):
+            with contextlib.suppress(OSError, ValueError):  # absent, or "max"
+                limit = min(limit, int((folder / name).read_text()))
+    return limit
+
+
+def lock(file: IO[bytes]) -> bool:
+    """Until the file is closed or the process ends. False where there are no locks, and
+    `BlockingIOError` if another process has it."""
+    try:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except ImportError:
+        return False
+    except OSError as error:
+        if error.errno not in NO_LOCKS:
+            raise
+        return False
+    return True

@@ -1,0 +1,42 @@
+"""The curve with which a picture says that its values are coded."""
+
+import math
+import struct
+
+from ._facts import Fact
+
+
+def gamma_of_profile(profile: bytes | None) -> dict[str, Fact]:
+    """From an ICC profile's curve for gray or for green. A table is judged by its middle."""
+    try:
+        curve = _curve(profile) if profile else None
+    except struct.error:
+        curve = None
+    return gamma_fact(curve, "its ICC profile")
+
+
+def gamma_fact(curve: float | str | None, where: str) -> dict[str, Fact]:
+    linear = curve is None or (not isinstance(curve, str) and not 1.05 < curve < 5)
+    value = round(curve, 2) if isinstance(curve, float) else curve
+    return {} if linear else {"gamma": Fact(value, where)}
+
+
+def _curve(profile: bytes) -> float | str | None:
+    (count,) = struct.unpack_from(">I", profile, 128)
+    tags = dict(struct.unpack_from(">4sI", profile, 132 + 12 * k) for k in range(min(count, 200)))
+    if (at := tags.get(b"kTRC") or tags.get(b"gTRC")) is None:
+        return None
+    kind, length = struct.unpack_from(">4s4xI", profile, at)
+    if kind == b"para":
+        exponent = struct.unpack_from(">i", profile, at + 12)[0] / 65536
+        return "srgb" if length and abs(exponent - 2.4) < 0.01 else float(exponent)
+    if length < 2:
+        return struct.unpack_from(">H", profile, at + 12)[0] / 256 if length else None
+    middle, dark = (
+        struct.unpack_from(">H", profile, at + 12 + 2 * (length // n))[0] / 65535 for n in (2, 16)
+    )
+    if abs(middle - 0.215) < 0.004 and dark > 0.004:
+        return "srgb"
+    return (
+        math.log(max(middle, 1e-9)) / math.log(length // 2 / (length - 1)) if length > 2 else None
+    )

@@ -1,0 +1,58 @@
+"""What a file says about its images."""
+
+import math
+import unicodedata
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+_PREFIXES = {
+    "": 1,
+    "c": 1e-2,
+    "m": 1e-3,
+    "u": 1e-6,
+    "\N{GREEK SMALL LETTER MU}": 1e-6,
+    "n": 1e-9,
+    "p": 1e-12,
+}
+_PREFIXES |= {"centi": 1e-2, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9, "pico": 1e-12}
+_UNITS: dict[str, dict[str, float]] = {
+    "length": {p + m: size for p, size in _PREFIXES.items() for m in ("m", "meter", "metre")}
+    | {"micron": 1e-6}
+    | dict.fromkeys(("angstrom", "a", "\N{LATIN SMALL LETTER A WITH RING ABOVE}"), 1e-10),
+    "energy": dict.fromkeys(("kev", "kiloelectron_volt", "kiloelectronvolt"), 1.0)
+    | dict.fromkeys(("ev", "electron_volt", "electronvolt"), 1e-3)
+    | dict.fromkeys(("j", "joule"), 1 / 1.602176634e-16),
+    "angle": dict.fromkeys(("deg", "degree", "\N{DEGREE SIGN}"), 1.0)
+    | dict.fromkeys(("rad", "radian"), 180 / math.pi)
+    | {"mrad": 0.18 / math.pi},
+}
+
+
+@dataclass(frozen=True)
+class Fact:
+    """Lengths are in metres, energies in keV and angles in degrees.
+
+    `value` holds for the file, or is an array with a number for each image. It is None if it cannot
+    be used, and `remark` then says why.
+    """
+
+    value: Any
+    where: str
+    remark: str = ""
+
+    def at(self, index: tuple[int, ...]) -> Any:
+        return self.value[index].item() if isinstance(self.value, np.ndarray) else self.value
+
+
+def measured(value: Any, unit: str | None, kind: str, where: str) -> Fact:
+    """`kind` is "length", "energy" or "angle"."""
+    name = unicodedata.normalize("NFKC", unit or "").strip().lower()
+    size = _UNITS[kind].get(name) or _UNITS[kind].get(name.removesuffix("s"))
+    if size is None:
+        return Fact(None, where, f"has the unknown unit {unit!r}" if name else "has no unit")
+    values = np.asarray(value, float) * size
+    if not np.isfinite(values).all():
+        return Fact(None, where, "is not a number")
+    return Fact(values if values.ndim else float(f"{values:.12g}"), where)

@@ -1,0 +1,44 @@
+"""The files and filters behind an HDF5 dataset, where HDF5 itself would return zeros or fail."""
+
+import math
+import os
+from pathlib import Path
+
+import h5py
+
+from ..._checks import InputError
+from .._hdf5_file import open_file
+
+
+def prepare_to_read(dataset: h5py.Dataset, seen: set[tuple[Path, str]] | None = None) -> None:
+    seen, plist = set() if seen is None else seen, dataset.id.get_create_plist()
+    if not all(h5py.h5z.filter_avail(plist.get_filter(k)[0]) for k in range(plist.get_nfilters())):
+        import hdf5plugin  # noqa: F401 (registers the detectors' compression filters)
+    own, growing = Path(dataset.file.filename), None in dataset.maxshape
+    for source in dataset.virtual_sources() if dataset.is_virtual else ():
+        named, name = (  # the first of a numbered series
+            text.replace("%b", "0").replace("%%", "%")
+            for text in (source.file_name, source.dset_name)
+        )
+        path = own if named == "." else _found(Path(named), own)
+        if path is None:
+            raise InputError(f"takes its images from {named}, which is missing")
+        if (path.resolve(), name) in seen:
+            continue
+        seen.add((path.resolve(), name))
+        with open_file(path) as file:
+            if not isinstance(item := file.get(name), h5py.Dataset):
+                raise InputError(f"takes its images from {name} in {path}, which is missing")
+            if not growing and source.vspace.get_select_npoints() > math.prod(item.shape):
+                raise InputError(f"takes more images from {path} than that holds")
+            prepare_to_read(item, seen)
+
+
+def _found(named: Path, master: Path) -> Path | None:
+    """By HDF5's own search, which it offers no way to ask. A place that it would not look in must
+    not count, since it then reads zeros without an error."""
+    name = Path(named.name) if named.is_absolute() else named
+    listed = os.environ.get("HDF5_VDS_PREFIX", "").replace("${ORIGIN}", str(master.parent))
+    folders = [*map(Path, filter(None, listed.split(os.pathsep))), master.parent, Path()]
+    places = [named] * named.is_absolute() + [f / name for f in (*folders, master.resolve().parent)]
+    return next((place for place in places if place.is_file()), None)

@@ -1,0 +1,139 @@
+"""Where NeXus, DataExchange and CXI keep the geometry."""
+
+from dataclasses import replace
+
+import h5py
+import numpy as np
+
+from ..._optics.setup import wavelength_from_energy
+from .._facts import Fact, measured
+from .._hdf5_file import text_of
+
+_EXCHANGE, _CXI = "/measurement/instrument/", "instrument_1/"
+# From the entry, the first that exists. A NeXus source's own energy is that of its electrons.
+_PLACES = {
+    "energy": (
+        "instrument/beam/incident_energy",
+        "beam/incident_energy",
+        "sample/beam/incident_energy",
+        "instrument/monochromator/energy",
+        _EXCHANGE + "monochromator/energy",
+        _CXI + "source_1/energy",
+    ),
+    "wavelength": (
+        "instrument/beam/incident_wavelength",
+        "beam/incident_wavelength",
+        "sample/beam/incident_wavelength",
+        "instrument/monochromator/wavelength",
+        _CXI + "source_1/wavelength",
+    ),
+    "camera": (
+        "instrument/detector/{}_pixel_size",
+        _EXCHANGE + "detector/actual_pixel_size_{}",
+        _EXCHANGE + "detector/{}_actual_pixel_size",
+        _EXCHANGE + "detection_system/objective/resolution",
+        _CXI + "detector_1/{}_pixel_size",
+    ),
+    "sensor": tuple(
+        _EXCHANGE + "detector/" + n for n in ("pixel_size_{}", "{}_pixel_size", "pixel_size")
+    ),
+    "at the sample": ("sample/{}_pixel_size", "instrument/detector/{}_magnified_pixel_size"),
+    "distance": (
+        "instrument/detector/distance",
+        _EXCHANGE + "detector/distance",
+        _EXCHANGE + "detector_motor_stack/setup/z",
+        _EXCHANGE + "detector_motor_stack/detector_z",
+        "/measurement/sample/setup/detector_distance",
+        _EXCHANGE + "sample/detector_distance",
+        _CXI + "detector_1/distance",
+    ),
+    "effective": ("sample/propagation_distance",),
+    "source": ("instrument/source/distance",),
+}
+_OBJECTIVES = ("detection_system/objective/magnification", "objective/magnification")
+
+
+def unit_of(dataset: h5py.Dataset) -> str:
+    return text_of(dataset.attrs.get("units", dataset.attrs.get("unit")))
+
+
+def geometry_of(file: h5py.File, entry: h5py.Group) -> dict[str, Fact]:
+    """The plane wave's `wavelength`, `pixel_size` and `distances`. For a point source also
+    `camera_pixel_size`, `source_to_object` and `source_to_detector`."""
+    found = {name: _first(entry, name) for name in _PLACES}
+    usable = {name: fact for name, fact in found.items() if fact and fact.value is not None}
+    light = usable.get("wavelength") or found["energy"] or found["wavelength"]
+    if energy := usable.get("energy"):
+        light = replace(energy, value=wavelength_from_energy(energy.value))
+    camera = found["camera"] or _behind_objective(file, found["sensor"])
+    pixel, distance = usable.get("at the sample"), found["distance"]
+    facts = {"wavelength": light, "pixel_size": pixel or camera or found["at the sample"]}
+    facts |= {"distances": distance, "camera_pixel_size": camera}
+    if (source := found["source"]) and source.value is None:  # the scale is unknown
+        facts |= {"distances": source, "pixel_size": pixel or source}
+    elif source and distance and distance.value is not None:
+        near, where = abs(source.value), f"{distance.where} and {source.where}"
+        zoom = 1 + distance.value / near
+        if pixel:
+            camera = replace(pixel, value=pixel.value * zoom)
+        elif camera and camera.value:
+            facts["pixel_size"] = Fact(
+                camera.value / zoom, f"{camera.where}, over the magnification"
+            )
+        facts |= {"distances": Fact(distance.value / zoom, where), "camera_pixel_size": camera}
+        facts |= {"source_to_object": replace(source, value=near)}
+        facts |= {"source_to_detector": Fact(near * zoom, where)}
+    if "effective" in usable and (pixel or "source" not in usable):
+        facts = {n: f for n, f in facts.items() if not n.startswith("source")} | {
+            "distances": usable["effective"]
+        }
+    return {name: fact for name, fact in facts.items() if fact}
+
+
+def _first(entry: h5py.Group, name: str) -> Fact | None:
+    kind = "energy" if name == "energy" else "length"
+    for place in _PLACES[name]:
+        across, down = (_number(entry.get(place.format(axis)), kind) for axis in "xy")
+        if (
+            across
+            and down
+            and across.value
+            and down.value
+            and not np.isclose(across.value, down.value, 1e-3, 0)
+        ):
+            return Fact(
+                None, across.where, "differs from the pixel's height; pixels must be square"
+            )
+        fact = across or down
+        if (
+            fact
+            and fact.value is not None
+            and fact.value <= 0
+            and name not in ("distance", "source")
+        ):
+            return Fact(None, fact.where, "is not positive")
+        if fact and not (name == "source" and fact.value == 0):
+            return fact
+    return None
+
+
+def _number(item: object, kind: str) -> Fact | None:
+    if not isinstance(item, h5py.Dataset) or item.dtype.kind not in "iuf" or not item.size:
+        return None
+    values, unit = np.ravel(item).astype(float), unit_of(item)
+    if np.ptp(values) > 1e-3 * np.abs(values).max():
+        return Fact(None, item.name, "changes during the scan")
+    if not unit and f"/{_CXI}" in item.name:  # CXI specifies SI units, which an energy bears out
+        unit = "m" if kind == "length" else "J" if values[0] < 1e-10 else ""
+    return measured(np.median(values), unit, kind, item.name)
+
+
+def _behind_objective(file: h5py.File, sensor: Fact | None) -> Fact | None:
+    """DataExchange gives the size on the camera's chip."""
+    for item in (file.get(_EXCHANGE + name) for name in _OBJECTIVES):
+        if sensor and sensor.value and isinstance(item, h5py.Dataset):
+            text = text_of(np.ravel(item)[0]).lower().rstrip("x ")
+            if not text.replace(".", "", 1).isdecimal() or not float(text):
+                return Fact(None, item.name, "is not a number")
+            return Fact(sensor.value / float(text), f"{sensor.where}, over {item.name}")
+    return sensor

@@ -1,0 +1,105 @@
+"""A setup from what the files state, and from what the user gave, which wins."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._checks import InputError
+from .._lengths import length_text
+from .._optics.setup import Setup
+from ._layout import Frame, Headers
+
+_CONE = ("source_to_object", "source_to_detector")
+_MISSING = {
+    "wavelength": "--wavelength is missing; give it, or --energy or --spectrum",
+    "pixel_size": "--pixel-size is missing; give it as in --pixel-size 0.835um",
+    "distances": "--distances is missing; give it, or --distances-from-names or --source-to-object",
+    **dict.fromkeys(_CONE, "a cone beam needs both --source-to-object and --source-to-detector"),
+}
+_AGREES = 2e-3
+_MOST_SCANS = 16  # that can be the distances of one series
+
+
+def planes_stated(groups: Sequence[Sequence[Path]], headers: Headers) -> int:
+    """How many distances the files speak of."""
+    files = [path for group in headers.distinct(groups) for path in group]
+
+    def distances(path: Path) -> set[float]:
+        fact = headers(path).facts.get("distances")
+        values: Any = [] if fact is None or fact.value is None else np.ravel(fact.value)
+        return {float(f"{each:.3g}") if len(values) == 1 else each for each in values}
+
+    if len(first := distances(files[0])) != 1:
+        return len(first) or 1
+    for heads in ([group[0] for group in groups], files[: _MOST_SCANS + 1]):
+        if 1 < len(heads) == len(set().union(*map(distances, heads))) <= _MOST_SCANS:
+            return len(heads)
+    return 1
+
+
+@dataclass
+class Geometry:
+    """`taken` tells what came from which file, and `notes` where the user and a file disagree."""
+
+    frames: Sequence[Frame] = ()
+    headers: Headers | None = None
+    taken: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def setup(self, given: dict[str, Any], **options: Any) -> Setup:
+        """`given` has lengths in metres, under the names of the flags."""
+        cone = any(name in given for name in _CONE)
+        cone |= "distances" not in given and self._stated(_CONE[0])[0] is not None
+        wavelength = self._value("wavelength", given)
+        pixel = self._value("pixel_size", given, "camera_pixel_size" if cone else "pixel_size")
+        if not cone:
+            return Setup(wavelength, pixel, self._value("distances", given), **options)
+        near, far = (self._value(name, given) for name in _CONE)
+        if np.ndim(pixel):
+            raise InputError("the scans' cameras have several pixel sizes; give --pixel-size")
+        return Setup.cone_beam(wavelength, pixel, near, far, **options)
+
+    def _value(self, name: str, given: dict[str, Any], key: str | None = None) -> Any:
+        values, where, remark = self._stated(key or name)
+        flag, listed = "--" + name.replace("_", "-"), ", ".join(map(length_text, values or ()))
+        if name in given:
+            own = given[name]
+            comparable = (
+                values and np.size(own) in (1, len(values)) and np.asarray(own).dtype != object
+            )
+            if comparable and not remark and not np.allclose(own, values, _AGREES, 0):
+                self.notes.append(f"Your {flag[2:]} is used, though {where} says {listed}.")
+            return own
+        if values is None:
+            raise InputError(_MISSING[name] + f" ({where} {remark})" * bool(remark))
+        if name in ("wavelength", "pixel_size") and np.allclose(values, values[0], 1e-6, 0):
+            values, listed = values[0], length_text(values[0])
+        self.taken.append(f"Took {flag} {listed} from {where}.")
+        self.notes += [f"{where} {remark} (see {flag})."] * bool(remark)
+        return values
+
+    def _stated(self, name: str) -> tuple[Any, str, str]:
+        """For each plane; where; and a remark."""
+        if not self.frames or self.headers is None:
+            return None, "", ""
+        first, headers = self.frames[0], self.headers
+        if (fact := headers(first[0].path).facts.get(name)) is None:
+            return None, "", ""
+        values = [headers.fact(place, name) for place in first]
+        where = f"{fact.where.lstrip('/')} in {first[0].path.name}"
+        if None in values:
+            return None, where, fact.remark or "has no match in the other files"
+        # Files of one image are not all opened, so the last one stands for them.
+        firsts = {tuple(p.path for p in f): f for f in reversed(self.frames) if f[0].index}
+        for frame in (*firsts.values(), self.frames[-1]):
+            others = [headers.fact(place, name) for place in frame]
+            if (
+                None not in others
+                and not fact.remark
+                and not np.allclose(others, values, _AGREES, 0)
+            ):
+                return None, where, f"differs from that in {frame[0].path.name}"
+        return values, where, fact.remark
