@@ -1,5 +1,5 @@
-"""Files in to files out: 200 frames, of 2 x 1024 x 1024 at 30 iterations, and of 2048 x 2048 by
-Paganin's filter."""
+"""Files in to files out: 100 frames of 2 x 1024 x 1024 at 30 iterations, and 200 of 2048 x 2048
+by Paganin's filter."""
 
 import contextlib
 import importlib.util
@@ -22,8 +22,8 @@ from resources import peak_bytes
 from samples import rod
 from timing import RATIOS, THREADS, at_most, faster, medians, table
 
-FRAMES, ITERATIONS = 200, 30
-SAMPLE = 20  # frames of the two slow loops, whose time is then scaled
+FRAMES, SCAN, ITERATIONS = 100, 200, 30
+SAMPLE = 10  # frames of the two slow loops, whose time is then scaled
 OPTIONS = {**PLAIN, "iterations": ITERATIONS}
 
 
@@ -82,18 +82,18 @@ def paganin_scan() -> list[list[str]]:
     with tempfile.TemporaryDirectory() as name:
         scan, out = Path(name, "scan.nx"), Path(name, "out")
         with h5py.File(scan, "w") as file:
-            file["entry/instrument/detector/image_key"] = [2, 1] + [0] * FRAMES
+            file["entry/instrument/detector/image_key"] = [2, 1] + [0] * SCAN
             data = file.create_dataset(
-                "entry/instrument/detector/data", (FRAMES + 2, 2048, 2048), "u2"
+                "entry/instrument/detector/data", (SCAN + 2, 2048, 2048), "u2"
             )
-            for k, image in enumerate([*images.values(), *[sample.data[0]] * FRAMES]):
+            for k, image in enumerate([*images.values(), *[sample.data[0]] * SCAN]):
                 data[k] = image
         settings = pp.reconstruct(sample.data, sample.setup, **images, **options).settings
         solve = pp.Reconstructor(sample.setup, (2048, 2048), threads=1, **images, **settings)
 
         def compute() -> None:
             with ThreadPoolExecutor(THREADS) as pool:
-                list(pool.map(lambda _: solve(sample.data).unwrapped_phase.size, range(FRAMES)))
+                list(pool.map(lambda _: solve(sample.data).unwrapped_phase.size, range(SCAN)))
 
         def copy() -> None:
             with scan.open("rb") as source, (out / "plain").open("wb") as target:

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import h5py
@@ -252,6 +253,17 @@ def test_simulate_then_focus(command):
 def test_info_and_help(command):
     assert all(word in command("info")[1] for word in (pp.__version__, "SIMD", "threads", "FFTW"))
     assert all(word in command("reconstruct", "--help")[1] for word in ("example:", "geometry:"))
+    listed = re.findall(
+        r"^  (?:-o \S+ |-o, )?(--[a-z-]+)", command("reconstruct", "--help")[1], re.M
+    )
+    assert listed[:6] == [
+        "--wavelength",
+        "--pixel-size",
+        "--distances",
+        "--output",
+        "--flat",
+        "--object",
+    ]
 
 
 def test_the_demo_ranks_projection_prox_and_defaults(command):

@@ -36,10 +36,13 @@ def clean_score():
 
 
 @pytest.mark.parametrize("shape", [(1, 2), (2, 2), (3, 3), (1, 5), (4, 4)])
-def test_exactly_the_pixels_of_a_cluster_are_masked(shape):
+@pytest.mark.parametrize("top_count", [9001, 60000], ids=["level", "ragged"])
+def test_exactly_the_pixels_of_a_cluster_are_masked(shape, top_count):
     hits, random = np.zeros(COUNTS.shape, "u4"), np.random.default_rng(2)
     for plane, (top, left) in enumerate([(0, 30), (90, 100), (150, 187)]):
-        hits[plane, top : top + shape[0], left : left + shape[1]] = random.integers(9e3, 6e4, shape)
+        hits[plane, top : top + shape[0], left : left + shape[1]] = random.integers(
+            9000, top_count, shape
+        )
     assert_array_equal(masked(COUNTS + hits), hits > 0)
     assert not masked(COUNTS + hits, hot_pixels=False).any()
 

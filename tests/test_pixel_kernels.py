@@ -98,7 +98,10 @@ def test_extremes_are_those_of_a_filter(shape):
     low, high = (
         f(image, 3, mode="mirror") for f in (ndimage.minimum_filter, ndimage.maximum_filter)
     )
-    expected = np.nonzero((np.abs(bends).min(axis=0) > 0.5) & ((image == low) | (image == high)))
+    expected = np.nonzero(
+        (np.abs(bends).min(axis=0) > 0.5)
+        & (8 * np.minimum(high - image, image - low) <= high - low)
+    )
     assert_array_equal(GaussianLikelihood(image, threads=2).extremes(0, 0.5), expected)
 
 

@@ -194,3 +194,27 @@ def test_a_padded_length_is_measured_once_and_never_for_reproducible_runs(
         monkeypatch.setattr(fft_plans, "_in_use", {})
         monkeypatch.setattr(fft_plans, "_median_times", lambda _, costs=costs: costs)
         assert (grid(timed=True), grid(timed=False)) == ((length, length), (2304, 2304))
+
+
+def test_a_system_without_affinity_cgroups_and_locks_runs_a_batch(tmp_path):
+    code = f"""
+        import os, pathlib, sys
+        import numpy as np
+        import phaseprox_ext as pp, phaseprox_ext._batch.series
+        from phaseprox_ext import _memory, _threads
+
+        def absent(*_):
+            raise FileNotFoundError
+
+        read, sys.modules["fcntl"] = pathlib.Path.read_text, None
+        pathlib.Path.read_text = lambda p, *a, **k: (
+            absent() if p.parts[1] in ("proc", "sys") else read(p, *a, **k)
+        )
+        if hasattr(os, "sched_getaffinity"):
+            del os.sched_getaffinity
+        frames, setup = np.full((2, 1, 16, 16), 4.0), pp.Setup(5e-7, 2e-6, [1e-4])
+        report = pp.batch(frames, setup, {str(tmp_path)!r}, iterations=1)
+        print(_threads.available_cores() == os.cpu_count(), _memory.available_memory() > 0)
+        print(round(float(pp.io.load(report.result, 1).amplitude.mean()), 2))
+    """
+    assert twin.python(code).split() == ["True", "True", "2.0"]

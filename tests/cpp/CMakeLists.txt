@@ -30,7 +30,7 @@ foreach(level baseline avx2 avx512)
     ENVIRONMENT PHASEPROX_SIMD=${level} SKIP_RETURN_CODE 77)
 endforeach()
 
-if(NOT PHASEPROX_SANITIZE)
+if(NOT PHASEPROX_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
   set(prefix ${CMAKE_CURRENT_BINARY_DIR}/prefix)
   add_test(NAME install COMMAND ${CMAKE_COMMAND} --install ${PROJECT_BINARY_DIR} --prefix ${prefix})
   add_test(NAME consumer COMMAND ${CMAKE_CTEST_COMMAND}

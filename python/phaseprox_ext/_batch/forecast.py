@@ -21,7 +21,8 @@ def require_disk(folder: Path, size: int, outputs: dict[str, Any]) -> None:
     if size > (free := shutil.disk_usage(folder).free):
         advice = "; --keep phase stores less" * (outputs["keep"] == "all")
         raise OSError(
-            f"the batch needs {_size_text(size)} of disk, and {folder} has {_size_text(free)} free{advice}"
+            f"the batch needs {_size_text(size)} of disk, and {folder} has "
+            f"{_size_text(free)} free{advice}"
         )
 
 

@@ -28,7 +28,7 @@ def angle_columns(listing: Listing, *, nxtomo: bool) -> Columns:
         for each in others
         if each is not None
     ]
-    note = f"The distances' scans differ in their angles, by up to {max(apart, default=0):.3g} degrees."
+    note = f"The distances' angles differ by up to {max(apart, default=0):.3g} degrees."
     return {**columns, "rotation_angle": angles}, [note] * bool(max(apart, default=0) > _SAME_ANGLE)
 
 

@@ -110,7 +110,7 @@ class Worker:
             return self._solvers[key]
 
     def _had_own(self) -> bool:
-        """Format 1 stored the first scan's flats and darks, and did not say where they came from."""
+        """Format 1 stored the first scan's flats and darks, and not where they came from."""
         return any(
             self._stored.get(part) is not None for part, each in self._files.items() if each is None
         )

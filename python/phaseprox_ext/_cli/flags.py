@@ -25,7 +25,7 @@ def _flags(*rows: tuple[str, str, str]) -> list[Flag]:
 
 
 _OPTICS = _flags(
-    ("wavelength", "LENGTH", "in vacuum, such as 638nm; or a list with one per plane"),
+    ("wavelength", "LENGTH", "in vacuum, such as 638nm, or one per plane; X-rays: see --energy"),
     ("energy", "KEV", "photon energy, in place of the wavelength"),
     ("spectrum", "LINES", "wavelengths that add on the detector, with shares: 450nm:1,532nm:2"),
     ("pixel-size", "LENGTH", "of the detector, over any magnification, such as 0.835um"),
@@ -152,10 +152,13 @@ class Command:
         return {flag.key: flag for group in self.groups.values() for flag in group}
 
 
+_FIRST = ("wavelength", "pixel-size", "distances", "output", "flat", "object")
+
+
 def _solving(
     geometry: list[Flag], reading: list[Flag], output: list[Flag]
 ) -> dict[str, list[Flag]]:
-    return {
+    groups = {
         "geometry": _OPTICS + geometry + _REGISTER + _REFINE,
         "output": _RUNNING + _PRODUCTS + output,
         "reading": _READING + reading,
@@ -163,6 +166,9 @@ def _solving(
         "object": _OBJECT,
         "solver": _SOLVER,
     }
+    named = {flag.name: flag for group in groups.values() for flag in group}
+    rest = {title: [f for f in group if f.name not in _FIRST] for title, group in groups.items()}
+    return {"what most people need": [named[name] for name in _FIRST], **rest}
 
 
 _BENCH = "--wavelength 638nm --pixel-size 0.835um"
@@ -170,7 +176,7 @@ _PLANES = "images, stacks, folders or patterns with one image per distance"
 COMMANDS = {
     "reconstruct": Command(
         "Recover amplitude and phase from holograms at one or more distances.",
-        f"holograms/ {_BENCH} --distances 0.65,0.73mm -o result.h5",
+        f"holograms/ {_BENCH} --distances 0.65,0.73mm \\\n      --flat empty.tif --object phase -o result.h5",
         _PLANES,
         _solving(_FROM_NAMES, _KEEP_ORDER, _PREVIEW),
     ),
@@ -231,8 +237,8 @@ def parser() -> Parser:
             formatter_class=argparse.RawDescriptionHelpFormatter,
             argument_default=argparse.SUPPRESS,
             allow_abbrev=False,
+            add_help=False,
         )
-        own.add_argument("--debug", action="store_true", help="show an error's traceback")
         if command.inputs:
             own.add_argument("inputs", nargs="*", metavar="INPUT", help=command.inputs)
         for title, flags in command.groups.items():
@@ -240,6 +246,9 @@ def parser() -> Parser:
             for flag in flags:
                 names = ["-o"] * (flag.name == "output") + [f"--{flag.name}"]
                 group.add_argument(*names, help=flag.help, **_manner(flag))
+        other = own.add_argument_group("help")
+        other.add_argument("-h", "--help", action="help", help="show this text")
+        other.add_argument("--debug", action="store_true", help="show an error's traceback")
     return top
 
 

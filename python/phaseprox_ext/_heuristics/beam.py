@@ -34,8 +34,39 @@ def envelope_of(
     rim = c.ENVELOPE_RIM[not one_distance and options.object == "auto"]
     if error > c.ENVELOPE_ERROR * fall.max() or np.exp(-fall.max()) < rim:
         return None
+    if options.object == "phase":
+        found = _conserving(planes, found)
     found[0] -= (terms[:, : len(found)] @ found).max()
-    return tuple(float(f"{each:.4g}") for each in found)
+    return tuple(float(f"{each:.6f}") for each in found)
+
+
+def _conserving(planes: Sequence[Likelihood], found: Array) -> Array:
+    """The same, fitted to all the light. A phase object only moves it about, so means are fair,
+    and a part in a thousand that medians miss would pass for a lens."""
+    shape = planes[0].data.shape
+    side = max(2, min(shape) // c.SAMPLE_SIDE)
+    small = [plane.merged(side) for plane in planes]
+    centres = [2 * (side * (np.arange(n // side) + 0.5) - 0.5) / (n - 1) - 1 for n in shape]
+    seen = np.all([plane.measured for plane in small], axis=0)
+    terms = envelope_terms(*np.meshgrid(*centres, indexing="ij"))[: len(found), seen]
+    light = np.mean(
+        [plane.filled()[seen] / plane.mean_signal for plane in small], axis=0, dtype=float
+    )
+    for _ in range(3):  # Newton's steps on the likelihood of counts
+        model = np.exp(found @ terms)
+        model *= light.sum() / model.sum()
+        found = found + np.linalg.lstsq((terms * model) @ terms.T, terms @ (light - model))[0]
+    return found
+
+
+def level_side(plane: Likelihood) -> bool:
+    """Whether the light is even along any one side of the frame."""
+    if min(plane.data.shape) < c.LEAST_ENVELOPE:
+        return True
+    levels, down, across = _tile_levels(plane)
+    sides = [np.isclose(axis, end) for axis in (down, across) for end in (axis.min(), axis.max())]
+    thirds = [[part.mean() for part in np.array_split(levels[side], 3)] for side in sides]
+    return any(np.ptp(each) < c.LEVEL_SIDE * max(each) for each in thirds)
 
 
 def _tile_levels(plane: Likelihood) -> tuple[Array, Array, Array]:
@@ -78,7 +109,8 @@ def pedestal_of(planes: Sequence[Likelihood]) -> tuple[float, ...] | None:
 
 def air_flux(planes: Planes, delta_beta: float) -> float | None:
     """The beam over its flat, if the rim shows air: a level stretch that nothing outshines, beside
-    an object. It is 1 unless it differs clearly, or the beam is known to move. One material would turn it into a phase."""
+    an object. It is 1 unless it differs clearly, or the beam is known to move.
+    One material would turn it into a phase."""
     material = Material("homogeneous", 1 / delta_beta, 1 / planes.unit)
     side = min(planes.likelihoods[0].data.shape)
     if side < c.LEAST_ENVELOPE or min(z * delta_beta for z in planes.setup.distances) < 0:

@@ -39,6 +39,7 @@ LEAST_ENVELOPE = 48  # pixels a side
 ENVELOPE_FALL = 0.15  # in the logarithm, from the middle to an edge; a trial run handles less
 ENVELOPE_ERROR = 0.08  # of that fall: what is less smooth is the object
 ENVELOPE_RIM = (0.003, 0.04)  # of the peak; under the second, planes can show the beam's own phase
+LEVEL_SIDE = 0.05  # of its light, by which the thirds of a side that shows air may differ
 PEDESTAL_DIP = 0.05  # of the peak over the rim: fringes that swing so far under it are light
 AIR_SIDE = 128  # pixels that show the air, after binning
 AIR_CONTRAST = 12  # times the air's scatter: a fainter object could be the beam's own unevenness

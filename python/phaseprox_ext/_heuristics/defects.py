@@ -61,7 +61,7 @@ class Outliers(NamedTuple):
 
 def outliers(plane: Likelihood, *, spreads: bool) -> Outliers:
     """Hot and dead pixels, and the clusters that stray rays leave. Diffraction gives each feature
-    of an object shoulders and rings, and these have none. `spreads` tells whether it does so here."""
+    of an object shoulders and rings, and these have none. `spreads` tells whether it acts here."""
     height, width = plane.data.shape
     if min(height, width) < 8:
         return Outliers()
@@ -81,7 +81,11 @@ def outliers(plane: Likelihood, *, spreads: bool) -> Outliers:
 
     if lone.all():
         return Outliers(_mask(places, (height, width)))
-    rows, cols, sign = rows[~lone], cols[~lone], np.where(value >= high, 1, -1)[~lone, None]
+    rows, cols, sign = (
+        rows[~lone],
+        cols[~lone],
+        np.where(2 * value > high + low, 1, -1)[~lone, None],
+    )
     down, across, own = _squares(rows, cols, (height, width))
     patches = sign * plane.mapped(lambda image: image[down, across]).filled(fill)
     members, gap = _cluster(patches, step)
@@ -139,7 +143,7 @@ def _around(rows: Array, cols: Array, reach: int, shape: tuple[int, ...]) -> lis
 
 
 def _squares(rows: Array, cols: Array, shape: tuple[int, ...]) -> tuple[Array, Array, Array]:
-    """The same for a cluster's larger square, which is moved inside; and which pixel is the place."""
+    """The same for a cluster's larger square, which is moved inside; and the place in it."""
     side = min(2 * c.CLUSTER_REACH + 1, *shape)
     pairs = zip(shape, (rows, cols), np.indices((side, side)).reshape(2, -1), strict=True)
     down, across = (np.clip(at - side // 2, 0, n - side)[:, None] + step for n, at, step in pairs)

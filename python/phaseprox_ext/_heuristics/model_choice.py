@@ -22,7 +22,7 @@ Tick = Callable[[Any], object] | None
 
 def with_blur(planes: Planes, options: Options, tick: Tick) -> Planes:
     """The spectrum's fall gives the most that the blur can be, since the object's own softness
-    adds to it. Trial runs find how much is the blur's, from the fringes that beat with each other."""
+    adds to it. Trial runs find the blur's part, from the fringes that beat with each other."""
     if not is_auto(planes.setup.blur):
         return planes
     if not planes.holographic:

@@ -51,8 +51,9 @@ class Grid:
 def band_limit(setup: Setup, grid: Grid) -> Array | None:
     """Which frequencies the field may hold, as a quarter table, or None if all of them.
 
-    Evanescent waves are removed, and those that no direction of the light gets through the objective. If the grid says so, so are waves so oblique that they miss the
-    nearest plane and would wrap around the grid onto the farthest.
+    Evanescent waves are removed, and those that the objective passes for no direction of light.
+    If the grid says so, so are waves so oblique that they miss the nearest plane and would wrap
+    around the grid onto the farthest.
     """
     if not near_field(setup):
         return None

@@ -22,7 +22,7 @@ def pupil_of(field: Array, rim: float) -> Array:
 
 
 def _spot(field: Array, rim: float) -> Array:
-    """A soft window around the light. What lies further out is noise, and would speckle the pupil."""
+    """A soft window around the light. Further out is noise, which would speckle the pupil."""
     weight, places = np.abs(field).astype(float) ** 4 + 1e-300, np.indices(field.shape)
     centre = [np.average(each, weights=weight) for each in places]
     radius2 = (places[0] - centre[0]) ** 2 + (places[1] - centre[1]) ** 2

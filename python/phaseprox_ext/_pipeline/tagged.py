@@ -24,5 +24,5 @@ def believed_gamma(
             )
     return (
         tag,
-        f"The files are tagged {curve}, and were decoded with their flats and darks (off: --gamma 1).",
+        f"The files are tagged {curve}, and were decoded, flats and darks too (off: --gamma 1).",
     )

@@ -140,14 +140,22 @@ class Cleaning:
                 if sensor.flats
                 else beam.envelope_of(self.planes, self._options, one_distance=one)
             )
+            unknown = not sensor.flats and terms is None and self._options.delta_beta is not None
+            if unknown and not beam.level_side(self.planes[0]):
+                self.notes.append(
+                    "No side of the frame shows even air, and without a flat uneven light passes "
+                    "for thickness. Give --flat."
+                )
         self.done["envelope"] = terms
         if terms is not None:
             light = _envelope(tuple(terms), self.planes[0].data.shape, self._real)
             self.planes = [plane.over(light) for plane in self.planes]
             if isinstance(self._options.envelope, str):
                 self.notes.append(
-                    f"Took a smooth beam that falls to {light.min():.0%} of its peak as the flat "
-                    "(off: --envelope none)."
+                    f"Took a smooth beam that falls to {light.min():.0%} of its peak as the flat"
+                    + ", which may have swallowed a broad phase"
+                    * (self._options.object != "amplitude")
+                    + " (off: --envelope none)."
                 )
 
 

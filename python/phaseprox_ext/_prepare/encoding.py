@@ -13,7 +13,7 @@ def decoded(raw: Array, gamma: float | str | None, dtype: Any) -> Array:
     two that holds the image."""
     if gamma is None or gamma == 1:
         with np.errstate(over="ignore"):
-            return np.require(raw, dtype, "CA")
+            return np.require(raw, dtype, ["C", "A"])
     if raw.dtype.kind == "u" and raw.dtype.itemsize <= 2:
         return _table(gamma, int(np.iinfo(raw.dtype).max), dtype).take(raw)
     top = np.max(raw, initial=0, where=np.isfinite(raw))

@@ -56,7 +56,7 @@ def low_pass(plane: Likelihood, cutoff: float) -> Array:
 
 
 def envelope_terms(down: Array, across: Array) -> Array:
-    """The powers up to the fourth of places from -1 to 1, by degree. A beam's logarithm is a sum."""
+    """The powers up to the fourth of places from -1 to 1, by degree. They sum to a beam's log."""
     return np.array([down ** (n - k) * across**k for n in range(5) for k in range(n + 1)])
 
 

@@ -63,7 +63,7 @@ def filter_of(planes: Planes, material: Material, *, mirrored: bool = False) -> 
 
 
 def inpainted(planes: Planes, material: Material) -> Planes:
-    """Of all the broad phases that would explain the measured pixels, the gaps ask for the least."""
+    """Of all broad phases that would explain the measured pixels, the gaps ask for the least."""
     if not has_gaps(planes):
         return planes
     whole, shape = bridged(planes), planes.likelihoods[0].data.shape

@@ -35,8 +35,9 @@ struct BlockSums {
   View<T> count{}, data{}, weight{}, background{};
 };
 
-// The pixels whose signal is the highest or the lowest of the nine around them, and more than
-// `step` from the mean of its two neighbours along each axis. The image is reflected at its edges.
+// The pixels whose signal lies in the top or bottom eighth of the nine around them, and more than
+// `step` from the mean of its two neighbours along each axis: peaks, pits and plateaus' corners.
+// The image is reflected at its edges.
 template <class T>
 struct Extremes {
   Readings<T> readings{};

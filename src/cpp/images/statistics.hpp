@@ -115,7 +115,8 @@ void find_extremes(const Extremes<T>& job, Index first, Index last, const Scratc
           high = max(high, load(each + k));
         }
       }
-      const Mask<T> extreme = (min(down, across) > step) & ((value == low) | (value == high));
+      const Mask<T> outermost = min(high - value, value - low) * 8 <= high - low;
+      const Mask<T> extreme = (min(down, across) > step) & outermost;
       if (!any(extreme)) continue;
       Signed<T> flags[lanes<T>];
       store(+flags, extreme);

@@ -53,6 +53,9 @@ PHASEPROX_INLINE Register<T> sqrt_of(Register<T> x) {
 #elif defined(PHASEPROX_X86)
   if constexpr (is_single<T>) return PHASEPROX_X86(sqrt_ps)(x);
   if constexpr (!is_single<T>) return PHASEPROX_X86(sqrt_pd)(x);
+#elif defined(PHASEPROX_NEON)
+  if constexpr (is_single<T>) return Register<T>(vsqrtq_f32(float32x4_t(x)));
+  if constexpr (!is_single<T>) return Register<T>(vsqrtq_f64(float64x2_t(x)));
 #else
   for (int k = 0; k < lanes<T> / 2; ++k) x[k] = static_cast<T>(__builtin_sqrt(x[k]));
   return x;
@@ -114,6 +117,12 @@ PHASEPROX_INLINE Register<T> fused_of(Register<T> a, Register<T> b, Register<T> 
 #if defined(__FMA__) && defined(__AVX2__)
   if constexpr (is_single<T>) return PHASEPROX_X86(fmadd_ps)(a, b, c);
   if constexpr (!is_single<T>) return PHASEPROX_X86(fmadd_pd)(a, b, c);
+#elif defined(PHASEPROX_NEON)
+  if constexpr (is_single<T>) {
+    return Register<T>(vfmaq_f32(float32x4_t(c), float32x4_t(a), float32x4_t(b)));
+  } else {
+    return Register<T>(vfmaq_f64(float64x2_t(c), float64x2_t(a), float64x2_t(b)));
+  }
 #elif defined(__FP_FAST_FMA) || defined(__ARM_FEATURE_FMA) || defined(__FMA__)
   for (int k = 0; k < lanes<T> / 2; ++k) {
     if constexpr (is_single<T>) c[k] = __builtin_fmaf(a[k], b[k], c[k]);

@@ -13,6 +13,10 @@
 #ifdef __SSE2__
 #include <immintrin.h>
 #endif
+#if defined(__aarch64__) && defined(__ARM_NEON)
+#include <arm_neon.h>
+#define PHASEPROX_NEON
+#endif
 
 #include "phaseprox/runtime.hpp"
 
@@ -136,6 +140,8 @@ PHASEPROX_INLINE bool any(Pack<I> mask) {
   return _mm512_test_epi32_mask(__m512i(both), __m512i(both)) != 0;
 #elif defined(__AVX2__)
   return _mm256_movemask_epi8(__m256i(both)) != 0;
+#elif defined(PHASEPROX_NEON)
+  return vmaxvq_u32(uint32x4_t(both)) != 0;
 #else
   const auto words = Register<std::int64_t>(both);
   return (words[0] | words[1]) != 0;
@@ -228,7 +234,7 @@ PHASEPROX_INLINE Pack<T> load(const T* from, Index count) {
   return {Register<T>(_mm512_maskz_loadu_ps(__mmask16(words), from)),
           Register<T>(_mm512_maskz_loadu_ps(__mmask16(words >> 16), from + lanes<T> / 2))};
 #else
-  if (count == lanes<T>) return load(from);
+  if (count >= lanes<T>) return load(from);
   T padded[lanes<T>] = {};
   if (count > 0) std::memcpy(padded, from, static_cast<std::size_t>(count) * sizeof(T));
   return load(+padded);
@@ -242,7 +248,7 @@ PHASEPROX_INLINE void store(T* to, Pack<T> x, Index count) {
   _mm512_mask_storeu_ps(to, __mmask16(words), __m512(x.low));
   _mm512_mask_storeu_ps(to + lanes<T> / 2, __mmask16(words >> 16), __m512(x.high));
 #else
-  if (count == lanes<T>) return store(to, x);
+  if (count >= lanes<T>) return store(to, x);
   T padded[lanes<T>];
   store(+padded, x);
   if (count > 0) std::memcpy(to, padded, static_cast<std::size_t>(count) * sizeof(T));

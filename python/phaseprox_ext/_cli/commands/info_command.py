@@ -1,5 +1,7 @@
 """`phaseprox info`"""
 
+import platform
+
 import pyfftw
 
 from ... import _core
@@ -17,7 +19,7 @@ def run(values: Values, console: Console) -> None:
     facts = {
         "version": __version__,
         "CPU": wisdom.processor(),
-        "SIMD": _core.simd_level(),
+        "SIMD": _core.simd_level() + " (NEON)" * (platform.machine() in ("aarch64", "arm64")),
         "threads": f"{thread_budget()} ({openmp})",
         "FFTW": f"{pyfftw.fftw_version}, from pyFFTW {pyfftw.__version__}{slow}",
         "FFT plans": wisdom.folder(),

@@ -49,7 +49,7 @@ def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
 
 
 def _variables(name: str, value: Any) -> Iterator[tuple[str, _Variable]]:
-    """The images among the variables, the fields of their structs and the entries of their cells."""
+    """The images among the variables, their structs' fields and their cells' entries."""
     if isinstance(value, dict | h5py.Group):
         for key in (key for key in value if not key.startswith("#")):
             yield from _variables(f"{name}.{key}" if name else key, value[key])

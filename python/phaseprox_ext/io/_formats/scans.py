@@ -1,4 +1,4 @@
-"""A scan in NeXus NXtomo, DataExchange or CXI: its projections, flats and darks, angles and monitor."""
+"""A scan in NXtomo, DataExchange or CXI: its projections, flats, darks, angles and monitor."""
 
 import posixpath
 import re
