@@ -140,3 +140,9 @@ def test_a_gaussian_beam_is_its_own_flat_and_a_broad_shadow_is_not():
         result = pp.reconstruct(data, setup, object="amplitude")
         assert (result.settings["envelope"] is not None) == is_beam
         assert twin.snr(amplitude * (1 if is_beam else np.sqrt(light)), result.field) > 30
+
+
+def test_a_beam_that_has_tilted_is_named_for_one_material():
+    data = exposed(CLEAN * (1 + 0.02 * np.linspace(-1, 1, 160)))
+    with pytest.warns(pp.ReconstructionWarning, match="one slope of [12]"):
+        pp.reconstruct(data, SETUP, flat=4e4 + 100, dark=100, **PAGANIN)

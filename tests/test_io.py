@@ -1,6 +1,7 @@
 import logging
 import subprocess
 import sys
+from contextlib import ExitStack
 
 import h5py
 import hdf5plugin
@@ -15,6 +16,7 @@ from PIL import Image
 from scipy.io import savemat
 
 from phaseprox_ext import io
+from phaseprox_ext.io._read import open_stack
 
 STACK = np.random.default_rng(0).integers(0, 60000, (5, 20, 30)).astype(np.uint16)
 IMAGE, BYTES = STACK[0], (STACK[0] >> 8).astype(np.uint8)
@@ -79,6 +81,7 @@ FILES = {
     "filter.h5": (bitshuffled, STACK),
     "v5.mat": (lambda path: savemat(path, {"s": {"a": np.moveaxis(STACK, 0, 2)}, "z": 1}), STACK),
     "v73.mat": (lambda path: hdf5(path, 512, a=np.moveaxis(STACK, 0, 2).T), STACK),
+    "one.edf": (lambda path: EdfImage(data=IMAGE).write(str(path)), IMAGE),
     "frames.edf": (edf, STACK),
     "unsigned.fits": (lambda path: fits.writeto(path, STACK), STACK),
     "matrix.txt": (lambda path: np.savetxt(path, IMAGE, header="title"), IMAGE.astype(float)),
@@ -90,6 +93,10 @@ def test_each_format_reads_as_stored(tmp_path, name):
     write, truth = FILES[name]
     write(tmp_path / name)
     assert_array_equal(io.read(tmp_path / name), truth, strict=True)
+    with ExitStack() as resources:
+        stack = open_stack(tmp_path / name, None, resources)
+        stack.array()[...] = 0
+        assert_array_equal(stack.array(), truth)  # flats are read more than once
 
 
 @pytest.mark.parametrize("name", FILES)

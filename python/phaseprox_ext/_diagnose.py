@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ._checks import Array
-from ._heuristics.doubts import doubts_about
-from ._heuristics.padding import steepest_ray, wrapping
+from ._heuristics.doubts import doubts_about, sloping
+from ._heuristics.padding import hardly_diffracts, steepest_ray, wrapping
 from ._heuristics.trust import Trust, trust_in
 from ._lengths import length_text
 from ._optics import Grid, Setup
@@ -34,6 +34,11 @@ def sampling_notes(setup: Setup, grid: Grid, options: Options) -> list[str]:
             f"wraps around the {grid.shape[0]} x {grid.shape[1]} grid. Raise the padding, unless "
             "the object is periodic or has no fine detail."
         )
+    if options.delta_beta is None and hardly_diffracts(setup):
+        notes.append(
+            "Over these distances the light hardly diffracts, so they show next to no phase. Check "
+            "the units of the distances, the pixel size and the wavelength."
+        )
     if angle := steepest_ray(setup, grid):
         notes.append(
             f"Rays from the point source reach {angle:.0f} degrees, too high an aperture for its "
@@ -59,6 +64,11 @@ def diagnose(wave: Wave, plan: Plan, options: Options) -> Diagnosis:
             f"The run reached its cap of {plan.stop.most} iterations before the object had "
             "settled, so broad features may lack height. Compare with --iterations "
             f"{3 * plan.stop.most} --schedule {stages}."
+        )
+    if rise := sloping(wave, plan):
+        notes.append(
+            f"Much of the phase is one slope of {rise:.2g} rad across the frame. Unless the sample is "
+            "a wedge, the beam has changed since its flat. Try a fresh flat, or --object phase."
         )
     # Where the model does not fit, its errors say nothing of the cause.
     notes += _misfit_notes(wave, plan, options) or ([_trust_note(trust)] if trust.error else [])
@@ -106,8 +116,8 @@ def _misfit_notes(wave: Wave, plan: Plan, options: Options) -> list[str]:
     named = f"{'; '.join(causes)}; or else " if causes and not doubts.unmatched else ""
     named += "a phase too steep for the pixels (try --upsample 2); or else " * doubts.steep
     usual = (
-        "a wrong distance (see `phaseprox focus`), wavelength or pixel size, planes in the wrong "
-        "order, a missing or outdated flat"
+        "a wrong distance (see `phaseprox focus`), wavelength or pixel size, or a wrong unit on "
+        "one; planes in the wrong order, a missing or outdated flat"
         if wave.planes.holographic
         else "shifted planes (see --offsets), a wrong distance, wavelength or pixel size"
     )

@@ -52,7 +52,7 @@ SAFE_BAND = 0.7  # so then only this part of the band is kept from wrapping
 LARGE_WINDOW, LARGE_BAND = 1000, 2 / 3  # pixels, and the same part: only its rim is concerned
 WIDEST_BORDER = 2.0  # windows
 LEAST_BORDER = 16  # pixels, so that opposite edges do not meet in the priors
-SPREADING = 4  # wavelength times distance, in squared pixels
+SPREADING, CONTACT = 4, 0.15  # wavelength times distance, in squared pixels
 WIDE_CONE, WIDE_CONE_ERROR = 0.05, 1.0  # the rays' tangent; radians of fringes that scaling misses
 STEEPEST_LIGHT = 1.0  # tangent: steeper light is too faint to pad for
 
@@ -229,3 +229,4 @@ CLEAR_FREE_DIP = 0.15  # a free object fits anywhere, so only its variation dips
 SUSPECT, UNEXPLAINED = 0.15, 0.4  # enough to look for a cause; enough to warn without one
 NOISE_DOUBT = 4  # how many times the estimated variance the noise may really have
 NOTABLE_SHIFT, NOTABLE_DEFOCUS = 1.0, 0.8  # pixels; radians at 0.2 cycles a pixel
+SLOPING = 0.3  # of one material's variance: so much in one slope is likelier the beam's

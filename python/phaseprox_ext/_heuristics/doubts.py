@@ -6,7 +6,7 @@ import numpy as np
 
 from .._optics import near_field
 from .._options import Options
-from .._solve import Plan, Planes, Wave
+from .._solve import Plan, Planes, Wave, sample_of
 from . import constants as c
 from .auto import automatic, is_auto
 from .images import chi_per_metre, tiles
@@ -83,3 +83,15 @@ def _in_bright_field(planes: Planes, plan: Plan, shown: float, options: Options)
             distances = {worst: found.distances[worst]}
     telling = suspect and (shifts or distances or unmatched or unexplained > c.UNEXPLAINED)
     return Doubts(unexplained if telling else 0.0, shifts, distances, unmatched)
+
+
+def sloping(wave: Wave, plan: Plan) -> float:
+    """The radians across the frame of one material's slope, if that is most of its phase."""
+    if not plan.material.absorption or min(wave.planes.grid.view) < c.LEAST_ENVELOPE:
+        return 0.0
+    _, phase = sample_of(wave)
+    profiles = phase.mean(axis=1), phase.mean(axis=0)
+    rises = [np.polyfit(np.linspace(0, 1, len(each)), each, 1)[0] for each in profiles]
+    return (
+        float(np.hypot(*rises)) if np.sum(np.square(rises)) / 12 > c.SLOPING * phase.var() else 0.0
+    )

@@ -52,6 +52,12 @@ def spreads(setup: Setup, plane: int) -> bool:
     return near_field(setup) and travel > c.SPREADING * float(np.min(setup.pixel_size)) ** 2
 
 
+def hardly_diffracts(setup: Setup) -> bool:
+    """Though some plane lies at a distance."""
+    travel = max(distance * wavelength for distance, wavelength in paths_of(setup))
+    return near_field(setup) and 0 < travel < c.CONTACT * field_pixel_size(setup) ** 2
+
+
 def steepest_ray(setup: Setup, grid: Grid) -> float:
     """The angle in degrees of a point source's widest rays, if scaling them to a plane wave errs.
 

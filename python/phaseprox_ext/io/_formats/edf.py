@@ -1,5 +1,6 @@
 """The ESRF data format."""
 
+import copy
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -18,10 +19,8 @@ def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
         return Stack.of(file.data)
 
     def image(index: Index) -> Array:
-        frame = file.get_frame(index[0] if index else 0)
-        pixels = np.array(frame.data, native)
-        frame.data = None  # or fabio keeps every frame that it has read
-        return pixels
+        # Of a copy, or fabio would keep every frame that it has read.
+        return np.array(copy.copy(file.get_frame(index[0] if index else 0)).data, native)
 
     native = np.dtype(file.dtype).newbyteorder("=")
     lead = (file.nframes,) if file.nframes > 1 else ()
