@@ -2,6 +2,7 @@
 
 import statistics
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,8 @@ import numpy as np
 
 import peer
 import phaseprox_ext as pp
+from phaseprox_ext._heuristics.auto import for_series
+from phaseprox_ext._options import Options
 from phaseprox_ext._solve import NewtonStep, iterating
 from samples import BEAD_NUMBERS, ROD_NUMBER, ROD_RATIO, beads, rod
 from scenes import Scene
@@ -25,7 +28,7 @@ def choosing(scene: Scene, **options: Any) -> pp.Result:
 
 def known(scene: Scene, settings: dict[str, Any], **more: Any) -> Work:
     """As a batch does all frames but one."""
-    options = {**scene.options, **settings, **more}
+    options = {**scene.options, **for_series(Options(), scene.setup, settings), **more}
     solve = pp.Reconstructor(scene.setup, scene.data.shape[1:], threads=THREADS, **options)
     return lambda: solve(scene.data).unwrapped_phase
 
@@ -110,6 +113,7 @@ def outside_iterations(what: str, work: Work) -> list[list[str]]:
 
 
 def run(pictures: Path | None) -> None:
+    warnings.simplefilter("ignore", pp.ReconstructionWarning)
     rows, work = [], {}
     for side in SIDES:
         many, one = beads(side), rod(side)

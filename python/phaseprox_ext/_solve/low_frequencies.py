@@ -13,7 +13,7 @@ import numpy as np
 from .._checks import Array
 from .._pixels import blend, polar
 from .._terms import Material
-from .inpainting import inpainted
+from .inpainting import has_gaps, inpainted
 from .planes import Planes
 from .resampling import binned, block_mean, interpolated
 from .spectrum import LinearStart
@@ -55,7 +55,8 @@ class NewtonStep:
             planes, coarse = planes.over(gains), coarse.over(gains)
         pairs, level = zip(coarse.likelihoods, models, strict=True), planes.setup.upsample**2
         residuals = [plane.plus(level - model) for plane, model in pairs]
-        left = inpainted(replace(coarse, likelihoods=residuals), material)
+        left = replace(coarse, likelihoods=residuals)
+        left = inpainted(left, material) if has_gaps(planes) else left
         wiener = WienerFilter(left, material, borders=borders)
         inside = phase[grid.window]
         present = wiener.to_spectrum(grid.embed(inside - air_level(inside), 0))
