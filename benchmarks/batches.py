@@ -1,4 +1,4 @@
-"""Files in to files out: 100 frames of 2 x 1024 x 1024 at 30 iterations, and 200 of 2048 x 2048
+"""Files in to files out: 60 frames of 2 x 1024 x 1024 at 30 iterations, and 200 of 2048 x 2048
 by Paganin's filter."""
 
 import contextlib
@@ -22,8 +22,8 @@ from resources import peak_bytes
 from samples import rod
 from timing import RATIOS, THREADS, at_most, faster, medians, table
 
-FRAMES, SCAN, ITERATIONS = 100, 200, 30
-SAMPLE = 10  # frames of the two slow loops, whose time is then scaled
+FRAMES, SCAN, ITERATIONS = 60, 200, 30
+SAMPLE = 6  # frames of the two slow loops, whose time is then scaled
 OPTIONS = {**PLAIN, "iterations": ITERATIONS}
 
 
@@ -65,7 +65,8 @@ def run(pictures: Path | None) -> None:
         rows.append(
             at_most("A frame on Dask, against the local way", t["dask"] / FRAMES, ours, 1.15)
         )
-    table(RATIOS, rows + paganin_scan())
+    table(RATIOS, rows)
+    table(RATIOS, paganin_scan())
     few, many = (
         int(subprocess.check_output([sys.executable, __file__, n])) for n in ("100", "1000")
     )

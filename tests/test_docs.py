@@ -1,12 +1,12 @@
 """Runs the examples of each page in order, beside stand-ins for the files that they name."""
 
+import itertools
 import os
 import re
 import subprocess
 import sys
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 import tifffile
@@ -38,11 +38,23 @@ def stand_ins(folder):
         images |= {f"near_{k}": near, f"far_{k}": far}
     for name, intensity in images.items():
         write(f"{name}.tif", intensity)
-    optics = {"wavelength": pp.wavelength_from_energy(17), "pixel": 1e-7}
-    (view,) = twin.holograms(np.exp(-1j * twin.balls()), [0.29 / 30], **optics)
-    with h5py.File(folder / "scan.nxs", "w") as file:
-        file["entry/data/data"] = random.poisson(1000 * np.stack([view * 0, view**0, view, view]))
-        file["entry/data/image_key"] = [2, 1, 0, 0]
+    scope = pp.Setup(
+        550e-9, 325e-9, [-6e-6, 0, 6e-6], numerical_aperture=0.5, condenser_aperture=0.15
+    )
+    stack = pp.simulate(np.exp(1j * twin.balls(96)), scope, noise=pp.Poisson(), photons=5000)
+    sizes = {"axes": "ZYX", "PhysicalSizeX": 0.325, "PhysicalSizeZ": 6}
+    tifffile.imwrite(
+        folder / "stack.ome.tif", stack.astype("u2"), metadata=sizes, photometric="minisblack"
+    )
+    (view,) = twin.holograms(np.exp((-1j - 1 / 500) * twin.balls()), [1e-3], **twin.X_RAYS)
+    twin.nxtomo(
+        folder / "scan.nxs",
+        random.poisson(1e4 * np.stack([view * 0, view**0, view, view])),
+        [2, 1, 0, 0],
+        instrument__beam__incident_wavelength=(1, "angstrom"),
+        instrument__detector__x_pixel_size=(100, "nm"),
+        instrument__detector__distance=(1, "mm"),
+    )
 
 
 @pytest.mark.parametrize(
@@ -51,8 +63,10 @@ def stand_ins(folder):
 def test_the_examples_run(page, tmp_path):
     stand_ins(tmp_path)
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    for language, runner in (("sh", ["sh", "-ec"]), ("python", [sys.executable, "-c"])):
-        script = "\n".join(code for kind, code in examples(page) if kind == language)
+    runners = {"sh": ["sh", "-ec"], "python": [sys.executable, "-c"]}
+    blocks = [block for block in examples(page) if block[0] in runners]
+    for language, neighbours in itertools.groupby(blocks, lambda block: block[0]):
+        runner, script = runners[language], "\n".join(code for _, code in neighbours)
         options = {"cwd": tmp_path, "env": {**os.environ, "PATH": path}, "text": True}
         done = subprocess.run([*runner, script], capture_output=True, **options)
         assert done.returncode == 0, done.stderr
@@ -79,3 +93,7 @@ def test_every_public_name_and_command_is_in_the_manual():
     names = [*pp.__all__, *pp.io.__all__]
     assert [n for n in names if not re.search(rf"[`.]{n}\b", manual)] == ["__version__"]
     assert all(f"`phaseprox {name}`" in manual for name in COMMANDS)
+
+
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text("utf-8").splitlines()) for page in PAGES) < 1300

@@ -1,14 +1,24 @@
-"""All that only some systems offer: CPU affinity, cgroups and file locks. Each has a fallback."""
+"""All that only some systems offer: the CPU's name, affinity, cgroups and locks, with fallbacks."""
 
 import contextlib
 import errno
 import math
 import os
+import platform
+import re
 from pathlib import Path
 from typing import IO
 
 # As on some cluster file systems. The last is the kernel's own ENOTSUPP, which Python cannot name.
 NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, 524)
+
+
+def processor() -> str:
+    with contextlib.suppress(OSError), Path("/proc/cpuinfo").open() as file:
+        fields = dict(re.findall(r"^(model name|model)\s*: (.*)$", file.read(4096), re.MULTILINE))
+        if len(fields) == 2:
+            return f"{fields['model name']} (model {fields['model']})"
+    return platform.processor() or platform.machine()
 
 
 def allowed_cores() -> int:

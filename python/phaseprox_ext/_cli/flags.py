@@ -60,6 +60,7 @@ _CALIBRATION = _flags(
         "frames without the object; repeat it for each plane. In a batch also: median",
     ),
     ("dark", "FILE...", "frames without light; likewise"),
+    ("gamma", "CURVE", "the files' encoding: srgb or an exponent; 1 ignores a tag"),
     ("mask", "FILE...", "0 where a pixel is not measured; likewise"),
 )
 # The noise models and the priors describe their own flags.
@@ -81,7 +82,6 @@ _CLEANING = _flags(
     ("hot-pixels", "WHAT", "auto (default), mask or keep"),
     ("flux", "WHAT", "of the planes: auto (default), match, air, keep, or a list"),
     ("gaps", "WHAT", "that a tiled detector has marked: mask (default) or keep"),
-    ("gamma", "CURVE", "the files' encoding: srgb or an exponent; 1 ignores a tag"),
     ("mosaic", "WHAT", "a colour sensor's 2 x 2 gains: auto (default), none, or the four"),
     ("envelope", "WHAT", "a smooth beam, where there is no flat: auto (default) or none"),
     ("flat-modes", "N", "principal components of the flats to fit to each frame; auto (default)"),

@@ -18,7 +18,7 @@ def marked(raw: Array, *, zeros: bool) -> Array | None:
     if raw.dtype.kind == "b" or min(raw.shape) < 8:
         return None
     top = np.iinfo(raw.dtype).max if raw.dtype.kind in "iu" else 2.0**32
-    marks = [-1, -2, top, top - 1, *[0] * zeros]
+    marks = [-1, -2, *[top, top - 1] * (raw.itemsize > 1), *[0] * zeros]
     found = []
     for axis, image in enumerate((raw, raw.T)):
         probes = image[:, [len(image.T) // 3, -len(image.T) // 3]].astype(float)

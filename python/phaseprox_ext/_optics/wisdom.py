@@ -10,11 +10,12 @@ import functools
 import hashlib
 import os
 import platform
-import re
 import tempfile
 from pathlib import Path
 
 import platformdirs
+
+from .._platform import processor
 
 
 def folder() -> Path:
@@ -55,14 +56,6 @@ def _digest(content: bytes) -> bytes:
 
 
 @functools.cache
-def processor() -> str:
-    with contextlib.suppress(OSError), Path("/proc/cpuinfo").open() as file:
-        fields = dict(re.findall(r"^(model name|model)\s*: (.*)$", file.read(4096), re.MULTILINE))
-        if len(fields) == 2:
-            return f"{fields['model name']} (model {fields['model']})"
-    return platform.processor() or platform.machine()
-
-
 def _machine() -> str:
     """By kind, not by host name: the nodes of a cluster share a home, and should share plans."""
     return _digest(f"{platform.machine()} {processor()}".encode())[:12].decode()

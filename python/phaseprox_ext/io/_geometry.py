@@ -95,7 +95,10 @@ class Geometry:
         # Files of one image are not all opened, so the last one stands for them.
         firsts = {tuple(p.path for p in f): f for f in reversed(self.frames) if f[0].index}
         for frame in (*firsts.values(), self.frames[-1]):
-            others = [headers.fact(place, name) for place in frame]
+            try:
+                others = [headers.fact(place, name) for place in frame]
+            except InputError:  # a bad frame
+                continue
             if (
                 None not in others
                 and not fact.remark

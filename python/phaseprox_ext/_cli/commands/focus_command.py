@@ -14,7 +14,7 @@ from .. import units
 from ..config import Values
 from ..console import Console
 from ..files import one_frame, output_path, require_writable, side_files
-from ..option_flags import count_from, reading_from
+from ..option_flags import count_from, options_from, reading_from
 from ..setup_flags import flag
 
 
@@ -35,7 +35,14 @@ def run(values: Values, console: Console) -> None:
         search = (low, high)
     with FrameReader(reading) as reader:
         intensities = reader.read(frame)
-    options: dict[str, Any] = {"register": "register" in values, "gamma": inputs.gamma_tag(values)}
+    options: dict[str, Any] = {"register": "register" in values}
+    if tag := inputs.gamma_tag(values):
+        options["gamma"] = tag
+        console.warn(
+            f"The files are tagged with the gamma {tag}, and were decoded (off: --gamma 1)."
+        )
+    elif "gamma" in values:
+        options["gamma"] = options_from({"gamma": values["gamma"]}, reading)["gamma"]
     if "delta_beta" in values:
         ratio = units.number("--delta-beta", values["delta_beta"])
         options |= {"object": "homogeneous", "delta_beta": ratio}

@@ -7,6 +7,7 @@ import pyfftw
 from ... import _core
 from ..._optics import wisdom
 from ..._optics.fft_plans import trusted_slot
+from ..._platform import processor
 from ..._threads import thread_budget
 from ..._version import __version__
 from ..config import Values
@@ -18,7 +19,7 @@ def run(values: Values, console: Console) -> None:
     slow = "; called through Python, which is slow" if trusted_slot() is None else ""
     facts = {
         "version": __version__,
-        "CPU": wisdom.processor(),
+        "CPU": processor(),
         "SIMD": _core.simd_level() + " (NEON)" * (platform.machine() in ("aarch64", "arm64")),
         "threads": f"{thread_budget()} ({openmp})",
         "FFTW": f"{pyfftw.fftw_version}, from pyFFTW {pyfftw.__version__}{slow}",
