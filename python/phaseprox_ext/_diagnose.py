@@ -67,7 +67,7 @@ def diagnose(wave: Wave, plan: Plan, options: Options) -> Diagnosis:
         )
     if rise := sloping(wave, plan):
         notes.append(
-            f"Much of the phase is one slope of {rise:.2g} rad across the frame. Unless the sample is "
+            f"Much of the phase is one slope of {rise:.2g} rad across the frame. Unless this is "
             "a wedge, the beam has changed since its flat. Try a fresh flat, or --object phase."
         )
     # Where the model does not fit, its errors say nothing of the cause.

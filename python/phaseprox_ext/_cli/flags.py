@@ -176,7 +176,8 @@ _PLANES = "images, stacks, folders or patterns with one image per distance"
 COMMANDS = {
     "reconstruct": Command(
         "Recover amplitude and phase from holograms at one or more distances.",
-        f"holograms/ {_BENCH} --distances 0.65,0.73mm \\\n      --flat empty.tif --object phase -o result.h5",
+        f"holograms/ {_BENCH} --distances 0.65,0.73mm \\\n"
+        "      --flat empty.tif --object phase -o result.h5",
         _PLANES,
         _solving(_FROM_NAMES, _KEEP_ORDER, _PREVIEW),
     ),

@@ -201,7 +201,7 @@ class Likelihood(ABC):
         return out
 
     def extremes(self, fill: float, step: float) -> tuple[Array, Array]:
-        """The rows and columns at which the filled signal is about the highest or lowest of nine, and
+        """The rows and columns at which the filled signal is near the top or bottom of nine, and
         more than `step` from the mean of its two neighbours along each axis."""
         places = _core.extremes(self._readings(weighed=False), fill, step, self.threads)
         return np.divmod(places, self.data.shape[1])
