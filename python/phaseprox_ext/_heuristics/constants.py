@@ -137,6 +137,7 @@ COARSE_SIDE = 128  # pixels; a smaller grid saves nothing
 COARSE_CHI = 25  # radians at a coarse grid's Nyquist frequency: with less, too few fringes are left
 COARSE_SLOPE = 1.5  # radians a coarse pixel, well under the pi that it can carry
 ROUND = (20, 10, 5)  # iterations between Newton steps, after no, one and two coarse grids
+LARGE_FRAME = 768  # pixels: only from here up are the shortest rounds worth the decibel they cost
 NEWTON_BAND = 1.0  # radians of the transfer function; the iterations are quick beyond
 NEWTON_SIGNIFICANCE = 2.0  # standard deviations; with less, noise undoes what the priors found
 

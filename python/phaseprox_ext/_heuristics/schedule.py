@@ -36,7 +36,8 @@ def schedule_for(draft: "Draft", options: Options) -> Sequence[tuple[int, int]]:
     if not is_auto(options.iterations) or draft.plan.newton is None:
         return ()
     coarse = coarse_stages(draft)
-    return (*coarse, (1, c.ROUND[len(coarse)]))
+    large = min(draft.start.planes.likelihoods[0].data.shape) >= c.LARGE_FRAME
+    return (*coarse, (1, c.ROUND[min(len(coarse), 1 + large)]))
 
 
 def coarse_stages(draft: "Draft") -> list[tuple[int, int]]:

@@ -41,7 +41,7 @@ def coarse_stop_rule(options: Options, plan: Plan) -> Stop:
 
 
 def _in_rounds(plan: Plan) -> Stop:
-    first = c.FIRST_ROUND if len(plan.schedule) > 2 else 1.0
+    first = c.FIRST_ROUND if len(plan.schedule) > 2 and plan.schedule[-1][1] <= c.ROUND[2] else 1.0
     return Stop(c.MOST_IN_ROUNDS, least_change=c.CHANGE_IN_ROUNDS, first_round=first)
 
 
