@@ -12,7 +12,7 @@ extern const ImageKernels<float> single_images;
 extern const ImageKernels<double> twice_images;
 
 template <class T>
-constexpr Kernels<T> table(const ImageKernels<T>* images) {
+constexpr Kernels<T> table(const ImageKernels<T>* images) noexcept {
   return {inspect<T>,   couple_strip<T>,   sweep_rows<T>,   detect_row<T>,       open_row<T>,
           close_row<T>, to_coordinates<T>, denoise_band<T>, from_coordinates<T>, images};
 }
