@@ -2,6 +2,7 @@ import errno
 import fcntl
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -236,18 +237,21 @@ def test_frames_stream(tmp_path):
     assert peaks[2] - peaks[1] < 108 * FRAMES[0].nbytes / 4
 
 
+@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="replaces flock")
 @pytest.mark.parametrize("number", [errno.ENOLCK, errno.ENOSYS, 524])
-def test_a_file_system_without_locks_serves(files, monkeypatch, number):
-    def refuse(*_, **__):
-        raise OSError(number, "No locks available")
-
-    def lockless(name, mode, locking=None, opener=h5py.File, **options):
-        return refuse() if mode == "r" and locking is None else opener(name, mode, **options)
-
-    monkeypatch.setattr(fcntl, "flock", refuse)
-    monkeypatch.setattr(h5py, "File", lockless)
-    pp.batch("all.npy", SETUP, "out", **PLAIN)
-    assert_array_equal(pp.io.load("out", 3).field, one_by_one(FRAMES[3:4])[0])
+def test_a_file_system_without_locks_serves(files, number):
+    refusal = f"#include <errno.h>\nint flock(int f, int how) {{ errno = {number}; return -1; }}"
+    build = ["cc", "-shared", "-fPIC", "-xc", "-", "-o", "flock.so"]
+    subprocess.run(build, input=refusal.encode(), check=True)
+    with h5py.File("scan.h5", "w") as file:
+        file["exchange/data"], file["exchange/data_white"] = FRAMES, np.ones((2, 48, 48))
+    environment = {**os.environ, "LD_PRELOAD": os.path.abspath("flock.so")}
+    for words in (
+        [*COMMAND, "batch", "scan.h5", *GEOMETRY, *PLAIN_FLAGS, "-o", "out"],
+        [sys.executable, "-c", "import phaseprox_ext as pp; pp.io.load('out', 3)"],
+    ):
+        subprocess.run(words, env=environment, check=True)
+    assert_allclose(fields("out")[3], one_by_one(FRAMES[3:4])[0], atol=1e-4)
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_result(command, files):

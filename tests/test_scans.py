@@ -2,6 +2,8 @@
 
 import bz2
 import gzip
+import subprocess
+import sys
 from pathlib import Path
 
 import h5py
@@ -126,6 +128,41 @@ def test_a_virtual_source_is_found_exactly_where_hdf5_finds_it(tmp_path, monkeyp
     else:
         with pytest.raises(ValueError, match="missing"):
             pp.io.read("link/a.h5")
+
+
+def masters_of(source):
+    layout = h5py.VirtualLayout(STACK.shape, STACK.dtype)
+    layout[:] = h5py.VirtualSource(source, "data", STACK.shape)
+    with h5py.File("virtual.h5", "w") as virtual, h5py.File("linked.h5", "w") as linked:
+        virtual.create_virtual_dataset("data", layout)
+        linked["data"] = h5py.ExternalLink(source, "data")
+    return "virtual.h5", "linked.h5"
+
+
+@pytest.mark.parametrize("way", [{}, {"locking": False}, {"locking": True}, {"swmr": True}])
+def test_a_file_is_read_however_the_program_has_it_open(tmp_path, monkeypatch, way):
+    monkeypatch.chdir(tmp_path)
+    with h5py.File("a.h5", "w") as file:
+        file["data"] = STACK
+    masters = masters_of("a.h5")
+    with h5py.File("a.h5", "r", **way):
+        for name in ("a.h5", *masters):
+            assert_array_equal(pp.io.read(name), STACK)
+
+
+def test_a_master_leads_to_a_file_that_is_being_written(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def read(name):
+        code = f"import phaseprox_ext as pp; print(pp.io.read({name!r}).sum())"
+        return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+
+    masters = masters_of("a.h5")
+    with h5py.File("a.h5", "w", libver="latest") as file:
+        file.create_dataset("data", data=STACK, maxshape=(None, *SHAPE)).flush()
+        assert all("writes it, without SWMR" in read(name).stderr for name in masters)
+        file.swmr_mode = True
+        assert [int(read(name).stdout) for name in masters] == [STACK.sum()] * 2
 
 
 def test_a_series_over_several_ome_files_counts_once(command):

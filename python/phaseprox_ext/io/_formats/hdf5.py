@@ -11,8 +11,9 @@ import h5py
 import numpy as np
 
 from ..._checks import InputError
-from .._hdf5_file import open_file, text_of
+from .._hdf5_file import Way, open_file, text_of
 from .._stack import Index, Stack, chosen, is_images
+from .hdf5_sources import OtherWayError, why_broken
 from .scans import has_keys, scan_of, stack_of
 
 _PART = re.compile(r"data_\d{6}")  # of a series that a detector has split over files
@@ -20,7 +21,19 @@ _AUXILIARY = re.compile(r"flat|dark|white|mask|background", re.I)
 
 
 def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
-    file = resources.enter_context(open_file(path))
+    ways = [Way()]
+    while True:
+        file = resources.enter_context(open_file(path, ways[-1]))
+        try:
+            return _stack_in(file, dataset)
+        except OtherWayError as error:
+            if error.way in ways:
+                raise
+            ways.append(error.way)
+            file.close()
+
+
+def _stack_in(file: h5py.File, dataset: str | None) -> Stack:
     links = _Links(file)
     names = links.main(dataset.strip("/") if dataset else None)
     if len(names) > 1:
@@ -39,23 +52,23 @@ class _Links:
     def __init__(self, file: h5py.File) -> None:
         self._file = file
         self.images: dict[str, h5py.Dataset] = {}
-        self.broken: dict[str, str] = {}  # with what is missing
+        self.broken: dict[str, str] = {}  # with where they lead, and what is wrong there
         groups, searched = [("", file)], {file["/"].id}
-
-        def visit(name: str, link: object) -> None:
-            item = group.get(name)
-            if item is None:
-                self.broken[prefix + name] = _missing(group, link)
-            elif isinstance(item, h5py.Dataset):
-                if item.dtype.kind in "biufc" and is_images(item.shape or ()):
-                    self.images[prefix + name] = item
-            elif isinstance(item, h5py.Group) and isinstance(link, h5py.ExternalLink):
-                groups.extend([] if item.id in searched else [(f"{prefix}{name}/", item)])
-                searched.add(item.id)
 
         while groups:
             prefix, group = groups.pop()
-            group.visititems_links(visit)
+            links: dict[str, object] = {}
+            group.visititems_links(links.__setitem__)  # which garbles any error raised inside it
+            for name, link in links.items():
+                item = group.get(name)
+                if item is None:
+                    self.broken[prefix + name] = why_broken(group, link)
+                elif isinstance(item, h5py.Dataset):
+                    if item.dtype.kind in "biufc" and is_images(item.shape or ()):
+                        self.images[prefix + name] = item
+                elif isinstance(item, h5py.Group) and isinstance(link, h5py.ExternalLink):
+                    groups.extend([] if item.id in searched else [(f"{prefix}{name}/", item)])
+                    searched.add(item.id)
 
     def main(self, wanted: str | None) -> list[str]:
         """The name of the dataset to read, or those of its parts."""
@@ -93,7 +106,7 @@ class _Links:
 
     def _refuse(self, name: str) -> None:
         others = "; --dataset picks another array" * bool(self.images)
-        raise InputError(f"takes {name} from {self.broken[name]}, which is missing{others}")
+        raise InputError(f"takes {name} from {self.broken[name]}{others}")
 
     def _unique(self, names: Sequence[str]) -> list[str]:
         return sorted({self.images[name].id: name for name in reversed(names)}.values())
@@ -110,16 +123,6 @@ class _Links:
         if re.fullmatch(r"entry_\d+/(data_\d+|instrument_1/detector_1)/data", name):
             return True
         return text_of(self._file[folder or "/"].attrs.get("signal")) == last
-
-
-def _missing(group: h5py.Group, link: object) -> str:
-    """The file at the end of a broken chain of links."""
-    for _ in range(8):
-        if isinstance(link, h5py.SoftLink) and link.path in group:
-            link = group.get(link.path, getlink=True)
-    if isinstance(link, h5py.ExternalLink):
-        return f"{link.path} in {link.filename}"
-    return str(getattr(link, "path", "a link"))
 
 
 def _joined(parts: list[Stack]) -> Stack:

@@ -7,7 +7,15 @@ from pathlib import Path
 import h5py
 
 from ..._checks import InputError
-from .._hdf5_file import open_file
+from .._hdf5_file import Way, open_file
+
+
+class OtherWayError(InputError):
+    """A linked file opens, but only in a `way` in which its master is not open."""
+
+    def __init__(self, path: Path, way: Way) -> None:
+        super().__init__(f"takes its images from {path}, which this program has open otherwise")
+        self.way = way
 
 
 def prepare_to_read(dataset: h5py.Dataset, seen: set[tuple[Path, str]] | None = None) -> None:
@@ -20,13 +28,13 @@ def prepare_to_read(dataset: h5py.Dataset, seen: set[tuple[Path, str]] | None = 
             text.replace("%b", "0").replace("%%", "%")
             for text in (source.file_name, source.dset_name)
         )
-        path = own if named == "." else _found(Path(named), own)
+        path = own if named == "." else _found(Path(named), own, "HDF5_VDS_PREFIX")
         if path is None:
             raise InputError(f"takes its images from {named}, which is missing")
         if (path.resolve(), name) in seen:
             continue
         seen.add((path.resolve(), name))
-        with open_file(path) as file:
+        with _linked(path, dataset.file) as file:
             if not isinstance(item := file.get(name), h5py.Dataset):
                 raise InputError(f"takes its images from {name} in {path}, which is missing")
             if not growing and source.vspace.get_select_npoints() > math.prod(item.shape):
@@ -34,11 +42,36 @@ def prepare_to_read(dataset: h5py.Dataset, seen: set[tuple[Path, str]] | None = 
             prepare_to_read(item, seen)
 
 
-def _found(named: Path, master: Path) -> Path | None:
+def why_broken(group: h5py.Group, link: object) -> str:
+    """What lies at the end of a broken chain of links, and what is wrong with it."""
+    for _ in range(8):
+        if isinstance(link, h5py.SoftLink) and link.path in group:
+            link = group.get(link.path, getlink=True)
+    if not isinstance(link, h5py.ExternalLink):
+        return f"{getattr(link, 'path', 'a link')}, which is missing"
+    if path := _found(Path(link.filename), Path(group.file.filename), "HDF5_EXT_PREFIX"):
+        try:
+            _linked(path, group.file).close()
+        except OSError as error:
+            return f"{link.filename}, which cannot be opened ({error})"
+    return f"{link.path} in {link.filename}, which is missing"
+
+
+def _linked(path: Path, master: h5py.File) -> h5py.File:
+    file = open_file(path)
+    way, needed = Way.of(master), Way.of(file)
+    both = Way(way.locking if needed.locking is None else needed.locking, way.swmr or needed.swmr)
+    if both != way:
+        file.close()
+        raise OtherWayError(path, both)
+    return file
+
+
+def _found(named: Path, master: Path, variable: str) -> Path | None:
     """By HDF5's own search, which it offers no way to ask. A place that it would not look in must
     not count, since it then reads zeros without an error."""
     name = Path(named.name) if named.is_absolute() else named
-    listed = os.environ.get("HDF5_VDS_PREFIX", "").replace("${ORIGIN}", str(master.parent))
+    listed = os.environ.get(variable, "").replace("${ORIGIN}", str(master.parent))
     folders = [*map(Path, filter(None, listed.split(os.pathsep))), master.parent, Path()]
     places = [named] * named.is_absolute() + [f / name for f in (*folders, master.resolve().parent)]
     return next((place for place in places if place.is_file()), None)

@@ -56,7 +56,7 @@ def scan_of(
     keys = find(*_KEY_NAMES) if main else []
     if keys and len(stack.lead) == 1:
         if all(name in broken for name in keys):
-            raise InputError(f"takes {keys[0]} from {broken[keys[0]]}, which is missing")
+            raise InputError(f"takes {keys[0]} from {broken[keys[0]]}")
         angles = [*find("rotation_angle"), *(posixpath.join(entry.name, name) for name in _ANGLES)]
         growing = file.swmr_mode or data.maxshape[0] is None
         stack, kinds = _with_keys(
@@ -70,9 +70,7 @@ def scan_of(
     for part, beside in _BESIDE.items():
         for name in find(beside)[: int(main)]:
             if name in broken:
-                parts[part] = _lost(
-                    stack, f"takes its {part}s from {broken[name]}, which is missing"
-                )
+                parts[part] = _lost(stack, f"takes its {part}s from {broken[name]}")
             elif file[name].size:
                 parts[part] = stack_of(file[name], axes or _stated_axes(file[name]) or order)
     if "flat" in parts and "angle" in stack.facts and len(parts["flat"].lead) == 1:
