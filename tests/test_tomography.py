@@ -22,6 +22,8 @@ import phaseprox_ext as pp
 import twin
 from phaseprox_ext._batch import claim
 from phaseprox_ext._batch.folder import Folder
+from phaseprox_ext._batch.job import load_job
+from phaseprox_ext._optics import fft_plans
 
 ANGLES = np.arange(0, 180, 3.0)
 SECTION, THICKNESS = twin.turning_cylinder(ANGLES)
@@ -248,3 +250,20 @@ def test_without_locks_a_live_lease_holds_and_a_dead_one_expires(tmp_path, monke
                 time.sleep(0.05)
                 still_ours()
     assert "to expire" in notes[0]
+
+
+def test_the_forecast_leaves_out_the_planning_of_ffts(raw, monkeypatch):
+    plans = fft_plans._line_plans
+
+    def slowly(*arguments):
+        skipped.append(1000)
+        return plans(*arguments)
+
+    skipped, clock = [], time.perf_counter
+    monkeypatch.setattr(fft_plans, "_line_plans", slowly)
+    monkeypatch.setattr(fft_plans, "_spent", [0.0])
+    monkeypatch.setattr(time, "perf_counter", lambda: clock() + sum(skipped))
+    write_scan(raw, 14)
+    pp.batch("scan.nx", None, "out", algorithm="paganin", delta_beta=500, keep="phase")
+    assert skipped
+    assert 0 < load_job(Folder(Path("out")))[0].core_seconds < 1000

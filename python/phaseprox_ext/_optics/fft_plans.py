@@ -10,6 +10,7 @@ import os
 import re
 import statistics
 import threading
+import time
 import timeit
 from collections.abc import Iterator
 from pathlib import Path
@@ -29,6 +30,7 @@ _SINGLE = np.dtype(np.complex64)
 
 _planner = threading.Lock()
 _in_use: dict[str, bytes] = {}
+_spent = [0.0]  # seconds, on making plans
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
         before=_planner.acquire, after_in_parent=_planner.release, after_in_child=_planner.release
@@ -68,7 +70,15 @@ def cheapest_length(least: int) -> int:
 
 def line_plans(length: int, dtype: np.dtype[Any], reproducible: bool) -> _core.LinePlans:
     with _planner:
-        return _line_plans(length, dtype, reproducible)
+        began = time.perf_counter()
+        plans = _line_plans(length, dtype, reproducible)
+        _spent[0] += time.perf_counter() - began
+        return plans
+
+
+def working_clock() -> float:
+    """Seconds, on a clock that stops while plans are made, as they are only for a first frame."""
+    return time.perf_counter() - _spent[0]
 
 
 def wisdom_in_use() -> dict[str, bytes]:

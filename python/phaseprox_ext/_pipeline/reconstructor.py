@@ -1,7 +1,6 @@
 """The way of a frame: prepare, plan, solve, diagnose."""
 
 import math
-import time
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -20,6 +19,7 @@ from .._heuristics.padding import solver_grid
 from .._heuristics.planner import make_plan
 from .._memory import require_memory
 from .._optics import Grid, Propagation, Setup, lines
+from .._optics.fft_plans import working_clock
 from .._options import Options
 from .._prepare.cleaning import masked_note
 from .._prepare.detector import Detector
@@ -127,24 +127,24 @@ class Reconstructor:
         offsets: Array | None = None,
     ) -> Result:
         """With what a series knows of this frame."""
-        options, tick, clock = self._options, self._trial_callback, [time.perf_counter()]
+        options, tick, clock = self._options, self._trial_callback, [working_clock()]
         planes = self._prepare(intensities, options, exposures)
         planes = (
             planes
             if offsets is None
             else moved_to(planes, replace(self.setup, offsets=offsets.tolist()))
         )
-        clock.append(time.perf_counter())
+        clock.append(working_clock())
         planes = with_blur(aligned(planes, options, tick), options, tick)
         plan = make_plan(planes, options, tick)
-        clock.append(time.perf_counter())
+        clock.append(working_clock())
         wave = solve(planes, replace(plan, callback=self._callback))
         if cleaner := _without_outliers(planes, wave):
             del wave
             planes, wave = cleaner, solve(cleaner, replace(plan, callback=self._callback))
         diagnosis = diagnose(wave, plan, options)
         notes = (*planes.notes, *self._notes, *self._warned(diagnosis.notes))
-        seconds = time.perf_counter() - clock[2] + clock[1] - clock[0]
+        seconds = working_clock() - clock[2] + clock[1] - clock[0]
         return result_of(wave, plan, options, notes, diagnosis.largest_feature, seconds)
 
     def residuals(self, intensities: ArrayLike, result: Result) -> Array:
