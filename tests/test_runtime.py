@@ -102,6 +102,17 @@ print(*sorted({name.split(".")[0] for name in set(sys.modules) - before} - sys.s
     assert twin.python(code) == "numpy phaseprox_ext"
 
 
+def test_the_command_leaves_out_what_pyfftw_would_load(tmp_path):
+    code = f"""
+import sys
+from phaseprox_ext._cli.main import main
+words = "simulate --wavelength 633nm --pixel-size 5um --distances 1mm --size 32 --quiet -o"
+status = main([*words.split(), {str(tmp_path / "a.tif")!r}])
+print(status, *{{"dask", "scipy.fftpack"}} & set(sys.modules))
+"""
+    assert twin.python(code) == "0"
+
+
 def test_every_simd_level_gives_the_same_image():
     code = """
 import phaseprox_ext as pp

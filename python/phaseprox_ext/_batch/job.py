@@ -22,7 +22,7 @@ from .._options import Options
 from .._pipeline.reconstructor import Reconstructor
 from .._pipeline.result import Result
 from .._pipeline.tagged import believed_gamma
-from .._prepare.detector import Shots
+from .._prepare.shots import Shots
 from ..io._atomic import drafts
 from ..io._codec import (
     defaults_of,

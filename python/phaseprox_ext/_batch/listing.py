@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._checks import Array, InputError
-from .._prepare.frames import Exposure
+from .._prepare.shots import Exposure
 from ..io._geometry import Geometry, planes_stated
 from ..io._layout import Frame, Headers, frames_in
 from ..io._paths import expand

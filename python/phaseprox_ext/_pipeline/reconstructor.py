@@ -23,7 +23,8 @@ from .._optics.fft_plans import working_clock
 from .._options import Options
 from .._prepare.cleaning import masked_note
 from .._prepare.detector import Detector
-from .._prepare.frames import Exposure, prepare
+from .._prepare.frames import prepare
+from .._prepare.shots import Exposure
 from .._solve import DIRECT, Planes, Progress, Wave, lit, solve
 from .._terms import Likelihood
 from .._threads import thread_budget

@@ -16,16 +16,7 @@ from .._options import Options
 from .._pixels import blend
 from .encoding import decoded
 from .flats import Flats, Knot
-
-
-@dataclass(frozen=True)
-class Shots:
-    """Flats or darks, read one at a time. A scan tells their times and its monitor's readings."""
-
-    count: int
-    image: Callable[[int], Array]
-    times: Array | None = None
-    monitor: Array | None = None
+from .shots import Shots
 
 
 @dataclass(frozen=True)

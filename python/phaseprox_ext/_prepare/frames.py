@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,14 +17,7 @@ from .._solve import Corrections, Planes
 from .._terms import DataTerm, Likelihood, NoiseModel, OwnLikelihood, Scaled, Term
 from .cleaning import Cleaning
 from .detector import Detector
-
-
-@dataclass(frozen=True)
-class Exposure:
-    """What a scan says of one plane of a frame."""
-
-    time: float = 0.0
-    monitor: float = math.nan
+from .shots import Exposure
 
 
 def prepare(

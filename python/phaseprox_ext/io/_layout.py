@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import InputError
-from .._prepare.frames import Exposure
+from .._prepare.shots import Exposure
 from ._paths import split_into_series
 from ._reading import Reading
 from ._stack import Index, Stack
