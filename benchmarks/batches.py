@@ -23,7 +23,7 @@ from samples import rod
 from timing import RATIOS, THREADS, at_most, faster, medians, table
 
 FRAMES, SCAN, ITERATIONS = 60, 200, 30
-SAMPLE = 6  # frames of the two slow loops, whose time is then scaled
+SAMPLE, PEER_SAMPLE = 20, 4  # frames of the loops to compare with, whose time is then scaled
 OPTIONS = {**PLAIN, "iterations": ITERATIONS}
 
 
@@ -40,7 +40,12 @@ def run(pictures: Path | None) -> None:
         def batch(**where: object) -> None:
             pp.batch(patterns, setup, tempfile.mkdtemp(dir=folder), **where, **OPTIONS)
 
+        def together() -> None:
+            with ThreadPoolExecutor(THREADS) as pool:
+                list(pool.map(lambda _: solve(frame) and None, range(SAMPLE)))
+
         work = {
+            "together": together,
             "memory": lambda: [solve(frame) and None for _ in range(SAMPLE)],
             "local": lambda: batch(threads=THREADS),
         }
@@ -57,9 +62,12 @@ def run(pictures: Path | None) -> None:
         t = medians(work, rounds=3, warm=False)
     ours, ideal = t["local"] / FRAMES, t["memory"] / SAMPLE / THREADS
     rows = [faster("A frame, against cores x the one-thread rate in memory", ours, ideal, 0.9)]
+    rows.append(faster("The same, with all cores busy", ours, t["together"] / SAMPLE, None))
     if "peer" in t:
         rows.append(
-            faster("A frame, against a HoToPy loop over the files", ours, t["peer"] / SAMPLE, 5)
+            faster(
+                "A frame, against a HoToPy loop over the files", ours, t["peer"] / PEER_SAMPLE, 5
+            )
         )
     if "dask" in t:
         rows.append(
@@ -119,8 +127,8 @@ def paganin_scan() -> list[list[str]]:
 def _peer_loop(folder: Path, setup: pp.Setup) -> None:
     solve = peer.projections(setup, (1024, 1024), ITERATIONS)
     with h5py.File(folder / "peer.h5", "w") as file:
-        fields = file.create_dataset("field", (SAMPLE, 1024, 1024), np.complex64)
-        for k in range(SAMPLE):
+        fields = file.create_dataset("field", (PEER_SAMPLE, 1024, 1024), np.complex64)
+        for k in range(PEER_SAMPLE):
             fields[k] = field = solve(
                 np.stack([tifffile.imread(folder / f"plane{p}_{k}.tif") for p in range(2)])
             )

@@ -254,6 +254,30 @@ def test_a_file_system_without_locks_serves(files, number):
     assert_allclose(fields("out")[3], one_by_one(FRAMES[3:4])[0], atol=1e-4)
 
 
+@pytest.mark.parametrize("system", ["as it is", "refusing", "without"])
+@pytest.mark.parametrize("shape", [(1280, 1024), (513, 515)])
+def test_large_frames_arrive_whole_with_or_without_direct_writes(
+    tmp_path, monkeypatch, system, shape
+):
+    def refusing(path, flags, *more, opener=os.open, **options):
+        if flags & getattr(os, "O_DIRECT", 0):
+            raise OSError(errno.EINVAL, "Invalid argument")
+        return opener(path, flags, *more, **options)
+
+    if system == "refusing":
+        monkeypatch.setattr(os, "open", refusing)
+    elif system == "without":
+        monkeypatch.delattr(os, "O_DIRECT", raising=False)
+    frames = np.random.default_rng(0).poisson(100, (3, 1, *shape))
+    setup, options = pp.Setup(1e-10, 1e-6, [0.01]), {"algorithm": "paganin", "delta_beta": 100}
+    pp.batch(frames, setup, tmp_path, unwrap=True, tiff=False, **options)
+    for k, frame in enumerate(frames):
+        stored = pp.io.load(tmp_path, k)
+        alone = pp.reconstruct(frame, setup, **stored.settings)
+        assert_array_equal(stored.field, alone.field)
+        assert_array_equal(stored.unwrapped_phase, alone.unwrapped_phase)
+
+
 def test_a_cluster_that_loses_a_worker_gives_the_same_result(command, files):
     from distributed import Client, LocalCluster
 

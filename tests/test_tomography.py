@@ -252,7 +252,8 @@ def test_without_locks_a_live_lease_holds_and_a_dead_one_expires(tmp_path, monke
     assert "to expire" in notes[0]
 
 
-def test_the_forecast_leaves_out_the_planning_of_ffts(raw, monkeypatch):
+def test_the_forecast_leaves_out_the_planning_of_ffts(raw, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     plans = fft_plans._line_plans
 
     def slowly(*arguments):

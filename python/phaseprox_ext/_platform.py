@@ -1,16 +1,24 @@
-"""All that only some systems offer: the CPU's name, affinity, cgroups and locks, with fallbacks."""
+"""All that only some systems offer: the CPU's name, affinity, cgroups, locks and direct writes.
+Each has a fallback."""
 
 import contextlib
 import errno
 import math
+import mmap
 import os
 import platform
 import re
+import threading
+from collections.abc import Mapping
 from pathlib import Path
 from typing import IO
 
+import numpy as np
+
 # As on some cluster file systems. The last is the kernel's own ENOTSUPP, which Python cannot name.
 NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, 524)
+_DIRECT_BYTES = 2**20, 2**23  # the least that gains from a direct write, and the most in one
+_threads_own = threading.local()
 
 
 def processor() -> str:
@@ -71,6 +79,35 @@ def lock(file: IO[bytes]) -> bool:
         return False
     except OSError as error:
         if error.errno not in NO_LOCKS:
+            raise
+        return False
+    return True
+
+
+def write_directly(path: Path, pieces: Mapping[int, memoryview]) -> bool:
+    """Writes bytes at their offsets to the disk, past the page cache, whose upkeep takes a fifth of
+    a fast batch's CPU. False if that cannot be done. Only whole pages go this way, and all pieces
+    or none, since the system does not keep the two ways of writing in step."""
+    least, most = _DIRECT_BYTES
+    if not hasattr(os, "O_DIRECT") or any(
+        offset % mmap.PAGESIZE or len(piece) % mmap.PAGESIZE or len(piece) < least
+        for offset, piece in pieces.items()
+    ):
+        return False
+    if not hasattr(_threads_own, "pages"):
+        _threads_own.pages = np.frombuffer(mmap.mmap(-1, most, mmap.MAP_PRIVATE), np.uint8)
+    try:
+        with open(os.open(path, os.O_WRONLY | os.O_DIRECT), "wb", buffering=0) as file:
+            for offset, piece in pieces.items():
+                file.seek(offset)
+                for start in range(0, len(piece), most):
+                    pages = _threads_own.pages[: len(part := piece[start : start + most])]
+                    pages[:] = part
+                    if file.write(pages) != len(part):
+                        return False
+            os.fsync(file.fileno())
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):
             raise
         return False
     return True

@@ -21,6 +21,7 @@ import h5py
 import numpy as np
 
 from .._checks import Array, InputError
+from .._platform import write_directly
 from ..io._atomic import drafts, write_text
 from ..io._hdf5_file import open_file
 from ..io._results import BATCH_RESULT, DONE, FAILED
@@ -241,9 +242,12 @@ def _images_in(file: h5py.File) -> dict[str, h5py.Dataset]:
 
 
 def _write_at(path: Path, pieces: Mapping[int, Array]) -> None:
+    raw = {offset: np.ravel(values).view(np.uint8).data for offset, values in pieces.items()}
+    if write_directly(path, raw):
+        return
     with path.open("rb+") as file:
-        for offset, values in pieces.items():
+        for offset, piece in raw.items():
             file.seek(offset)
-            file.write(np.ascontiguousarray(values).data)
+            file.write(piece)
         file.flush()
         os.fsync(file.fileno())

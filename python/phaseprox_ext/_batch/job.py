@@ -116,7 +116,8 @@ def open_job(request: Request, folder: Folder, threads: int) -> Job:
     # An earlier release ran with the default of whatever has been added since.
     begun = {**defaults_of(Setup), **defaults_of(Options), **defaults_of(Reading), **OUTPUTS}
     begun |= with_defaults(job.request)
-    comparable |= {part: begun[part] for part in prints if begun[part] in _comparable(prints[part])}
+    for part, (_, *others) in prints.items():
+        comparable[part] = begun[part] if begun[part] in _comparable(others) else comparable[part]
     if changed := [name for name, value in comparable.items() if begun.get(name) != value]:
         raise another(folder, ", ".join(changed))
     return job
