@@ -29,7 +29,8 @@ _REASONS = {
 
 
 def masked_note(count: int, reason: str) -> str:
-    return f"Masked {count} pixels that are {_REASONS[reason]}."
+    pixels = "pixel that is" if count == 1 else "pixels that are"
+    return f"Masked {count} {pixels} {_REASONS[reason]}."
 
 
 class Cleaning:
