@@ -355,7 +355,7 @@ def test_each_kind_of_tag_names_its_curve(tmp_path):
         Image.Exif(),
     )
     chunk.add(b"gAMA", (45455).to_bytes(4))
-    exif.get_ifd(0x8769)[0xA001] = 1
+    exif[0x8769] = {0xA001: 1}
     profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
     ways = {
         "plain.png": ({}, None),
