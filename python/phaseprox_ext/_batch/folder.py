@@ -169,6 +169,15 @@ class Folder:
                         for frame in ledger.done:
                             new[images.name][frame] = images[frame]
 
+    def renew_angles(self, job: "Job", angles: Array | None) -> None:
+        """No frame depends on them, so the input's may have been completed or corrected."""
+        places = {layout.NXTOMO: f"{layout.ENTRY}/sample/"} if job.outputs.get("nxtomo") else {}
+        stored = self.column(job.id, "rotation_angle")
+        if angles is None or stored is None or np.array_equal(angles, stored, equal_nan=True):
+            return
+        for name, group in {**places, BATCH_RESULT: ""}.items():
+            self._write_columns(job.id, name, {f"{group}rotation_angle": angles})
+
     def column(self, job_id: str, name: str) -> Array | None:
         with self._opened(job_id, BATCH_RESULT) as file:
             return file[name][()] if name in file else None

@@ -4,6 +4,7 @@ import os
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -45,7 +46,10 @@ class Listing:
         if not names:
             raise InputError("inputs is empty; expected files, folders or patterns")
         groups = [[path.absolute() for path in expand(name, skip)] for name in names]
+        headers.allow_bad(groups[0])
         found = frames_in(groups, headers, planes or planes_stated(groups, headers))
+        for place in found[0]:
+            headers(place.path)
         return cls(found, range(len(found)), headers)
 
     def part(self, frames: slice | None) -> Self:
@@ -68,10 +72,14 @@ class Listing:
             return self.headers.shape(first)
         return self.headers.reading.cropped(first).shape[1:]
 
-    @property
+    @cached_property
     def scans(self) -> bool:
         """Whether the files bring flats or darks."""
-        return self._any_file(lambda stack: bool(stack.calibration))
+        return any(stack.calibration for stack in self.headers.known.values())
+
+    @cached_property
+    def _timed(self) -> bool:
+        return any("time" in stack.facts for stack in self.headers.known.values())
 
     def geometry(self) -> Geometry:
         return Geometry(self.files, self.headers)
@@ -81,7 +89,7 @@ class Listing:
 
     def numbered(self, number: int) -> Source:
         planes = self.whole[number]
-        if not self._any_file(lambda stack: "time" in stack.facts):
+        if not self._timed:
             return Source(planes)
         return Source(planes, tuple(map(self.headers.exposure, planes)))
 
@@ -108,7 +116,3 @@ class Listing:
             return zlib.crc32(ascii([(str(place), facts[place.path]) for place in frame]).encode())
 
         return [stamp(frame) for frame in self.files] or [0] * len(self)
-
-    def _any_file(self, holds: Any) -> bool:
-        first = self.whole[self.numbers[0]]
-        return isinstance(first, tuple) and any(holds(self.headers(place.path)) for place in first)

@@ -14,7 +14,8 @@ from tqdm import tqdm
 from .._checks import InputError, one_of, whole
 from .._optics import Setup
 from .._options import Options
-from ..io._inputs import files_of, is_median, lacking, resolved_files
+from ..io._consistency import notes_on
+from ..io._inputs import files_of, is_median, resolved_files, unless_own
 from ..io._paths import PathLike
 from ..io._reading import Reading
 from .claim import LOCK, claimed
@@ -119,7 +120,9 @@ def batch(
         raise InputError(
             f"{min(clash)} is an input, and the batch would write there; choose another folder"
         )
-    notes = lacking(listing.files, listing.headers, images["flat"], images["dark"]) if paths else []
+    files, headers = listing.files, listing.headers
+    images |= {part: unless_own(images[part], part, files, headers) for part in ("flat", "dark")}
+    notes = notes_on(files, headers, options | images) if files else []
     if setup is None:
         geometry = listing.geometry()
         setup, notes = geometry.setup({}), [*notes, *geometry.notes]
@@ -173,6 +176,7 @@ def _run(
         columns, notes = columns | course, notes + said
     shape = (count, *(n * job.setup.upsample for n in job.shape))
     folder.lay_out(job, shape, images_of(outputs, dtype), columns)
+    folder.renew_angles(job, columns.get("rotation_angle"))
     ledger, slots, offsets = (
         folder.ledger(job.id),
         folder.slots(job),

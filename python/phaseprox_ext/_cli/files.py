@@ -9,8 +9,9 @@ from typing import Any
 
 from .._checks import InputError
 from .._optics import Setup
+from ..io._consistency import notes_on
 from ..io._geometry import Geometry
-from ..io._inputs import calibration, lacking, resolved_files
+from ..io._inputs import calibration, resolved_files, unless_own
 from ..io._layout import Frame, Headers, planes_in
 from ..io._paths import expand, in_shell_order, natural_key
 from ..io._reading import Reading
@@ -34,10 +35,11 @@ class Inputs:
         return setup
 
     def calibration(self, values: Values, resources: ExitStack, console: Console) -> dict[str, Any]:
-        flat, dark, mask = (values.get(key) for key in ("flat", "dark", "mask"))
-        for note in lacking([self.frame], self.headers, flat, dark):
+        frames, headers = [self.frame], self.headers
+        given = {key: unless_own(values.get(key), key, frames, headers) for key in ("flat", "dark")}
+        for note in notes_on(frames, headers, {**values, **given}):
             console.warn(note)
-        return calibration(self.frame, self.headers.reading, resources, flat, dark, mask)
+        return calibration(self.frame, headers.reading, resources, **given, mask=values.get("mask"))
 
     def gamma_tag(self, values: Values) -> float | str | None:
         """Unless a flag settles it."""

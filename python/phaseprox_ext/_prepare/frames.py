@@ -65,12 +65,13 @@ def prepare(
     )
     if holographic and np.ptp(setup.pixel_size) == 0 and not (own or planes.one_distance):
         planes = replace(planes, suspects=clean.suspects)
-    if monitored:
-        return _in_beam(planes, beam, 1.0, "monitor")
-    if options.flux == "air" and flats and holographic and isinstance(options.delta_beta, float):
-        air = air_flux(planes, options.delta_beta)
-        return planes if air is None else _in_beam(planes, air, air, "air")
-    return planes
+    beam, timed = beam if monitored else 1.0, exposures[0].timed
+    ratio = options.delta_beta if isinstance(options.delta_beta, float) else None
+    by_air = options.flux == "air" and flats and holographic and (timed or not monitored)
+    if by_air and ratio and (air := air_flux(planes, ratio)) is not None:
+        return _in_beam(planes, beam * air, air, "air")
+    witness = "exposure time" if timed else "monitor"
+    return _in_beam(planes, beam, 1.0, witness) if monitored else planes
 
 
 def _in_beam(planes: Planes, beam: float, change: float, witness: str) -> Planes:

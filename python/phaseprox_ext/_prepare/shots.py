@@ -13,6 +13,7 @@ class Exposure:
 
     time: float = 0.0
     monitor: float = math.nan
+    timed: bool = False  # whether that is only the exposure time, which knows nothing of the beam
 
 
 @dataclass(frozen=True)

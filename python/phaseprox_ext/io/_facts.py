@@ -1,12 +1,14 @@
 """What a file says about its images."""
 
 import math
+import re
 import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+ONLY_SPACING = "gives only the planes' spacing, so the object is taken to lie in the middle"
 _PREFIXES = {
     "": 1,
     "c": 1e-2,
@@ -21,8 +23,8 @@ _UNITS: dict[str, dict[str, float]] = {
     "length": {p + m: size for p, size in _PREFIXES.items() for m in ("m", "meter", "metre")}
     | {"micron": 1e-6}
     | dict.fromkeys(("angstrom", "a", "\N{LATIN SMALL LETTER A WITH RING ABOVE}"), 1e-10),
-    "energy": dict.fromkeys(("kev", "kiloelectron_volt", "kiloelectronvolt"), 1.0)
-    | dict.fromkeys(("ev", "electron_volt", "electronvolt"), 1e-3)
+    "energy": dict.fromkeys(("kev", "kiloelectronvolt"), 1.0)
+    | dict.fromkeys(("ev", "electronvolt"), 1e-3)
     | dict.fromkeys(("j", "joule"), 1 / 1.602176634e-16),
     "angle": dict.fromkeys(("deg", "degree", "\N{DEGREE SIGN}"), 1.0)
     | dict.fromkeys(("rad", "radian"), 180 / math.pi)
@@ -41,6 +43,7 @@ class Fact:
     value: Any
     where: str
     remark: str = ""
+    of_stage: bool = False  # a position, whose zero need not lie at the object
 
     def at(self, index: tuple[int, ...]) -> Any:
         return self.value[index].item() if isinstance(self.value, np.ndarray) else self.value
@@ -48,11 +51,15 @@ class Fact:
 
 def measured(value: Any, unit: str | None, kind: str, where: str) -> Fact:
     """`kind` is "length", "energy" or "angle"."""
-    name = unicodedata.normalize("NFKC", unit or "").strip().lower()
+    name = re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", unit or "")).lower()
     size = _UNITS[kind].get(name) or _UNITS[kind].get(name.removesuffix("s"))
     if size is None:
         return Fact(None, where, f"has the unknown unit {unit!r}" if name else "has no unit")
     values = np.asarray(value, float) * size
-    if not np.isfinite(values).all():
+    if not np.isfinite(values).any():
         return Fact(None, where, "is not a number")
     return Fact(values if values.ndim else float(f"{values:.12g}"), where)
+
+
+def centred(positions: Any) -> Any:
+    return np.round(positions - (np.min(positions) + np.max(positions)) / 2, 15)

@@ -10,6 +10,7 @@ import numpy as np
 from .._checks import InputError
 from .._lengths import length_text
 from .._optics.setup import Setup
+from ._facts import ONLY_SPACING, centred
 from ._layout import Frame, Headers
 
 _CONE = ("source_to_object", "source_to_detector")
@@ -19,7 +20,9 @@ _MISSING = {
     "distances": "--distances is missing; give it, or --distances-from-names or --source-to-object",
     **dict.fromkeys(_CONE, "a cone beam needs both --source-to-object and --source-to-detector"),
 }
-_AGREES = 2e-3
+_AGREES, _ANOTHER_PLANE = 2e-3, 1e-2  # relative differences
+_FAR_FROM_ZERO = 20  # times their range: such positions are the stage's own, and no distances
+_FROM_STAGE = "is a stage's position, whose zero is taken to lie at the object"
 _MOST_SCANS = 16  # that can be the distances of one series
 
 
@@ -27,15 +30,23 @@ def planes_stated(groups: Sequence[Sequence[Path]], headers: Headers) -> int:
     """How many distances the files speak of."""
     files = [path for group in headers.distinct(groups) for path in group]
 
-    def distances(path: Path) -> set[float]:
+    def distances(path: Path) -> list[float]:
         fact = headers(path).facts.get("distances")
-        values: Any = [] if fact is None or fact.value is None else np.ravel(fact.value)
-        return {float(f"{each:.3g}") if len(values) == 1 else each for each in values}
+        return [] if fact is None or fact.value is None else np.ravel(fact.value).tolist()
 
-    if len(first := distances(files[0])) != 1:
-        return len(first) or 1
+    first = headers(files[0])
+    if not (own := distances(files[0])):
+        return 1
+    if "Z" in first.axes:
+        return first.shape[first.axes.index("Z")]
+    if len(set(own)) > 1:
+        return len(set(own))
+    # A stage's zero is anywhere, so there any step counts.
+    least = 0 if first.facts["distances"].of_stage else _ANOTHER_PLANE
     for heads in ([group[0] for group in groups], files[: _MOST_SCANS + 1]):
-        if 1 < len(heads) == len(set().union(*map(distances, heads))) <= _MOST_SCANS:
+        found = np.sort([each for head in heads for each in distances(head)[:1]])
+        apart = (np.diff(found) > least * np.abs(found[1:])).all()
+        if 1 < len(heads) == len(found) <= _MOST_SCANS and apart:
             return len(heads)
     return 1
 
@@ -70,7 +81,7 @@ class Geometry:
             comparable = (
                 values and np.size(own) in (1, len(values)) and np.asarray(own).dtype != object
             )
-            if comparable and not remark and not np.allclose(own, values, _AGREES, 0):
+            if comparable and remark != ONLY_SPACING and not np.allclose(own, values, _AGREES, 0):
                 self.notes.append(f"Your {flag[2:]} is used, though {where} says {listed}.")
             return own
         if values is None:
@@ -88,7 +99,16 @@ class Geometry:
         first, headers = self.frames[0], self.headers
         if (fact := headers(first[0].path).facts.get(name)) is None:
             return None, "", ""
-        values = [headers.fact(place, name) for place in first]
+
+        def of(frame: Frame) -> tuple[list[Any], str]:
+            values = [headers.fact(place, name) for place in frame]
+            if not fact.of_stage or None in values or min(values) <= 0 <= max(values):
+                return values, fact.remark
+            if len(values) > 1 and abs(np.mean(values)) > _FAR_FROM_ZERO * np.ptp(values):
+                return centred(values).tolist(), ONLY_SPACING
+            return values, _FROM_STAGE
+
+        values, remark = of(first)
         where = f"{fact.where.lstrip('/')} in {first[0].path.name}"
         if None in values:
             return None, where, fact.remark or "has no match in the other files"
@@ -96,13 +116,12 @@ class Geometry:
         firsts = {tuple(p.path for p in f): f for f in reversed(self.frames) if f[0].index}
         for frame in (*firsts.values(), self.frames[-1]):
             try:
-                others = [headers.fact(place, name) for place in frame]
+                others, _ = of(frame)
             except InputError:  # a bad frame
                 continue
-            if (
-                None not in others
-                and not fact.remark
-                and not np.allclose(others, values, _AGREES, 0)
-            ):
-                return None, where, f"differs from that in {frame[0].path.name}"
-        return values, where, fact.remark
+            slack = 0.01 * np.ptp(values) * fact.of_stage
+            if None not in others and not np.allclose(others, values, _AGREES, slack):
+                same = frame[0].path == first[0].path
+                why = f"differs from that in {frame[0].path.name}"
+                return None, where, "changes during the series" if same else why
+        return values, where, remark

@@ -1,6 +1,8 @@
 """The flat, the dark and the mask of a job, from arrays, from files or from the scan itself."""
 
+import contextlib
 import os
+import re
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -18,6 +20,10 @@ from ._reading import Reading
 from ._stack import Stack
 
 MEDIAN = "median"
+_NAMES = {
+    "flat": ("flat", "flats", "flatfield", "flat_field", "white"),
+    "dark": ("dark", "darks", "darkfield", "dark_field"),
+}
 
 
 def is_median(source: Any) -> bool:
@@ -42,6 +48,13 @@ def files_of(source: Any) -> list[list[Path]]:
 
 def resolved_files(sources: Sequence[Any]) -> set[Path]:
     return {path.resolve() for source in sources for group in files_of(source) for path in group}
+
+
+def unless_own(source: Any, part: str, frames: Sequence[Frame], headers: Headers) -> Any:
+    """None if `source` only names the one scan itself, whose flats then keep their times."""
+    paths = {place.path for frame in frames for place in frame}
+    same = len(paths) == 1 and resolved_files([source]) == {min(paths).resolve()}
+    return None if same and part in headers(min(paths)).calibration else source
 
 
 def calibration(
@@ -69,22 +82,6 @@ def calibration(
                 [shots[place.path] for place in frame or ()] if any(shots.values()) else None
             )
     return found
-
-
-def lacking(frames: Sequence[Frame], headers: Headers, flat: Any, dark: Any) -> list[str]:
-    """Notes on scans that lack the darks that others bring. Lacking flats are refused."""
-    if not any(headers(place.path).calibration for place in frames[0]):
-        return []
-    paths, notes = list({place.path: None for frame in frames for place in frame}), []
-    for part, given in {"flat": flat, "dark": dark}.items():
-        without = [path for path in paths if part not in headers(path).calibration]
-        if given is None and 0 < len(without) < len(paths):
-            if part == "flat":
-                raise InputError(f"{without[0]} has no flats, unlike other scans; give all --flat")
-            notes.append(
-                f"{without[0]} has no darks, unlike other scans, so it gets none (see --dark)."
-            )
-    return notes
 
 
 def mask_from(source: Any, reading: Reading) -> Array | None:
@@ -150,21 +147,25 @@ def _shots_in(files: Sequence[Path], part: str, reading: Reading, resources: Exi
 
 
 def _stack_for(path: Path, part: str, reading: Reading, resources: ExitStack) -> Stack:
-    """Of a scan, its own flats or darks. The data's dataset name is tried only for a file that
-    holds several, and the data's axes only for a scan."""
-    try:
-        stack = open_stack(path, None, resources)
-    except InputError:
-        if reading.dataset is None:
-            raise
-        stack = open_stack(path, reading.dataset, resources)
+    """Of a scan, its own flats or darks. The data's axes are tried only for a scan."""
+    stack = _first_of(path, reading.dataset, _NAMES.get(part, ()), resources)
     if reading.axes and stack.calibration and len(reading.axes) == len(stack.shape):
         stack = stack.relabelled(reading.axes)
     if part in stack.calibration:
         stack = stack.calibration[part]
-    elif part and stack.calibration:
+    elif part:
         # Some beamlines record their flats as the projections of a scan that does not turn.
         angles = stack.facts["angle"].value if "angle" in stack.facts else None
-        if part == "dark" or (angles is not None and np.ptp(angles) > 0):
+        turns = angles is not None and np.nanmax(angles) > np.nanmin(angles)
+        if turns or (part == "dark" and stack.calibration):
             raise InputError(f"{path} is a scan without {part} frames")
     return reading.for_calibration().narrow(stack, str(path))
+
+
+def _first_of(path: Path, dataset: str | None, names: Sequence[str], resources: ExitStack) -> Stack:
+    """A file's only array; or one of these `names` beside the data's `dataset`; or else that."""
+    if dataset is not None:
+        for name in (None, *(re.sub(r"[^/.]+$", each, dataset) for each in names)):
+            with contextlib.suppress(InputError):
+                return open_stack(path, name, resources)
+    return open_stack(path, dataset, resources)

@@ -1,5 +1,6 @@
 """Which image of which file is which plane of which frame."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -26,6 +27,7 @@ class Place:
 
 
 Frame = tuple[Place, ...]  # one place per plane
+_MOST_TRIED = 16
 
 
 class Headers:
@@ -33,13 +35,34 @@ class Headers:
 
     def __init__(self, reading: Reading) -> None:
         self.reading = reading
-        self._known: dict[Path, Stack] = {}
+        self.known: dict[Path, Stack] = {}
+        self.notes: list[str] = []
+        self._model: Stack | None = None
 
     def __call__(self, path: Path) -> Stack:
-        if path not in self._known:
-            with ExitStack() as resources:
-                self._known[path] = _emptied(self.reading.open(path, resources))
-        return self._known[path]
+        if path not in self.known:
+            try:
+                with ExitStack() as resources:
+                    stack = _emptied(self.reading.open(path, resources))
+            except InputError:
+                if self._model is None:
+                    raise
+                stack = self._model
+            if "empty" in stack.facts:
+                raise InputError(
+                    f"{path} has flats or darks, but no projections{' yet' * stack.live}"
+                )
+            self.known[path] = stack
+            self.notes += [f"{path} {note}." for note in stack.notes]
+            self.notes += [f"{path} is being written, and is read as far as it goes."] * stack.live
+        return self.known[path]
+
+    def allow_bad(self, files: Sequence[Path]) -> None:
+        """Among single images a bad file is only a bad frame, so a good one describes it."""
+        for path in files[:_MOST_TRIED]:
+            with contextlib.suppress(InputError):
+                self._model = None if self(path).lead else self(path)
+                return
 
     def fact(self, place: Place, name: str) -> Any:
         fact = self(place.path).facts.get(name)
@@ -47,7 +70,8 @@ class Headers:
 
     def exposure(self, place: Place) -> Exposure:
         time, monitor = (self.fact(place, name) for name in ("time", "monitor"))
-        return Exposure(time or 0.0, math.nan if monitor is None else monitor)
+        timed = "timed" in self(place.path).facts
+        return Exposure(time or 0.0, math.nan if monitor is None else monitor, timed)
 
     def shape(self, frame: Frame) -> tuple[int, int]:
         """The rows and columns after cropping."""
@@ -56,15 +80,17 @@ class Headers:
 
     def distinct(self, groups: Sequence[Sequence[Path]]) -> list[list[Path]]:
         """Of a series that is spread over files which each describe it all, the first file."""
-        if not self(groups[0][0]).members:
+        first, seen = self(groups[0][0]), set[Path]()
+        if not (first.members or first.lead):
             return [list(group) for group in groups]
-        seen: set[Path] = set()
         kept: list[list[Path]] = []
         for group in groups:
             kept.append([])
-            for path in (path for path in group if path.resolve() not in seen):
+            for path in (path for path in group if not seen or path.resolve() not in seen):
                 kept[-1].append(path)
-                seen |= self(path).members
+                if first.members or ".ome." in path.name.lower():
+                    with contextlib.suppress(InputError):  # it is for the reader to name
+                        seen |= self(path).members
         return [group for group in kept if group]
 
 
@@ -99,7 +125,17 @@ def frames_in(groups: Sequence[Sequence[Path]], headers: Headers, planes: int) -
         return [frame for path in files for frame in _frames_of_array(path, headers, planes)]
     if planes == 1:
         return [(place,) for place in _images(files, headers)]
-    if first.axes != "P" and planes in (len(groups), len(files)):
+    # ImageJ calls any stack's axis Z, so that alone does not outweigh an input for each distance.
+    deep = first.axes == "Z" and ("distances" in first.facts or len(groups) != planes)
+    holds_planes = first.axes == "P" or (deep and first.lead == (planes,))
+    square = first.lead == (planes,) and planes in (len(groups), len(files))
+    if square and first.axes not in ("P", "F", "T") and "distances" not in first.facts:
+        taken, other = ("frame", "FYX") if holds_planes else ("distance", "PYX")
+        headers.notes.append(
+            f"There are as many files as images in each. A file is taken as one {taken}; if that "
+            f"is wrong, pass --axes {other}."
+        )
+    if not holds_planes and planes in (len(groups), len(files)):
         series = groups if len(groups) == planes else [[path] for path in files]
     elif first.lead == (planes,):
         return [tuple(Place(path, (k,)) for k in range(planes)) for path in files]
@@ -113,10 +149,11 @@ def frames_in(groups: Sequence[Sequence[Path]], headers: Headers, planes: int) -
             "stack, folder or quoted pattern for each distance"
         )
     columns = [_images(group, headers) for group in series]
-    if len({len(column) for column in columns}) > 1:
+    growing = any(headers(column[0].path).live for column in columns)
+    if len({len(column) for column in columns}) > 1 and not growing:
         counts = ", ".join(f"{len(column)} from {column[0].path}" for column in columns)
         raise InputError(f"the distances have unequal numbers of frames: {counts}")
-    return list(zip(*columns, strict=True))
+    return list(zip(*columns, strict=False))
 
 
 def _images(files: Sequence[Path], headers: Headers) -> list[Place]:

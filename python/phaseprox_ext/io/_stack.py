@@ -33,6 +33,8 @@ class Stack:
     facts: Mapping[str, Fact] = field(default_factory=dict)
     members: frozenset[Path] = frozenset()  # the files, if it is spread over several
     relabel: Callable[[str], "Stack"] | None = None  # by letters for the axes as the file has them
+    live: bool = False  # whether an SWMR writer may add to it
+    notes: tuple[str, ...] = ()  # each goes on from the file's name
 
     @classmethod
     def of(cls, array: Any, axes: str | None = None) -> Self:

@@ -13,10 +13,11 @@ import numpy as np
 from ..._checks import InputError
 from .._hdf5_file import Way, open_file, text_of
 from .._stack import Index, Stack, chosen, is_images
-from .hdf5_sources import OtherWayError, why_broken
+from .hdf5_sources import OtherWayError, prepare_to_read, why_broken
 from .scans import has_keys, scan_of, stack_of
 
 _PART = re.compile(r"data_\d{6}")  # of a series that a detector has split over files
+_FURTHER = re.compile(r"exchange_\d+/data")
 _AUXILIARY = re.compile(r"flat|dark|white|mask|background", re.I)
 
 
@@ -37,11 +38,13 @@ def _stack_in(file: h5py.File, dataset: str | None) -> Stack:
     links = _Links(file)
     names = links.main(dataset.strip("/") if dataset else None)
     if len(names) > 1:
-        return _joined([stack_of(file[name], None) for name in names])
+        return replace(_joined([stack_of(file[name], None) for name in names]), live=file.swmr_mode)
     aliases = [names[0], *(n for n, item in links.images.items() if item == file[names[0]])]
+    others = [n for n in links.images if _FURTHER.fullmatch(n) and not dataset and n not in aliases]
+    notes = tuple(f"also has {name}, which is not read (see --dataset)" for name in others)
 
     def scan(axes: str | None) -> Stack:
-        return scan_of(file, aliases, axes, links.broken)
+        return replace(scan_of(file, aliases, axes, links.broken), notes=notes)
 
     return replace(scan(None), relabel=scan)
 
@@ -64,7 +67,7 @@ class _Links:
                 if item is None:
                     self.broken[prefix + name] = why_broken(group, link)
                 elif isinstance(item, h5py.Dataset):
-                    if item.dtype.kind in "biufc" and is_images(item.shape or ()):
+                    if item.dtype.kind in "biufc" and is_images(_shape_of(item)):
                         self.images[prefix + name] = item
                 elif isinstance(item, h5py.Group) and isinstance(link, h5py.ExternalLink):
                     groups.extend([] if item.id in searched else [(f"{prefix}{name}/", item)])
@@ -83,11 +86,15 @@ class _Links:
             if f"{name}/".startswith(inside) or inside.startswith(f"{name}/")
         ]
         names = [*images, *broken]
+        if _FURTHER.fullmatch(f"{inside}data") and f"{inside}data" in images:
+            return [f"{inside}data"]
         parts = [name for name in names if _PART.fullmatch(posixpath.basename(name))]
         for rank in (self._is_scan, self._is_signal, parts.__contains__):
             if best := list(filter(rank, names)):
                 whole = [name for name in best if name in self.images]
                 split = rank == parts.__contains__
+                if split and self._file.swmr_mode and sorted(best)[: len(whole)] == sorted(whole):
+                    best = whole or best  # the others are yet to be written
                 if not whole or (split and whole != best):
                     self._refuse(next(name for name in best if name in self.broken))
                 if split and len(set(map(posixpath.dirname, best))) == 1:
@@ -123,6 +130,14 @@ class _Links:
         if re.fullmatch(r"entry_\d+/(data_\d+|instrument_1/detector_1)/data", name):
             return True
         return text_of(self._file[folder or "/"].attrs.get("signal")) == last
+
+
+def _shape_of(dataset: h5py.Dataset) -> tuple[int, ...]:
+    try:
+        return dataset.shape or ()
+    except (OSError, RuntimeError):  # an unlimited virtual one asks its sources
+        prepare_to_read(dataset)
+        raise
 
 
 def _joined(parts: list[Stack]) -> Stack:

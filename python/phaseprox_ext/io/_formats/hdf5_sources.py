@@ -5,41 +5,62 @@ import os
 from pathlib import Path
 
 import h5py
+import numpy as np
 
-from ..._checks import InputError
+from ..._checks import Array, InputError
 from .._hdf5_file import Way, open_file
 
 
-class OtherWayError(InputError):
+class OtherWayError(RuntimeError):
     """A linked file opens, but only in a `way` in which its master is not open."""
 
     def __init__(self, path: Path, way: Way) -> None:
-        super().__init__(f"takes its images from {path}, which this program has open otherwise")
+        super().__init__(f"this program has {path} open in a way that its master cannot share")
         self.way = way
 
 
-def prepare_to_read(dataset: h5py.Dataset, seen: set[tuple[Path, str]] | None = None) -> None:
+def prepare_to_read(dataset: h5py.Dataset, seen: set[tuple[Path, str]] | None = None) -> float:
+    """Returns how far the first axis is written: all of it, unless a source is being written."""
     seen, plist = set() if seen is None else seen, dataset.id.get_create_plist()
     if not all(h5py.h5z.filter_avail(plist.get_filter(k)[0]) for k in range(plist.get_nfilters())):
         import hdf5plugin  # noqa: F401 (registers the detectors' compression filters)
-    own, growing = Path(dataset.file.filename), None in dataset.maxshape
+    own, live, written = Path(dataset.file.filename), dataset.file.swmr_mode, math.inf
     for source in dataset.virtual_sources() if dataset.is_virtual else ():
         named, name = (  # the first of a numbered series
             text.replace("%b", "0").replace("%%", "%")
             for text in (source.file_name, source.dset_name)
         )
         path = own if named == "." else _found(Path(named), own, "HDF5_VDS_PREFIX")
+        if path is None and not (live and _limited(source.vspace)):
+            raise InputError(f"takes its values from {named}, which is missing")
         if path is None:
-            raise InputError(f"takes its images from {named}, which is missing")
+            written = min(written, source.vspace.get_select_bounds()[0][0])
+            continue
         if (path.resolve(), name) in seen:
             continue
         seen.add((path.resolve(), name))
         with _linked(path, dataset.file) as file:
             if not isinstance(item := file.get(name), h5py.Dataset):
-                raise InputError(f"takes its images from {name} in {path}, which is missing")
-            if not growing and source.vspace.get_select_npoints() > math.prod(item.shape):
-                raise InputError(f"takes more images from {path} than that holds")
+                raise InputError(f"takes its values from {name} in {path}, which is missing")
             prepare_to_read(item, seen)
+            if _limited(source.vspace) and source.vspace.get_select_npoints() > item.size:
+                if not (live or None in dataset.maxshape):
+                    raise InputError(f"takes more values from {path} than that holds")
+                (first, *_), (last, *_) = source.vspace.get_select_bounds()
+                share = (last + 1 - first) * item.size // source.vspace.get_select_npoints()
+                written = min(written, first + share)
+    return written
+
+
+def numbers_in(dataset: h5py.Dataset) -> Array:
+    """As far as they are written."""
+    written = prepare_to_read(dataset)
+    return np.ravel(dataset if written == math.inf else dataset[: int(written)]).astype(float)
+
+
+def _limited(space: h5py.h5s.SpaceID) -> bool:
+    regular = space.get_select_type() == h5py.h5s.SEL_HYPERSLABS and space.is_regular_hyperslab()
+    return not (regular and h5py.h5s.UNLIMITED in np.array(space.get_regular_hyperslab(), object))
 
 
 def why_broken(group: h5py.Group, link: object) -> str:

@@ -1,14 +1,15 @@
 """The pixel size and the planes' positions in OME's metadata."""
 
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
 
-from .._facts import Fact, measured
+from .._facts import ONLY_SPACING, Fact, centred, measured
 from .._stack import Stack
 
 _MICRONS = "\N{MICRO SIGN}m"  # the schema's default for sizes. A position has none
-_FAR_FROM_ZERO = 20  # times their range: such positions are the stage's own, and no distances
+_JITTER = 0.1  # of a step: positions that repeat this well are the same
 
 
 def ome_facts(xml: str, number: int, stack: Stack) -> dict[str, Fact]:
@@ -35,23 +36,24 @@ def _pixel_size(pixels: ElementTree.Element) -> dict[str, Fact]:
 
 
 def _distances(pixels: ElementTree.Element, stack: Stack) -> dict[str, Fact]:
-    count = stack.shape[stack.axes.index("Z")] if "Z" in stack.axes else 1
-    places: dict[int, Fact] = {}
+    times, count = (stack.shape[stack.axes.index(a)] if a in stack.axes else 1 for a in "TZ")
+    z, unknown = np.full((times, count), np.nan), None
     for plane in reversed(pixels.findall("{*}Plane[@PositionZ]")):
-        position = plane.get("PositionZ"), plane.get("PositionZUnit")
-        places[int(plane.get("TheZ", 0))] = measured(*position, "length", "PositionZ")
-    heights = [places[k].value if k in places else None for k in range(count)]
-    step, where = _size(pixels, "Z"), "PositionZ"
-    if None not in heights and len(set(heights)) == count:
-        z = np.array(heights, float)
-        relative = bool(count > 1 and abs(z.mean()) > _FAR_FROM_ZERO * np.ptp(z))
+        place = measured(plane.get("PositionZ"), plane.get("PositionZUnit"), "length", "PositionZ")
+        time, height = (int(plane.get(name, 0)) for name in ("TheT", "TheZ"))
+        if place.value is None:
+            unknown = place
+        elif time < times and height < count:
+            z[time, height] = place.value
+    step, spacing = _size(pixels, "Z"), np.diff(np.sort(z[0])).min(initial=np.inf)
+    if np.isfinite(z[0]).all() and spacing > 0:
+        z[~(np.abs(z - z[0]).max(axis=1) > _JITTER * spacing)] = z[0]
+        fact = Fact(z, "PositionZ", of_stage=True)
     elif step and step.value and count > 1:
-        z, relative, where = step.value * np.arange(count), True, step.where
+        z[:] = centred(step.value * np.arange(count))
+        fact = Fact(z, step.where, ONLY_SPACING)
     else:
-        return {"distances": places[0]} if 0 in places and places[0].value is None else {}
-    remark = (
-        "gives only the planes' spacing, so the object is taken to lie in the middle" * relative
-    )
-    z = np.round(z - relative * (z.min() + z.max()) / 2, 15)
-    shape = [count if letter == "Z" else 1 for letter in stack.axes]
-    return {"distances": Fact(np.broadcast_to(z.reshape(shape), stack.lead), where, remark)}
+        return {"distances": unknown} if unknown else {}
+    shape = [{"T": times, "Z": count}.get(letter, 1) for letter in stack.axes]
+    z = z.T if 0 <= stack.axes.find("Z") < stack.axes.find("T") else z
+    return {"distances": replace(fact, value=np.broadcast_to(z.reshape(shape), stack.lead))}

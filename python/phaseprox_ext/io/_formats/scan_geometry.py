@@ -1,13 +1,16 @@
 """Where NeXus, DataExchange and CXI keep the geometry."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import h5py
 import numpy as np
 
+from ..._checks import InputError
 from ..._optics.setup import wavelength_from_energy
 from .._facts import Fact, measured
 from .._hdf5_file import text_of
+from .hdf5_sources import numbers_in
 
 _EXCHANGE, _CXI = "/measurement/instrument/", "instrument_1/"
 # From the entry, the first that exists. A NeXus source's own energy is that of its electrons.
@@ -57,10 +60,10 @@ def unit_of(dataset: h5py.Dataset) -> str:
     return text_of(dataset.attrs.get("units", dataset.attrs.get("unit")))
 
 
-def geometry_of(file: h5py.File, entry: h5py.Group) -> dict[str, Fact]:
+def geometry_of(file: h5py.File, entry: h5py.Group, detector: h5py.Group | None) -> dict[str, Fact]:
     """The plane wave's `wavelength`, `pixel_size` and `distances`. For a point source also
     `camera_pixel_size`, `source_to_object` and `source_to_detector`."""
-    found = {name: _first(entry, name) for name in _PLACES}
+    found = {name: _first(entry, detector, name) for name in _PLACES}
     usable = {name: fact for name, fact in found.items() if fact and fact.value is not None}
     light = usable.get("wavelength") or found["energy"] or found["wavelength"]
     if energy := usable.get("energy"):
@@ -90,10 +93,21 @@ def geometry_of(file: h5py.File, entry: h5py.Group) -> dict[str, Fact]:
     return {name: fact for name, fact in facts.items() if fact}
 
 
-def _first(entry: h5py.Group, name: str) -> Fact | None:
-    kind = "energy" if name == "energy" else "length"
+def _places(entry: h5py.Group, detector: h5py.Group | None, name: str) -> Iterator[str]:
+    """In the images' own `detector`, and not in another that has images."""
     for place in _PLACES[name]:
-        across, down = (_number(entry.get(place.format(axis)), kind) for axis in "xy")
+        usual, _, last = place.rpartition("/")
+        if detector is not None and usual in ("instrument/detector", _CXI + "detector_1"):
+            yield f"{detector.name}/{last}"
+            if f"{usual}/data" in entry:
+                continue
+        yield place
+
+
+def _first(entry: h5py.Group, detector: h5py.Group | None, name: str) -> Fact | None:
+    kind = "energy" if name == "energy" else "length"
+    for place in _places(entry, detector, name):
+        across, down = (_number(entry.get(place.replace("{}", axis)), kind) for axis in "xy")
         if (
             across
             and down
@@ -120,7 +134,12 @@ def _first(entry: h5py.Group, name: str) -> Fact | None:
 def _number(item: object, kind: str) -> Fact | None:
     if not isinstance(item, h5py.Dataset) or item.dtype.kind not in "iuf" or not item.size:
         return None
-    values, unit = np.ravel(item).astype(float), unit_of(item)
+    try:
+        values, unit = numbers_in(item), unit_of(item)
+    except InputError as error:
+        return Fact(None, item.name, str(error))
+    if not values.size:
+        return None
     if np.ptp(values) > 1e-3 * np.abs(values).max():
         return Fact(None, item.name, "changes during the scan")
     if not unit and f"/{_CXI}" in item.name:  # CXI specifies SI units, which an energy bears out

@@ -3,8 +3,8 @@
 import posixpath
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import NoReturn
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn
 
 import h5py
 import numpy as np
@@ -13,13 +13,14 @@ from ..._checks import Array, InputError
 from .._facts import Fact, measured
 from .._hdf5_file import text_of
 from .._stack import UNNAMED, Stack
-from .hdf5_sources import prepare_to_read
+from .hdf5_sources import numbers_in, prepare_to_read
 from .scan_geometry import geometry_of, unit_of
 
 _BESIDE = {"flat": "data_white", "dark": "data_dark"}
 _KEYS = {"flat": 1, "dark": 2}  # 0 is a projection, 3 is invalid, and -1 checks the alignment
 _KEY_NAMES = ("image_key", "image_key_control")
 _ANGLES = ("sample/rotation_angle", "data/rotation_angle")
+_DETECTOR = re.compile(r"(^|/)instrument(_\d+)?/[^/]+$")
 _MONITORS = ("control/data", "monitor/data", "instrument/diode/data")
 
 
@@ -28,8 +29,13 @@ def has_keys(group: h5py.Group) -> bool:
 
 
 def stack_of(dataset: h5py.Dataset, axes: str | None) -> Stack:
-    prepare_to_read(dataset)
-    return Stack.of(dataset, axes if axes and len(axes) == dataset.ndim else None)
+    written = prepare_to_read(dataset)
+    stack = Stack.of(dataset, axes if axes and len(axes) == dataset.ndim else None)
+    if written < len(dataset):
+        if not (written and stack.lead) or (axes or "F")[0] in "YX":
+            raise InputError("has no whole image yet")
+        stack = stack.subset(np.arange(int(written)))
+    return replace(stack, live=dataset.file.swmr_mode)
 
 
 def scan_of(
@@ -38,8 +44,11 @@ def scan_of(
     """`names` all lead to the data. `axes` overrules the file, and `broken` has its dead links."""
     data, folders = file[names[0]], [posixpath.dirname(name) for name in names]
     order = axes or _stated_axes(data)
-    stack, entry = stack_of(data, order), _entry(file, names[0])
-    stack = replace(stack, facts=geometry_of(file, entry))
+    # Of its names, the one in a detector's group tells most.
+    home = max(folders, key=lambda f: (bool(_DETECTOR.search(f)), has_keys(file[f or "/"])))
+    stack, entry = stack_of(data, order), _entry(file, posixpath.join(home, "data"))
+    detector = file[home] if _DETECTOR.search(home) else None
+    stack = replace(stack, facts=geometry_of(file, entry, detector))
 
     def find(*last: str) -> list[str]:
         places = [posixpath.join(folder, each) for folder in folders for each in last]
@@ -62,10 +71,15 @@ def scan_of(
         stack, kinds = _with_keys(
             stack, [file[name] for name in keys if name not in broken], growing
         )
-        stack = _with(stack, "angle", _series(file, angles, stack, growing))
-        return _sorted(_with(stack, "monitor", _series(entry, _MONITORS, stack, growing)), kinds)
+        shots = _Shots(stack.lead, growing, kinds)
+        stack = _with(stack, "angle", shots.angles(file, angles))
+        beam, seconds = _changing(shots.column(entry, _MONITORS)), find("count_time")
+        if not beam and (timed := _changing(shots.column(file, seconds), 0.01, kinds != 2)):
+            stack, beam = _with(stack, "timed", Fact(True, timed.where)), timed
+        return _sorted(_with(stack, "monitor", beam), kinds)
     angles = [*find("theta", "rotation_angle"), posixpath.join(entry.name, _ANGLES[0])]
-    stack = _with(stack, "angle", _series(file, angles if main else [], stack, file.swmr_mode))
+    shots = _Shots(stack.lead, file.swmr_mode)
+    stack = _with(stack, "angle", shots.angles(file, angles if main else []))
     parts = {}
     for part, beside in _BESIDE.items():
         for name in find(beside)[: int(main)]:
@@ -74,7 +88,7 @@ def scan_of(
             elif file[name].size:
                 parts[part] = stack_of(file[name], axes or _stated_axes(file[name]) or order)
     if "flat" in parts and "angle" in stack.facts and len(parts["flat"].lead) == 1:
-        when = _series(file, find("theta_white"), parts["flat"], False)
+        when = _Shots(parts["flat"].lead, False).angles(file, find("theta_white"))
         if when and when.value is not None and stack.facts["angle"].value is not None:
             stack, parts["flat"] = (
                 _with(stack, "time", stack.facts["angle"]),
@@ -100,35 +114,66 @@ def _stated_axes(dataset: h5py.Dataset) -> str | None:
 
 def _with_keys(stack: Stack, tables: list[h5py.Dataset], growing: bool) -> tuple[Stack, Array]:
     """A scan that is being written ends where its images or its keys do."""
-    sizes = {stack.lead[0], *(table.size for table in tables)}
+    columns = [numbers_in(table) for table in tables]
+    sizes = {stack.lead[0], *map(len, columns)}
     if len(sizes) > 1 and not growing:
-        wrong = next(table.size for table in tables if table.size != stack.lead[0])
+        wrong = next(len(column) for column in columns if len(column) != stack.lead[0])
         raise InputError(f"has {wrong} image keys for {stack.lead[0]} images")
-    keys = np.array([np.ravel(table)[: min(sizes)] for table in tables]).astype(int)
+    keys = np.array([column[: min(sizes)] for column in columns]).astype(int)
     kinds = np.where(np.isin(keys, [0, 1, 2]).all(axis=0), keys[0], 3)
     return stack.subset(np.arange(min(sizes))), kinds
 
 
-def _series(group: h5py.Group, names: Sequence[str], stack: Stack, growing: bool) -> Fact | None:
-    """The first of these datasets that has a number for each frame."""
-    for item in (group.get(name) for name in names):
-        if not isinstance(item, h5py.Dataset) or item.dtype.kind not in "iuf" or not stack.lead:
-            continue
-        count, values = stack.lead[0], np.ravel(item).astype(float)
-        if values.size != count and not (growing and values.size):
-            continue
-        fact = Fact(values, item.name)
-        if not item.name.endswith("data"):
-            # DataExchange specifies degrees, which a range beyond 2 pi bears out.
-            specified = "theta" in item.name and np.ptp(values) > 7
-            fact = measured(
-                values, unit_of(item) or ("deg" if specified else None), "angle", item.name
-            )
-        if fact.value is None:
-            return fact
-        column = np.append(fact.value, np.full(count, np.nan))[:count]
-        return replace(fact, value=np.broadcast_to(column, stack.lead[::-1]).T)
-    return None
+@dataclass(frozen=True)
+class _Shots:
+    """Matches a scan's lists of numbers with its images."""
+
+    lead: tuple[int, ...]
+    growing: bool
+    kinds: Array | None = None
+
+    def column(self, group: h5py.Group, names: Sequence[str]) -> Fact | None:
+        """The first of these datasets that has a number for each image, or for each projection."""
+        unfit = None
+        for item in (group.get(name) for name in names if self.lead):
+            if isinstance(item, h5py.Dataset) and item.dtype.kind in "iuf" and item.size:
+                try:
+                    values = self._matched(item)
+                except InputError as error:
+                    unfit = unfit or Fact(None, item.name, str(error))
+                else:
+                    return Fact(np.broadcast_to(values, self.lead[::-1]).T, item.name)
+        return unfit
+
+    def angles(self, file: h5py.File, names: Sequence[str]) -> Fact | None:
+        for name in names:
+            if (fact := self.column(file, [name])) and fact.value is not None:
+                # DataExchange specifies degrees, which a range beyond 2 pi bears out.
+                specified = "theta" in name and np.ptp(np.nan_to_num(fact.value)) > 7
+                unit = unit_of(file[name]) or ("deg" if specified else None)
+                return measured(fact.value, unit, "angle", fact.where)
+        return self.column(file, names)
+
+    def _matched(self, item: h5py.Dataset) -> Array:
+        values, column = numbers_in(item), np.full(self.lead[0], np.nan)
+        lagging = self.growing and (item.maxshape or (1,))[0] is None
+        if len(values) == len(column):
+            return values
+        projections = np.flatnonzero(self.kinds == 0)
+        if len(values) == len(projections) and not (lagging and item.file.swmr_mode):
+            column[projections] = values
+        elif lagging or (self.growing and (len(values) > len(column) or item.is_virtual)):
+            column[: len(values)] = values[: len(column)]
+        else:
+            raise InputError(f"has {len(values)} values for {len(column)} images")
+        return column
+
+
+def _changing(fact: Fact | None, least: float = 0.0, part: Any = ...) -> Fact | None:
+    """If its values spread by more than `least` of their size, in that `part`."""
+    values = np.zeros(0) if fact is None or fact.value is None else fact.value[part]
+    values = values[np.isfinite(values)]
+    return fact if values.size and np.ptp(values) > least * values.max() else None
 
 
 def _with(stack: Stack, name: str, fact: Fact | None) -> Stack:
@@ -138,17 +183,15 @@ def _with(stack: Stack, name: str, fact: Fact | None) -> Stack:
 def _sorted(stack: Stack, kinds: Array) -> Stack:
     """Time runs with the projections, so that a row of flats shares one."""
     times = np.cumsum(kinds == 0) + 0.5 * (kinds != 0)
-    if (monitor := stack.facts.get("monitor")) and not np.nanmax(monitor.value) > np.nanmin(
-        monitor.value
-    ):
-        stack = _with(stack, "monitor", Fact(None, monitor.where, "never changes"))
     stack = _with(stack, "time", Fact(times, "image_key"))
     parts = {
         p: stack.subset(np.flatnonzero(kinds == key)) for p, key in _KEYS.items() if key in kinds
     }
     if 0 not in kinds and not parts:
         raise InputError("has no projections, flats or darks among its image keys")
-    shown = np.flatnonzero(kinds == 0 if 0 in kinds else kinds != 3)  # or a scan of flats alone
+    if 0 not in kinds:  # it can still serve as a flat or a dark
+        stack = _with(stack, "empty", Fact(True, "image_key"))
+    shown = np.flatnonzero(kinds == 0 if 0 in kinds else kinds != 3)
     return replace(stack.subset(shown), calibration=parts)
 
 

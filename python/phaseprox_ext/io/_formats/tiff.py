@@ -16,6 +16,7 @@ import tifffile
 
 from ..._checks import Array, InputError
 from .._colour_tags import gamma_of_profile
+from .._facts import Fact
 from .._stack import COLOUR, UNNAMED, Stack, chosen
 from .ome import ome_facts
 
@@ -41,16 +42,22 @@ def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
     same = all((s.shape, s.dtype) == (first.shape, first.dtype) for s in stacks)
     if dataset is None and len(stacks) > 1 and same:  # written one image at a time
         shape, axes = (len(stacks), *first.shape), "I" + first.axes
-        facts = {
-            name: replace(fact, value=np.broadcast_to(fact.value, shape[:-2]))
-            if isinstance(fact.value, np.ndarray)
-            else fact
-            for name, fact in first.facts.items()
-        }
+        facts = {name: _of_all(name, stacks) for name in first.facts}
         members = frozenset().union(*(stack.members for stack in stacks))
         whole = Stack(shape, axes, first.dtype, lambda index: stacks[index[0]].image(index[1:]))
         return replace(whole, facts=facts, members=members)
     return stacks[int(chosen({str(k): stack.shape for k, stack in enumerate(stacks)}, dataset))]
+
+
+def _of_all(name: str, stacks: list[Stack]) -> Fact:
+    """The first one's fact, with a value for each image."""
+    first = stacks[0].facts[name]
+    values: list[Any] = [s.facts[name].value if name in s.facts else None for s in stacks]
+    if name == "gamma":
+        return first
+    if any(each is None for each in values):
+        return Fact(None, first.where, first.remark or "is not stated for every image")
+    return replace(first, value=np.stack([np.broadcast_to(v, stacks[0].lead) for v in values]))
 
 
 def _described(stack: Stack, file: Any, series: Any) -> Stack:
