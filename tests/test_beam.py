@@ -146,3 +146,19 @@ def test_a_beam_that_has_tilted_is_named_for_one_material():
     data = exposed(CLEAN * (1 + 0.02 * np.linspace(-1, 1, 160)))
     with pytest.warns(pp.ReconstructionWarning, match="one slope of [12]"):
         pp.reconstruct(data, SETUP, flat=4e4 + 100, dark=100, **PAGANIN)
+
+
+def test_a_beam_is_followed_beyond_where_the_flats_saw_it():
+    flats = np.array([exposed(beam(shift), k) for k, shift in enumerate(np.linspace(-1, 1, 20))])
+    result = pp.reconstruct(exposed(CLEAN * beam(1.5), 99), SETUP, flat=flats, dark=100, **PAGANIN)
+    assert error(result) < 1.3 * STEADY
+
+
+@pytest.mark.parametrize("place", range(40, 120, 8))
+def test_gaps_do_not_hide_the_air(place):
+    faint = twin.holograms(np.exp((1j + 1 / 400) * PHASE), SETUP.distances, **twin.X_RAYS)
+    mask = np.ones(PHASE.shape, bool)
+    mask[place : place + 6] = mask[:, place + 10 : place + 16] = False
+    known = {"flat": 4e4 + 100, "dark": 100, "mask": mask, **PAGANIN, "delta_beta": 400}
+    result = pp.reconstruct(exposed(0.9 * faint), SETUP, **known)
+    assert result.settings["flux"] == pytest.approx([0.9], rel=5e-4)

@@ -68,5 +68,10 @@ def flux_notes(ledger: Ledger) -> list[str]:
         f"Corrected each frame's flux, which is {known.min():.1%} to {known.max():.1%} of the "
         "flat's (off: --flux keep)."
     ]
-    unknown = f"{len(flux) - len(known)} frames show no air, so their phase may have an offset."
-    return notes + [unknown] * (len(known) < len(flux))
+    lost = ledger.done[~np.isfinite(flux)].tolist()
+    listed = ", ".join(map(str, lost[:10])) + ", ..." * (len(lost) > 10)
+    unknown = (
+        f"{len(lost)} frames show no even air, so their phase may have an offset or show the "
+        f"beam: number {listed}."
+    )
+    return notes + [unknown] * bool(lost)

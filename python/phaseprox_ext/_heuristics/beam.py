@@ -101,7 +101,9 @@ def pedestal_of(planes: Sequence[Likelihood]) -> tuple[float, ...] | None:
         low, middle, high = np.quantile(rim, [0.16, 0.5, 0.84])
         dip = middle - np.quantile(tiles(image, 2).mean(axis=-1), 0.001)
         peak = image.max() - middle
-        if dip > c.PEDESTAL_DIP * peak and dip > 1.5 * (high - low):
+        # Between neighbours, since fringes may cross the rim too.
+        noise = min(high - low, 2 * np.median(np.abs(np.diff(image[:n], axis=1))) + 1e-30)
+        if dip > c.PEDESTAL_DIP * peak and dip > 1.5 * noise:
             return None
         rims.append(rim.clip(low - (high - low), high + (high - low)).mean())
     return tuple(float(f"{max(level, 0):.5g}") for level in rims)
@@ -121,7 +123,9 @@ def air_flux(planes: Planes, delta_beta: float) -> float | None:
     rim = np.ones(logs.shape, bool)
     rim[n:-n, n:-n] = False
     scatter, spread = np.quantile(np.abs(logs[rim] - air), [0.25, 0.5])
-    darkest, brightest = np.quantile(logs, [0.005, 0.995]) - air
+    # A gap that cuts a fringe leaves a bright patch, of about its own area.
+    gaps = min(1 - np.mean([plane.count / plane.data.size for plane in planes.likelihoods]), 0.2)
+    darkest, brightest = np.quantile(logs, [0.005, 0.995 - gaps]) - air
     if -darkest < c.AIR_CONTRAST * scatter or brightest > -c.AIR_OUTSHONE * darkest:
         return None
     error = min(spread, 4 * scatter)

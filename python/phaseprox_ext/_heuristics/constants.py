@@ -33,6 +33,7 @@ DARK_NOISES, DARK_DRIFT = 3, 0.05  # a good dark's level is so near the others';
 FLAT_LEVELS = 3  # times the usual flux, or under: a shutter, not a decaying beam
 FLAT_STRANGER, FLAT_DIFFERENCE = 6, 0.05  # times as far from its nearest fellow as usual; at least
 LEAST_FLATS, MOST_MODES = 6, 8  # to tell their noise; more components fit the object instead
+MODE_SPAN, MODE_SIGNIFICANCE = 5, 2.5  # frequencies a side that share a gain; times the noise
 
 # The beam: beam.py
 LEAST_ENVELOPE = 48  # pixels a side

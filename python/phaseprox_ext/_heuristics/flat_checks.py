@@ -60,7 +60,8 @@ def deviations(frames: Array) -> Array:
 
 def mode_weights(rest: Array, wanted: int | str) -> Array:
     """For each principal component of the `deviations`, the frames' weights that make it, with the
-    size that it has among them. "auto" takes those that hold more beam than noise."""
+    size that it has among them. "auto" takes those that hold more beam than noise. If there
+    are any, one more row makes an image of their noise alone, or 0 if no component is left over."""
     count, pixels = rest.shape
     if count < (c.LEAST_FLATS if isinstance(wanted, str) else 2):
         return np.zeros((0, count))
@@ -69,7 +70,25 @@ def mode_weights(rest: Array, wanted: int | str) -> Array:
         chance = (1 + 2 * np.sqrt(count / pixels)) ** 2
         bar = max(max(2, chance) * np.quantile(powers[1:], 0.25), count * c.LEAST_NOISE**2)
         wanted = min(int(np.sum(powers > bar)), c.MOST_MODES, count // 2)
-    return np.asarray(vectors.T[::-1][: min(wanted, count - 1)] / np.sqrt(count))
+    modes, weak = vectors.T[::-1][: min(wanted, count - 1)], max(1, count // 4)
+    noise = vectors[:, weak] * (weak < count - len(modes))
+    return np.asarray(np.vstack([modes, *[noise] * bool(len(modes))]) / np.sqrt(count))
+
+
+def denoised(modes: list[Array], noise: Array, light: Array) -> list[Array]:
+    """A weak mode is mostly noise, which shrinks its fitted share and enters the flat of a frame
+    that needs much of it. So its ratio to the `light` keeps only the frequencies that stand out."""
+    from scipy import fft, ndimage
+
+    def spectrum(image: Array) -> Array:
+        return np.asarray(fft.dctn(image / light, norm="ortho"))
+
+    floor, cleaned = ndimage.uniform_filter(spectrum(noise) ** 2, 3 * c.MODE_SPAN), []
+    for mode in map(spectrum, modes):
+        power = np.maximum(ndimage.uniform_filter(mode**2, c.MODE_SPAN), 1e-30)
+        gain = np.where(power > c.MODE_SIGNIFICANCE * floor, 1 - floor.clip(0) / power, 0)
+        cleaned.append(fft.idctn(gain * mode, norm="ortho") * light)
+    return cleaned
 
 
 def alike(rest: Array, groups: list[Array]) -> bool:

@@ -49,7 +49,7 @@ class Cleaning:
 
     def read(self, detector: Detector, times: Sequence[float]) -> None:
         self.done["flat_modes"] = max(
-            len(s.flats.modes) if s.flats else 0 for s in detector.sensors
+            s.flats.components if s.flats else 0 for s in detector.sensors
         )
         zeros = self.done["hot_pixels"]  # they are readings where the data are taken as they come
         marks = [

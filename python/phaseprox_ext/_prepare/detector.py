@@ -155,6 +155,7 @@ class _Builder:
         usable = _all(works, sensor.usable, self._unmarked(shots.image(int(good.argmax()))))
         for k, image in enumerate(images if usable is not None else ()):
             np.copyto(image, float(k < len(lights)), where=~np.asarray(usable))
+        modes = flat_checks.denoised(modes[:-1], modes[-1], lights[0]) if modes else []
         knots = [
             Knot(
                 times[g[0]], lights[k * (not shared)], levels[g].mean() ** shared, monitor[g].mean()

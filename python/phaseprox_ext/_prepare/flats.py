@@ -9,6 +9,7 @@ from .._checks import Array
 from .._pixels import blend
 
 _LAGS, _PAIRS = (2, 6, 18, 54), 5000  # in pixels; and how many pairs lie so far apart, each way
+_STEP = 0.3  # pixels: how far the weakest mode is expected to move
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,12 @@ class Knot:
 
 
 class Flats:
-    """Between knots the light is interpolated. Each frame adds its own share of the `modes`."""
+    """Between knots the light is interpolated. Each frame adds its own share of the `modes`, and
+    of the slopes of the weakest: a beam that moves further than in the flats shows those next."""
 
     def __init__(self, knots: Sequence[Knot], modes: Sequence[Array], usable: Array | None) -> None:
-        self._knots, self.modes = knots, modes
+        self._knots, self.components = knots, len(modes)
+        self._modes = modes = [*modes, *_slopes(modes[-1], knots[0].image, usable)] if modes else []
         self._times = [knot.time for knot in knots]
         if modes:
             self._pairs = _pairs(knots[0].image.shape, usable)
@@ -48,12 +51,12 @@ class Flats:
         if len(self._knots) > 1:
             parts = (1 - share) * before.level, after.image, share * after.level
             light = blend(light, *parts, threads=threads)
-        if not self.modes:
+        if not self._modes:
             return light
         at = self._pairs
         signal = (data.ravel()[at] - (0 if dark is None else dark.ravel()[at])) / light.ravel()[at]
         base, light = light, light.copy()
-        for mode, amount in zip(self.modes, self._amounts(signal), strict=True):
+        for mode, amount in zip(self._modes, self._amounts(signal), strict=True):
             blend(light, 1, mode, float(amount), out=light, threads=threads)
         return np.asarray(np.maximum(light, 0.2 * base, out=light))
 
@@ -74,6 +77,12 @@ class Flats:
             normal = weighted @ steps.reshape(len(steps), -1).T + np.eye(len(steps))
             amounts = np.linalg.solve(normal, weighted @ seen.ravel())
         return amounts
+
+
+def _slopes(mode: Array, light: Array, usable: Array | None) -> list[Array]:
+    ratio = mode / light if usable is None else np.where(usable, mode / light, np.nan)
+    axes = [axis for axis in (0, 1) if mode.shape[axis] > 1]
+    return [np.nan_to_num(np.gradient(ratio, axis=axis)) * light * _STEP for axis in axes]
 
 
 def _pairs(shape: tuple[int, ...], usable: Array | None) -> Array:
