@@ -147,6 +147,23 @@ def test_a_tag_is_believed_unless_the_fit_refutes_it(command, coded, flags, gamm
     assert twin.snr(CHART, result.field) > 33
 
 
+def test_a_tag_is_believed_where_its_curve_evens_out_a_mosaics_noise(command):
+    gains = np.tile([[0.1, 1], [1, 0.2]], np.array(CHART.shape) // 2)
+    linear = counts(2000 * CLEAN * gains) / (2200 * CLEAN.max())
+    save_tagged(np.where(linear < 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055))
+    optics = ["--wavelength", "633nm", "--pixel-size", "5.3um", "--distances", "2,3,5mm"]
+    command("reconstruct", "z*.png", *optics, "--iterations", "1", "-o", "a.h5")
+    assert pp.io.load("a.h5").settings["gamma"] == "srgb"
+
+
+def test_fringes_on_the_rim_do_not_pass_for_a_pedestals_noise():
+    bars = np.where(np.indices((96, 110))[1] % 24 < 12, 1, 0.3)
+    data = counts(2000 * twin.holograms(bars, LIGHT.distances))
+    assert (
+        pp.reconstruct(data, LIGHT, background="auto", iterations=1).settings["background"] is None
+    )
+
+
 def test_a_gamma_applies_to_the_flat_and_the_dark_too():
     def coded(linear):
         return np.rint(65535 * np.asarray(linear) ** (1 / 2.2)).astype("u2")

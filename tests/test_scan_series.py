@@ -128,6 +128,16 @@ def test_a_flat_is_never_made_of_projections(command):
     assert_allclose(transmissions(command, *words, "a.h5"), COUNTS / 1000, atol=2e-3)
 
 
+def test_flats_may_be_the_projections_of_a_scan_that_stands_still(command):
+    np.save("raw.npy", EVEN)
+    with h5py.File("flats.h5", "w") as file:
+        file["exchange/data"] = np.full((4, *SHAPE), 1000)
+        put(file, "exchange/theta", [1e-4, 2e-4, 180, 180.01], "deg")
+    assert_allclose(
+        transmissions(command, "raw.npy", "--flat", "flats.h5", *ONE), COUNTS / 1000, atol=2e-3
+    )
+
+
 def test_unused_darks_and_unlike_gamma_tags_are_noted(command):
     tag = PngImagePlugin.PngInfo()
     tag.add(b"gAMA", (45455).to_bytes(4))

@@ -54,7 +54,14 @@ def fits_better(planes: Planes, than: Planes, options: Options, tick: Tick) -> b
     if planes.one_distance or not (planes.holographic and than.holographic):
         return False
     first, second = (_misfit(each, _object_only(options), tick) for each in (planes, than))
-    return first * c.CLEARLY_BETTER < second
+    # A curve can also just make the noise even, so less of the contrast must be left as well.
+    less = first * _noise_share(planes) < second * _noise_share(than)
+    return less and first * c.CLEARLY_BETTER < second
+
+
+def _noise_share(planes: Planes) -> float:
+    contrast = np.mean([image.var() / image.mean() ** 2 for image in planes.images])
+    return float(planes.relative_noise**2 / max(contrast, 1e-30))
 
 
 def _object_only(options: Options) -> Options:

@@ -154,9 +154,10 @@ def _stack_for(path: Path, part: str, reading: Reading, resources: ExitStack) ->
     if part in stack.calibration:
         stack = stack.calibration[part]
     elif part:
-        # Some beamlines record their flats as the projections of a scan that does not turn.
+        # Some beamlines record their flats as the projections of a scan that does not turn,
+        # or that stands at the two ends of a turn.
         angles = stack.facts["angle"].value if "angle" in stack.facts else None
-        turns = angles is not None and np.nanmax(angles) > np.nanmin(angles)
+        turns = angles is not None and len(np.unique(angles[np.isfinite(angles)].round())) > 2
         if turns or (part == "dark" and stack.calibration):
             raise InputError(f"{path} is a scan without {part} frames")
     return reading.for_calibration().narrow(stack, str(path))
