@@ -20,6 +20,13 @@ from .flags import MAPS, NOISE_FIELDS, NOISE_MODELS, PRIORS
 from .setup_flags import flag, pair
 
 _WORDS = ("auto", "morozov", "none", "match", "keep", "air", "srgb")
+_OWN_WORDS = {
+    **dict.fromkeys(("saturation", "mosaic", "envelope", "schedule"), "auto or none"),
+    **dict.fromkeys(("delta_beta", "flat_modes"), "auto"),
+    **dict.fromkeys(("alpha", "iterations"), "auto or morozov"),
+    "flux": "auto, air, match or keep",
+    "gamma": "srgb",
+}
 
 
 def reading_from(values: Values) -> Reading:
@@ -71,7 +78,12 @@ def options_from(values: Values, reading: Reading) -> dict[str, Any]:
     }.items():
         if key in values:  # a word is for the options to judge
             text = units.tidy(values[key])
-            options[key] = text if text in _WORDS else parse(flag(key), text)
+            try:
+                options[key] = text if text in _WORDS else parse(flag(key), text)
+            except InputError as error:
+                if not (text.isalpha() and key in _OWN_WORDS):
+                    raise
+                raise InputError(f"{error}, or {_OWN_WORDS[key]}") from None
     for key, nothing in {
         "saturation": None,
         "mosaic": None,
