@@ -211,3 +211,16 @@ def test_a_far_field_pattern_with_a_support_and_a_beam_stop():
         data * seen, setup, noise=pp.Poisson(), mask=seen, priors=[pp.Support(support)]
     )
     assert snr(truth, result.field) > 25
+
+
+@pytest.mark.filterwarnings("ignore::phaseprox_ext.ReconstructionWarning")
+@pytest.mark.parametrize("copies", [1, 3])
+@pytest.mark.parametrize("photons", [1e5, 1e7])
+def test_bright_holograms_at_one_distance_are_fitted(photons, copies):
+    """Phase and amplitude cannot be told apart there, and rounding errors must not seem to."""
+    field = np.exp(0.5j * twin.texture(128, 1) + 0.1 * twin.texture(128, 2, 1.5))
+    setup = pp.Setup(633e-9, 5.3e-6, [5e-3] * copies, "fresnel")
+    clean = twin.holograms(field, setup.distances)
+    result = pp.reconstruct(np.random.default_rng(0).poisson(photons * clean), setup)
+    assert np.std(np.abs(result.at(5e-3)) ** 2 / photons - clean[0]) < 0.05 * clean.std()
+    assert np.std(result.unwrapped_phase) < 2 * np.angle(field).std()

@@ -79,7 +79,7 @@ class Evidence:
         self._crossed = responses.crossed
         self._sd2, self._cd2 = np.abs(sd) ** 2, np.abs(cd) ** 2
         mixed = responses.cc * self._sd2 + responses.ss * self._cd2
-        self._both = (mixed - 2 * responses.sc * (sd * cd.conj()).real) * (responses.planes > 1)
+        self._both = (mixed - 2 * responses.sc * (sd * cd.conj()).real) * (self._crossed > 0)
 
     def __len__(self) -> int:
         return len(self._dd)

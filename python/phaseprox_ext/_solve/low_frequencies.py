@@ -86,9 +86,12 @@ class NewtonStep:
         power, floor = responses.powers(self.spectrum), self.spectrum.floor
         # What all planes share may be amplitude or illumination, as far as their powers allow.
         shared = (power.amplitude + (power.uneven + power.drift) / (4 * responses.weight)) / floor
-        shared /= 1 + shared * responses.cc
-        information = np.maximum(responses.ss - shared * responses.sc**2, 1e-30)[unfold]
-        pull = wiener.sd - (shared * responses.sc)[unfold] * wiener.cd
+        crossed, rest = responses.crossed, 1 / (1 + shared * responses.cc)
+        shared *= rest
+        # As sums: at one distance, ss - shared sc^2 would cancel to its rounding error.
+        information = np.maximum(rest * responses.ss + shared * crossed, 1e-30)[unfold]
+        apart = responses.cc[unfold] * wiener.sd - responses.sc[unfold] * wiener.cd
+        pull = rest[unfold] * wiener.sd + (shared * (crossed > 0))[unfold] * apart
         step = pull / information
 
         ring = np.log2(np.maximum(responses.frequency2 * responses.side**2, 1)).round()

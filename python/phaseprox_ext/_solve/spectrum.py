@@ -72,8 +72,13 @@ class Responses:
 
     @property
     def crossed(self) -> Array | float:
-        """Exactly 0 for one plane, which rounding would miss."""
-        return np.maximum(self.ss * self.cc - self.sc**2, 0) if self.planes > 1 else 0.0
+        """Exactly 0 where the planes cannot tell phase from amplitude, as at one distance. Bright
+        data would magnify its rounding error, and that of the data's terms that vanish with it."""
+        if self.planes == 1:
+            return 0.0
+        product = self.ss * self.cc
+        crossed = product - self.sc**2
+        return np.asarray(crossed * (crossed > 1e-6 * product))
 
     def powers(self, spectrum: LinearStart) -> Powers:
         shape = np.exp(-spectrum.order * np.log1p(self.frequency2 / spectrum.corner**2))

@@ -91,8 +91,9 @@ class WienerFilter:
                 unfold
             ] * self.sd
         p, a = power.phase / power.noise, power.amplitude / power.noise
-        determinant = 1 + p * responses.ss + a * responses.cc + p * a * responses.crossed
-        both = p * a / determinant * (responses.planes > 1)
+        crossed = responses.crossed
+        determinant = 1 + p * responses.ss + a * responses.cc + p * a * crossed
+        both = p * a / determinant * (crossed > 0)
         change = (a / determinant + both * responses.ss)[unfold] * self.cd
         phase = (p / determinant + both * responses.cc)[unfold] * self.sd
         if responses.planes > 1 and spectrum.phase:
