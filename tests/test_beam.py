@@ -1,5 +1,6 @@
 """Flats that differ, a beam that decays or wanders, and one that no flat records."""
 
+import h5py
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -162,3 +163,46 @@ def test_gaps_do_not_hide_the_air(place):
     known = {"flat": 4e4 + 100, "dark": 100, "mask": mask, **PAGANIN, "delta_beta": 400}
     result = pp.reconstruct(exposed(0.9 * faint), SETUP, **known)
     assert result.settings["flux"] == pytest.approx([0.9], rel=5e-4)
+
+
+Y, X = np.ogrid[-1:1:160j, -1:1:160j]
+BARS = 1 - 0.7 * ((np.arange(160) // 6 % 2 > 0) & (np.cos(9 * Y) * np.cos(9 * X) > 0.35))
+NEAR = pp.Setup(633e-9, 5.3e-6, [1e-3, 2e-3])
+
+
+def test_a_beam_is_found_behind_an_object_that_covers_much_of_it():
+    data = exposed(twin.holograms(BARS, NEAR.distances) * np.exp(-(Y**2) - X**2)) - 100
+    found = pp.reconstruct(data, NEAR, object="amplitude").amplitude
+    assert np.std(found / found.mean() * BARS.mean() - BARS) < 0.15 * BARS.std()
+
+
+def test_a_clear_window_is_no_beam():
+    window = np.where(Y**2 + X**2 < 0.4, 1, 0.6)
+    data = exposed(twin.holograms(window, NEAR.distances)) - 100
+    result = pp.reconstruct(data, NEAR, object="amplitude")
+    assert not result.notes
+    assert twin.snr(window, result.field) > 30
+
+
+def test_a_beam_that_no_smooth_one_fits_is_named():
+    rough = np.exp(-0.4 * (Y**2 + X**2) + 0.3 * twin.texture(160, 3, 4))
+    data = exposed(0.3 * twin.holograms(np.sqrt(rough), NEAR.distances)) - 100
+    result = pp.reconstruct(data, NEAR, object="amplitude")
+    assert result.settings["envelope"] is None
+    assert [note for note in result.notes if "every corner" in note]
+
+
+def test_one_material_under_a_fitted_beam_is_told_that_it_loses_its_height():
+    data = exposed(CLEAN * np.exp(-(Y**2) - X**2)) - 100
+    assert [note for note in pp.reconstruct(data, SETUP, **PAGANIN).notes if "its height" in note]
+
+
+def test_a_batch_tells_of_stray_hits_on_any_frame(tmp_path):
+    frames = np.array([exposed(CLEAN**0.5, k) for k in range(5)]).astype("u4")
+    report = pp.batch(frames, SETUP, tmp_path / "clean", flat=4e4 + 100, dark=100, **PAGANIN)
+    assert not report.notes
+    frames[4, 0, 30:32, 50:53] = 2_000_000
+    report = pp.batch(frames, SETUP, tmp_path / "hit", flat=4e4 + 100, dark=100, **PAGANIN)
+    assert [note for note in report.notes if "0 to 6 pixels" in note and "frame 4" in note]
+    with h5py.File(report.result) as file:
+        assert file["masked_pixels"][()].tolist() == [0, 0, 0, 0, 6]

@@ -42,6 +42,7 @@ class Outcome:
     error: str | None = None
     flux: float = math.nan  # over the flat's, if a monitor or the air told it
     mean_intensity: float = math.nan
+    masked_pixels: float = math.nan
 
 
 class Ledger:

@@ -75,3 +75,15 @@ def flux_notes(ledger: Ledger) -> list[str]:
         f"beam: number {listed}."
     )
     return notes + [unknown] * bool(lost)
+
+
+def mask_notes(ledger: Ledger) -> list[str]:
+    """The job's notes tell of its own frame, which is enough while all are alike."""
+    counts = ledger.columns.get("masked_pixels", np.zeros(0))
+    known = counts[np.isfinite(counts)]
+    if not known.size or known.min() == known.max():
+        return []
+    return [
+        f"Masked {known.min():.0f} to {known.max():.0f} pixels a frame as hot, dead, saturated or "
+        f"missing, and the most in frame {np.nanargmax(counts)}."
+    ]

@@ -21,7 +21,7 @@ ENTRY = "entry0000"
 DETECTOR = f"{ENTRY}/instrument/detector"
 KEYS = (f"{DETECTOR}/image_key", f"{DETECTOR}/image_key_control")
 INVALID = 3  # the key of a bad frame
-MEASURES = ("flux", "mean_intensity")
+MEASURES = ("flux", "mean_intensity", "masked_pixels")
 
 
 def new_file(raw: Any, shape: tuple[int, ...]) -> h5py.File:

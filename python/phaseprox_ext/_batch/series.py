@@ -21,7 +21,7 @@ from ..io._reading import Reading
 from .claim import LOCK, claimed
 from .folder import Folder, Ledger
 from .forecast import forecast, frame_bytes, require_disk
-from .frame_columns import angle_columns, flux_notes, offset_columns
+from .frame_columns import angle_columns, flux_notes, mask_notes, offset_columns
 from .job import Job, Request, another, images_of, in_files, open_job
 from .listing import Listing
 from .overview import draw_overview
@@ -140,7 +140,7 @@ def batch(
     pool = LocalPool(workers, threads) if client is None else DaskPool(client, threads, voice.warn)
     with _entered(folder, overwrite, voice) as still_ours:
         job, ledger, resumed, more = _run(listing, request, folder, pool, voice, still_ours)
-    notes = [*job.notes, *notes, *more, *flux_notes(ledger)]
+    notes = [*job.notes, *notes, *more, *flux_notes(ledger), *mask_notes(ledger)]
     failed = dict(sorted(ledger.errors.items()))
     return BatchReport(folder.result, len(listing), resumed, failed, tuple(notes))
 

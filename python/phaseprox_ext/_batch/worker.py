@@ -81,7 +81,7 @@ class Worker:
         if job.outputs["tiff"]:
             self._write_tiffs(task.index, result)
         run, cost = result._run, tuple(result.cost.tolist())
-        measures = math.nan if run.beam is None else run.beam, run.level
+        measures = math.nan if run.beam is None else run.beam, run.level, run.masked
         outcome = Outcome(task.index, task.stamp, checksum(frame), cost, None, *measures)
         self._folder.mark(self.id, outcome)
         return outcome

@@ -21,7 +21,7 @@ def envelope_of(
     if min(planes[0].data.shape) < c.LEAST_ENVELOPE or options.object == "complex":
         return None
     first = _tile_levels(planes[0])
-    if not first[0].min() > 0 or np.ptp(np.log(first[0])) < c.ENVELOPE_FALL:
+    if not np.quantile(first[0], 0.1) > 0 or np.ptp(np.log(first[0].clip(1e-30))) < c.ENVELOPE_FALL:
         return None
     levels = np.array([first[0], *(_tile_levels(plane)[0] for plane in planes[1:])]).clip(1e-30)
     logs, terms = np.log(levels / levels.mean(axis=1, keepdims=True)), envelope_terms(*first[1:]).T
@@ -29,10 +29,12 @@ def envelope_of(
     fall = -np.linalg.eigvalsh([[plain[3], plain[4] / 2], [plain[4] / 2, plain[5]]])
     if fall.max() < c.ENVELOPE_FALL or fall.min() < -c.ENVELOPE_ERROR * fall.max():
         return None
-    found, error = (richer, less) if less < left / 2 else (plain, left)
+    found, errors = (richer, less) if less[1] < left[1] / 2 else (plain, left)
+    # An object may cover half of a round beam. Light that falls one way only may be a tube's wall.
+    smooth = errors[0] < c.ENVELOPE_ERROR * fall.min() or errors[1] < c.ENVELOPE_ERROR * fall.max()
     # Where planes could show a beam's own wavefront, a narrow one is the object.
     rim = c.ENVELOPE_RIM[not one_distance and options.object == "auto"]
-    if error > c.ENVELOPE_ERROR * fall.max() or np.exp(-fall.max()) < rim:
+    if not smooth or np.exp(-fall.max()) < rim:
         return None
     if options.object == "phase":
         found = _conserving(planes, found)
@@ -63,10 +65,22 @@ def level_side(plane: Likelihood) -> bool:
     """Whether the light is even along any one side of the frame."""
     if min(plane.data.shape) < c.LEAST_ENVELOPE:
         return True
+    return any(np.ptp(each) < c.LEVEL_SIDE * max(each) for each in _side_thirds(plane))
+
+
+def dim_corners(plane: Likelihood) -> bool:
+    """Whether a lit frame grows darker towards both ends of every side, as under a round beam."""
+    if min(plane.data.shape) < c.LEAST_ENVELOPE:
+        return False
+    thirds = _side_thirds(plane)
+    lit = thirds[:, 1].mean() > c.ENVELOPE_RIM[1] * plane.mean_signal
+    return bool(lit and (thirds[:, ::2].mean(axis=1) < c.DIM_CORNERS * thirds[:, 1]).all())
+
+
+def _side_thirds(plane: Likelihood) -> Array:
     levels, down, across = _tile_levels(plane)
     sides = [np.isclose(axis, end) for axis in (down, across) for end in (axis.min(), axis.max())]
-    thirds = [[part.mean() for part in np.array_split(levels[side], 3)] for side in sides]
-    return any(np.ptp(each) < c.LEVEL_SIDE * max(each) for each in thirds)
+    return np.array([[part.mean() for part in np.array_split(levels[side], 3)] for side in sides])
 
 
 def _tile_levels(plane: Likelihood) -> tuple[Array, Array, Array]:
@@ -80,15 +94,16 @@ def _tile_levels(plane: Likelihood) -> tuple[Array, Array, Array]:
     return np.median(tiles(image, side), axis=-1).ravel(), down, across
 
 
-def _robust_fit(terms: Array, logs: Array) -> tuple[Array, float]:
-    """One set of coefficients for all rows of `logs`, and the error that most tiles stay under."""
+def _robust_fit(terms: Array, logs: Array) -> tuple[Array, Array]:
+    """One set of coefficients for all rows of `logs`, and the errors that half of the tiles, and
+    most of them, stay under."""
     mean = logs.mean(axis=0)
     light = weights = np.exp(mean / 2)
     for _ in range(6):
         found = np.linalg.lstsq(terms * weights[:, None], mean * weights)[0]
         errors = np.abs(mean - terms @ found) * light
         weights = light / (1 + (errors / (3 * np.median(errors) + 1e-12)) ** 2)
-    return found, float(np.quantile(np.abs(logs - terms @ found) * np.minimum(light, 1), 0.8))
+    return found, np.quantile(np.abs(logs - terms @ found) * np.minimum(light, 1), [0.5, 0.8])
 
 
 def pedestal_of(planes: Sequence[Likelihood]) -> tuple[float, ...] | None:

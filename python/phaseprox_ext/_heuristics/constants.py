@@ -40,6 +40,7 @@ LEAST_ENVELOPE = 48  # pixels a side
 ENVELOPE_FALL = 0.15  # in the logarithm, from the middle to an edge; a trial run handles less
 ENVELOPE_ERROR = 0.08  # of that fall: what is less smooth is the object
 ENVELOPE_RIM = (0.003, 0.04)  # of the peak; under the second, planes can show the beam's own phase
+DIM_CORNERS = 0.9  # of the light in the middle of a side, for the thirds beside it
 LEVEL_SIDE = 0.05  # of its light, by which the thirds of a side that shows air may differ
 PEDESTAL_DIP = 0.05  # of the peak over the rim: fringes that swing so far under it are light
 AIR_SIDE = 128  # pixels that show the air, after binning

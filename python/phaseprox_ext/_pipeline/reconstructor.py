@@ -185,9 +185,8 @@ def _without_outliers(planes: Planes, wave: Wave) -> Planes | None:
         return None
     pairs = zip(planes.likelihoods, masks, strict=True)
     likelihoods = [plane if mask is None else plane.masked(~mask) for plane, mask in pairs]
-    return replace(
-        planes, likelihoods=likelihoods, notes=(*planes.notes, masked_note(count, "residual"))
-    )
+    notes = *planes.notes, masked_note(count, "residual")
+    return replace(planes, likelihoods=likelihoods, notes=notes, masked=planes.masked + count)
 
 
 def reconstruct(intensities: ArrayLike, setup: Setup, **options: Any) -> Result:

@@ -35,6 +35,7 @@ class Run(NamedTuple):
     beam: float | None = None  # as `Planes.beam`
     level: float = 1.0  # the first plane's mean, over the flat
     seconds: float = 0.0  # that the frame would take with its settings known
+    masked: int = 0  # as `Planes.masked`
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,7 +160,7 @@ def result_of(
     settings.update(iterations=len(wave.misfits), register=False, refine_distances=False)
     cost, settled = np.array([each.fitted for each in wave.misfits]), vars(Options(**settings))
     level = planes.unit**2 * planes.corrections.flux[0]
-    run = Run(not planes.holographic, planes.beam, level, seconds)
+    run = Run(not planes.holographic, planes.beam, level, seconds, planes.masked)
     facts = planes.setup, settled, cost, wave.stopped, notes
     return Result(*facts, field, planes.grid.view, phase, largest, run)
 

@@ -41,7 +41,7 @@ class Cleaning:
     ) -> None:
         self._frames, self._setup, self._options = frames, setup, options
         self._real, self._threads = propagation.real, propagation.threads
-        self._masked: Counter[str] = Counter()
+        self.masked: Counter[str] = Counter()
         self.planes: list[Likelihood] = []
         self.suspects: dict[int, tuple[Array, Array]] = {}
         self.notes: list[str] = []
@@ -75,7 +75,7 @@ class Cleaning:
             self.planes[k] = self._without(plane, "hot", found.certain)
             self.suspects |= {} if found.suspects is None else {k: found.suspects}
         self._take_envelope(detector.sensors[0])
-        self.notes += [masked_note(self._masked[why], why) for why in _REASONS if self._masked[why]]
+        self.notes += [masked_note(self.masked[why], why) for why in _REASONS if self.masked[why]]
 
     def _plane(self, raw: Array, marks: Array | None, sensor: Sensor, time: float) -> Likelihood:
         data = decoded(raw, self._options.gamma, self._real)
@@ -97,7 +97,7 @@ class Cleaning:
         if bad is None or not bad.any():
             return plane
         known = plane.usable is not None and reason != "gaps"
-        self._masked[reason] += int(np.count_nonzero(bad & plane.usable if known else bad))
+        self.masked[reason] += int(np.count_nonzero(bad & plane.usable if known else bad))
         return plane.masked(~bad)
 
     def _take_pedestal(self, sensor: Sensor) -> None:
@@ -135,18 +135,7 @@ class Cleaning:
     def _take_envelope(self, sensor: Sensor) -> None:
         terms: Any = self._options.envelope
         if isinstance(terms, str):
-            one = len(set(self._setup.distances)) == 1
-            terms = (
-                None
-                if sensor.flats
-                else beam.envelope_of(self.planes, self._options, one_distance=one)
-            )
-            unknown = not sensor.flats and terms is None and self._options.delta_beta is not None
-            if unknown and not beam.level_side(self.planes[0]):
-                self.notes.append(
-                    "No side of the frame shows even air, and without a flat uneven light passes "
-                    "for thickness. Give --flat."
-                )
+            terms = None if sensor.flats else self._found_envelope()
         self.done["envelope"] = terms
         if terms is not None:
             light = _envelope(tuple(terms), self.planes[0].data.shape, self._real)
@@ -154,10 +143,31 @@ class Cleaning:
             if isinstance(self._options.envelope, str):
                 self.notes.append(
                     f"Took a smooth beam that falls to {light.min():.0%} of its peak as the flat"
-                    + ", which may have swallowed a broad phase"
-                    * (self._options.object != "amplitude")
-                    + " (off: --envelope none)."
+                    f"{_swallowed(self._options)} (off: --envelope none)."
                 )
+
+    def _found_envelope(self) -> tuple[float, ...] | None:
+        one = len(set(self._setup.distances)) == 1
+        if terms := beam.envelope_of(self.planes, self._options, one_distance=one):
+            return terms
+        if self._options.delta_beta is not None:
+            if not beam.level_side(self.planes[0]):
+                self.notes.append(
+                    "No side of the frame shows even air, and without a flat uneven light passes "
+                    "for thickness. Give --flat."
+                )
+        elif self._options.object != "complex" and beam.dim_corners(self.planes[0]):
+            self.notes.append(
+                "The light falls off towards every corner, but no smooth beam fits it, so the beam "
+                "passes for part of the object. Give --flat."
+            )
+        return None
+
+
+def _swallowed(options: Options) -> str:
+    if options.delta_beta is not None:
+        return ". A broad body's shadow goes with it, and so does its height: give --flat"
+    return ", which may have swallowed a broad phase" * (options.object != "amplitude")
 
 
 @functools.lru_cache(maxsize=2)

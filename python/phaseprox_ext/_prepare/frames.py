@@ -60,9 +60,8 @@ def prepare(
         done.flux.append(flux)
     holographic = near_field(setup) and corrections.fills_detector(likelihoods[0])
     notes, unit = (*detector.notes, *clean.notes), math.sqrt(level)
-    planes = Planes(
-        setup, propagation, likelihoods, own, unit, bool(flats), holographic, done, notes
-    )
+    facts = unit, bool(flats), holographic, done, notes
+    planes = Planes(setup, propagation, likelihoods, own, *facts, masked=clean.masked.total())
     if holographic and np.ptp(setup.pixel_size) == 0 and not (own or planes.one_distance):
         planes = replace(planes, suspects=clean.suspects)
     beam, timed = beam if monitored else 1.0, exposures[0].timed

@@ -42,6 +42,7 @@ class Planes:
     notes: tuple[str, ...]
     binning: int = 1  # of these pixels against those that the plan's numbers refer to
     beam: float | None = None  # the flux over the flat's, if a monitor or the air told it
+    masked: int = 0  # pixels that this frame's own values ruled out
     # For each plane, the rows and columns of peaks that may be no light.
     suspects: Mapping[int, tuple[Array, Array]] = field(default_factory=dict)
 
