@@ -171,7 +171,7 @@ NEAR = pp.Setup(633e-9, 5.3e-6, [1e-3, 2e-3])
 
 
 def test_a_beam_is_found_behind_an_object_that_covers_much_of_it():
-    data = exposed(twin.holograms(BARS, NEAR.distances) * np.exp(-(Y**2) - X**2)) - 100
+    data = exposed(0.3 * twin.holograms(BARS, NEAR.distances) * np.exp(-(Y**2) - X**2)) - 100
     found = pp.reconstruct(data, NEAR, object="amplitude").amplitude
     assert np.std(found / found.mean() * BARS.mean() - BARS) < 0.15 * BARS.std()
 
@@ -206,3 +206,13 @@ def test_a_batch_tells_of_stray_hits_on_any_frame(tmp_path):
     assert [note for note in report.notes if "0 to 6 pixels" in note and "frame 4" in note]
     with h5py.File(report.result) as file:
         assert file["masked_pixels"][()].tolist() == [0, 0, 0, 0, 6]
+
+
+@pytest.mark.parametrize("algorithm", ["paganin", "auto"])
+def test_a_bright_patch_that_the_flat_lacks_is_named_for_one_material(algorithm):
+    options = {"flat": 4e4 + 100, "dark": 100, "delta_beta": 100, "algorithm": algorithm}
+    patch = 1 + 0.02 * np.cos(4 * Y) * np.cos(4 * X)
+    with pytest.warns(pp.ReconstructionWarning, match=r"brighter than air, by (0\.[6-9]|1)"):
+        pp.reconstruct(exposed(CLEAN * patch), SETUP, **options)
+    for even in (CLEAN, np.ones(CLEAN.shape)):
+        assert "than air" not in str(pp.reconstruct(exposed(even), SETUP, **options).notes)

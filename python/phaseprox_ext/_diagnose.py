@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ._checks import Array
-from ._heuristics.doubts import doubts_about, sloping
+from ._heuristics.doubts import beyond_air, doubts_about, sloping
 from ._heuristics.padding import hardly_diffracts, steepest_ray, wrapping
 from ._heuristics.trust import Trust, trust_in
 from ._lengths import length_text
@@ -69,6 +69,12 @@ def diagnose(wave: Wave, plan: Plan, options: Options) -> Diagnosis:
         notes.append(
             f"Much of the phase is one slope of {rise:.2g} rad across the frame. Unless this is "
             "a wedge, the beam has changed since its flat. Try a fresh flat, or --object phase."
+        )
+    elif excess := beyond_air(wave, plan):
+        notes.append(
+            f"A part of the frame is brighter than air, by {excess:.2g} rad of this material. "
+            "Unless that is a void in a medium, the light is uneven or has changed since its flat, "
+            "and heights are wrong by as much. Try a fresh flat, or --object phase."
         )
     # Where the model does not fit, its errors say nothing of the cause.
     notes += _misfit_notes(wave, plan, options) or ([_trust_note(trust)] if trust.error else [])

@@ -233,3 +233,5 @@ SUSPECT, UNEXPLAINED = 0.15, 0.4  # enough to look for a cause; enough to warn w
 NOISE_DOUBT = 4  # how many times the estimated variance the noise may really have
 NOTABLE_SHIFT, NOTABLE_DEFOCUS = 1.0, 0.8  # pixels; radians at 0.2 cycles a pixel
 SLOPING = 0.3  # of one material's variance: so much in one slope is likelier the beam's
+PATCHES, PATCH_SIGNIFICANCE = 8, 6.0  # along the shorter side; in standard deviations of a patch
+BEYOND_AIR = 0.4  # of the phase's contrast; past it, most results are under 10 dB

@@ -95,3 +95,16 @@ def sloping(wave: Wave, plan: Plan) -> float:
     return (
         float(np.hypot(*rises)) if np.sum(np.square(rises)) / 12 > c.SLOPING * phase.var() else 0.0
     )
+
+
+def beyond_air(wave: Wave, plan: Plan) -> float:
+    """The radians by which a patch of one material has less than no thickness, if that matters."""
+    planes, absorption = wave.planes, plan.material.absorption
+    zeroed = planes.holographic and (planes.has_flat or plan.zero_at_air)
+    if not (absorption and zeroed) or min(planes.grid.view) < c.LEAST_ENVELOPE:
+        return 0.0
+    phase = np.sign(absorption) * sample_of(wave)[1]
+    most = float(np.median(tiles(phase, min(phase.shape) // c.PATCHES), axis=-1).max())
+    noise = planes.relative_noise * c.PATCHES / min(planes.likelihoods[0].data.shape)
+    clear = 2 * abs(absorption) * most > c.PATCH_SIGNIFICANCE * noise
+    return most if clear and most > c.BEYOND_AIR * phase.std() else 0.0
