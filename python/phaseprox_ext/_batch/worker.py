@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import Array
+from .._base.recycling import Recycler
 from .._optics.fft_plans import adopt
 from .._pipeline.experiment import Experiment
 from .._pipeline.result import Result, result_of
@@ -62,6 +63,7 @@ class Worker:
         self._reader = FrameReader(self._reading)
         self._experiments: dict[object, Experiment] = {}
         self._building = threading.Lock()
+        self._recycler = Recycler()
         adopt(wisdom)
 
     def close(self) -> None:
@@ -75,6 +77,10 @@ class Worker:
         return tune(self._prepared(example), self._experiment(example).options)
 
     def __call__(self, plan: Plan, task: Task) -> Outcome:
+        with self._recycler.in_use():
+            return self._work_on(plan, task)
+
+    def _work_on(self, plan: Plan, task: Task) -> Outcome:
         job = self._job
         dtypes = images_of(job.outputs, job.settings["dtype"])
         try:

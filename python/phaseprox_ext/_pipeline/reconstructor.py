@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from .._base.checks import Array, Shape
 from .._base.notes import warn_of_doubts
+from .._base.recycling import Recycler
 from .._optics import Setup
 from .._options.keywords import (
     AlgorithmName,
@@ -37,7 +38,8 @@ class Reconstructor:
 
     Each call chooses its own "auto" settings, and is independent of every other call. To choose
     them only once, pass the `Result.settings` of a first frame. Calls may come from several
-    threads, and the object can be pickled for a pool of processes.
+    threads, and the object can be pickled for a pool of processes. It keeps a frame's working
+    memory for the next call, until it is deleted.
 
     Parameters
     ----------
@@ -109,19 +111,22 @@ class Reconstructor:
         del arguments["self"], arguments["callback"]
         self._callback = checked_callback(callback)
         self._experiment = Experiment.of(**arguments)
+        self._recycler = Recycler()
         warn_of_doubts(self._experiment.notes)
 
     def __call__(self, intensities: ArrayLike) -> Result:
         """Reconstruct one frame, of the shape (planes, rows, columns)."""
         experiment, options = self._experiment, self._experiment.options
 
-        frame = prepare(intensities, experiment)
-        plan = tune(frame, options)
-        solution = solve(frame, plan, self._callback)
-        diagnosis = diagnose(solution, options)
+        with self._recycler.in_use():
+            frame = prepare(intensities, experiment)
+            plan = tune(frame, options)
+            solution = solve(frame, plan, self._callback)
+            diagnosis = diagnose(solution, options)
+            result = result_of(solution, experiment, diagnosis)
 
         warn_of_doubts([*solution.frame.notes, *solution.plan.notes, *diagnosis.notes])
-        return result_of(solution, experiment, diagnosis)
+        return result
 
     def residuals(self, intensities: ArrayLike, result: Result) -> Array:
         """Compare a result with the frame that it came from.

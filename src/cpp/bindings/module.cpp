@@ -3,6 +3,7 @@
 #include "bindings/bind_object_prox.hpp"
 #include "bindings/bind_operators.hpp"
 #include "bindings/bind_passes.hpp"
+#include "bindings/recycler.hpp"
 
 PYBIND11_MODULE(_core, module) {
   using namespace phaseprox;
@@ -13,4 +14,5 @@ PYBIND11_MODULE(_core, module) {
   bindings::bind_passes(module);
   bindings::bind_object_prox(module);
   bindings::bind_images(module);
+  bindings::bind_recycler(module);
 }

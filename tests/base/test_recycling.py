@@ -1,0 +1,80 @@
+"""The allocator that hands the memory of freed arrays to new ones."""
+
+import gc
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from numpy._core.multiarray import get_handler_name
+
+import phaseprox_ext as pp
+from phaseprox_ext import _core
+from phaseprox_ext._base.recycling import Recycler
+
+MIB = 2**20
+
+
+def test_a_freed_block_serves_the_next_array_and_zeros_are_zeros():
+    recycler = Recycler()
+    with recycler.in_use():
+        first = np.full(4 * MIB, 7, np.uint8)
+        address = first.ctypes.data
+        del first
+        assert recycler.spare_bytes == 4 * MIB
+        second = np.zeros(4 * MIB - 100, np.uint8)
+    assert second.ctypes.data == address
+    assert not second.any()
+
+
+def test_spare_blocks_never_raise_the_peak():
+    recycler, random, alive, peak = Recycler(), np.random.default_rng(0), [], 0
+    with recycler.in_use():
+        for _ in range(300):
+            if len(alive) > random.integers(6):
+                del alive[random.integers(len(alive))]
+            else:
+                alive.append(np.empty(MIB << random.integers(5), np.uint8))
+            used = sum(array.nbytes for array in alive)
+            peak = max(peak, used)
+            assert used + recycler.spare_bytes <= peak
+
+
+def test_arrays_outlive_their_recycler_which_then_keeps_nothing():
+    recycler = Recycler()
+    allocator = recycler._allocator
+    with recycler.in_use():
+        kept, freed = np.arange(MIB), np.arange(MIB)
+    del freed, recycler
+    gc.collect()
+    assert _core.spare_bytes(allocator) == 0
+    kept.resize(2 * MIB, refcheck=False)
+    np.testing.assert_array_equal(kept[:MIB], np.arange(MIB))
+    del kept
+    assert _core.spare_bytes(allocator) == 0
+
+
+def test_threads_can_share_one():
+    recycler = Recycler()
+
+    def work(value):
+        with recycler.in_use():
+            array = np.zeros(MIB * (1 + value % 3), np.int16)
+            array += value
+            return bool((array == value).all())
+
+    with ThreadPoolExecutor(4) as pool:
+        assert all(pool.map(work, range(200)))
+
+
+def test_a_request_that_cannot_be_met_is_a_memory_error():
+    with Recycler().in_use(), pytest.raises(MemoryError):
+        np.empty(2**60, np.uint8)
+
+
+def test_the_callers_allocator_comes_back_even_after_an_error():
+    solve = pickle.loads(pickle.dumps(pp.Reconstructor(pp.Setup(532e-9, 2e-6, 1e-3), (16, 16))))
+    before = get_handler_name()
+    with pytest.raises(pp.InputError):
+        solve(np.ones((8, 8)))
+    assert get_handler_name() == before
