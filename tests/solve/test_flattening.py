@@ -6,6 +6,10 @@ from scipy import ndimage
 
 import phaseprox_ext as pp
 import twin
+from phaseprox_ext._pipeline.experiment import Experiment
+from phaseprox_ext._pipeline.stages import prepare
+from phaseprox_ext._solve import Recipe, Start, Wave, leveled
+from phaseprox_ext._terms import Material
 
 SETUP = pp.Setup(1e-10, 1e-7, [4e-3, 9e-3, 15e-3], "fresnel")
 Y, X = np.mgrid[-128:256, -128:256]  # the detector sees 0 to 127
@@ -71,3 +75,29 @@ def test_a_broad_object_keeps_its_phase_shift():
     phase = -3 * np.exp(-((X - 64) ** 2 + (Y - 64) ** 2) / 22**2) + 0.5 * ball(20, 100, 8)
     result = pp.reconstruct(counts_of(phase), SETUP, object="phase", flatten=True)
     assert result.unwrapped_phase[64, 64] == pytest.approx(-3, rel=0.1)
+
+
+def leveled_phase(phase):
+    setup = pp.Setup(1e-10, 1e-7, 4e-3, "fresnel", padding=0)
+    planes = prepare(np.ones(phase.shape), Experiment.of(setup, phase.shape)).planes
+    phase = phase.astype(np.float32)
+    return leveled(
+        Wave(planes, np.exp(1j * phase), phase), Recipe(Material("phase"), Start("flat"))
+    ).phase
+
+
+@pytest.mark.parametrize("shape", [(256, 256), (128, 400), (400, 128)])
+def test_the_dipole_beside_a_cut_ball_goes_and_the_ball_stays(shape):
+    """Missing fringes act like a dipole just outside the frame, whose potential is harmonic."""
+    y, x = np.indices(shape)
+    balls = sum(
+        -np.sqrt((1 - ((y - row) ** 2 + (x - col) ** 2) / 20**2).clip(0))
+        for row, col in ((70, 4), (60, 80))
+    )
+    dipole = 30 * (1 / (x + 25 + 1j * (y - 70))).real
+    assert np.abs(leveled_phase(balls + dipole) - balls).max() < 0.1 * dipole.max()
+
+
+@pytest.mark.parametrize("shape", [(96, 96), (96, 3000)])
+def test_an_empty_frame_stays_empty(shape):
+    assert not leveled_phase(np.zeros(shape)).any()

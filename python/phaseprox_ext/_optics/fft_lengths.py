@@ -1,6 +1,9 @@
 """The lengths that FFTW transforms fast."""
 
+import functools
 
+
+@functools.lru_cache(maxsize=256)
 def fast_length(least: int) -> int:
     """Return the shortest length from `least` up among those that FFTW transforms fastest.
 

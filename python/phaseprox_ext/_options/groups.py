@@ -1,7 +1,7 @@
 """The options of a reconstruction, in groups. `reconstruct` documents them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -187,7 +187,13 @@ class Options:
         return {name: value for group in vars(self).values() for name, value in vars(group).items()}
 
     def updated(self, **changes: Any) -> Self:
-        return self.from_keywords(**{**self.keywords(), **changes})
+        changed = {}
+        for name, group in vars(self).items():
+            if own := {key: changes.pop(key) for key in vars(group) if key in changes}:
+                changed[name] = replace(group, **own)
+        if changes:
+            raise TypeError(f"{min(changes)} is not an option; see help(reconstruct)")
+        return replace(self, **changed)
 
     def given(self) -> list[str]:
         """List the options that differ from their defaults, as they would be typed."""

@@ -63,7 +63,8 @@ class SensorBuilder:
         (dark,) = self._sums(shots, good[None] / good.sum())
         usable = all_of(np.isfinite(dark), self._unmarked(shots.image(int(good.argmax()))))
         dark = dark if usable is None else np.where(usable, dark, 0)
-        return Sensor(None, dark if dark.any() else None, usable, has_dark_frame=bool(dark.any()))
+        is_real = bool(dark.any())
+        return Sensor(None, dark if is_real else None, usable, has_dark_frame=is_real)
 
     def _with_flats(self, shots: Shots, sensor: Sensor) -> Sensor:
         good, fluxes, rest = self._survey(shots, sensor)
@@ -85,7 +86,7 @@ class SensorBuilder:
         images = self._sums(shots, weights)
         if sensor.dark is not None:
             for image, total in zip(images, weights.sum(axis=1), strict=True):
-                image -= sensor.dark * self._real.type(total)
+                blend(image, 1, sensor.dark, -total, out=image, threads=1)
         mean_flats, eigenflats = images[: len(averaged)], images[len(averaged) :]
 
         usable = self._usable(mean_flats, sensor, shots.image(int(good.argmax())))

@@ -1,12 +1,11 @@
-"""Finds the smooth false phase that an object cut by the frame's edge leaves behind.
+"""Finds the smooth false phase in a frame that is mostly empty.
 
 At low frequencies a hologram shows the Laplacian of the phase. So it cannot show a harmonic phase,
-whose sources lie outside the frame, nor a lens whose effect passes for the beam's flux or tilt.
-Where most of the frame is empty, the right choice of these is the one that makes that part level.
+whose sources lie outside the frame, as beside an object that the edge cuts. It shows broad clouds
+only faintly, so that noise and uneven light leave such clouds. Where most of the frame is empty,
+the right choice of both is the one that makes that part level, as far as the data allow it.
 """
 
-import functools
-import itertools
 import math
 from dataclasses import replace
 
@@ -14,28 +13,33 @@ import numpy as np
 
 from .._base.checks import Array
 from .._base.pixels import polar
+from .._direct import LinearStart, responses_at
 from .._optics import air_level
 from .._planes import block_mean, enlarged
+from .background_shapes import Shapes, products, shapes_on, slopes_of
+from .recipe import Recipe
 from .wave import Wave
 
 _SIDE = 48  # The phase is binned to the area of a square with about so many pixels a side.
 _NARROWEST = 16  # pixels that the shorter side keeps at least
-_LEAST_SIDE = 96  # pixels. In a smaller frame, the polynomials could follow the objects.
-_DEGREE = 8  # of the harmonic polynomials
-_REWEIGHTINGS = 12  # at most
+_LEAST_SIDE = 96  # pixels. In a smaller frame, the background could follow the objects.
+_FIRST_FITS, _LEAST_FITS, _MOST_FITS = 2, 4, 12
 _SETTLED = 0.995  # The fit ends once a reweighting leaves more than this part of the median slope.
+_STEEP = 15  # times the median slope. A steeper one belongs to an object, and has little say.
+_DAMPING = 1e-4  # Where objects cover an edge, this keeps the sources behind it small.
 # The median slope that is left, over the mean one. For a texture that is 0.94, and between objects
 # on a level field it is near 0.
 _MOSTLY_LEVEL = 0.45
+_REAL_CLOUDS = 4.0  # Clouds with so many times the power of their errors are taken as real.
 _FAINT = 0.01  # of the phase's contrast
 
 
-def leveled(wave: Wave, least: float = _FAINT) -> Wave:
+def leveled(wave: Wave, recipe: Recipe, least: float = _FAINT) -> Wave:
     """Subtract any false background, and put the air at the phase 0.
 
     The same wave is returned if that background has under `least` times the phase's contrast.
     """
-    background = _false_background(wave, least)
+    background = _false_background(wave, recipe, least)
     if background is None:
         return wave
     assert wave.phase is not None
@@ -45,59 +49,69 @@ def leveled(wave: Wave, least: float = _FAINT) -> Wave:
     return replace(wave, field=field, phase=np.add(step, wave.phase, out=step))
 
 
-def _false_background(wave: Wave, least: float) -> Array | None:
+def _false_background(wave: Wave, recipe: Recipe, least: float) -> Array | None:
     """Return it in the window, or None unless most of the frame is level without it."""
     grid, threads = wave.planes.grid, wave.planes.threads
     if wave.phase is None or min(grid.view) < _LEAST_SIDE:
         return None
     factor = min(math.isqrt(math.prod(grid.view)) // _SIDE, min(grid.view) // _NARROWEST)
     phase = block_mean(wave.phase[grid.window], factor, threads)
-    basis, basis_slopes, products = _basis(*phase.shape)
-    slopes = _slopes(phase.astype(float))
+    shapes, slopes = shapes_on(*phase.shape), slopes_of(phase).astype(np.float32)
+    precisions = _cloud_precisions(wave, recipe, shapes, factor)
+    clouds = len(precisions)
 
-    # The least sum of absolute slopes, by reweighted least squares. Objects are its outliers.
-    # These sums use einsum, since the threads of BLAS would go on spinning beside ours.
-    left, normal = np.hypot(*slopes), np.empty((len(basis), len(basis)))
-    overlaps, upper = np.einsum("kap,ap->kp", basis_slopes, slopes), np.triu_indices(len(basis))
-    typical = math.inf
-    for _ in range(_REWEIGHTINGS):
-        earlier, typical = typical, np.sort(left)[left.size // 2]
-        if typical > _SETTLED * earlier:
-            break
-        weights = 1 / np.maximum(left, 0.01 * typical + 1e-12)
-        normal[upper] = normal.T[upper] = np.einsum("qp,p->q", products, weights)
-        amounts = np.linalg.solve(normal, np.einsum("kp,p->k", overlaps, weights))
-        rest = slopes - np.einsum("k,kap->ap", amounts, basis_slopes)
-        left = np.sqrt(rest[0] ** 2 + rest[1] ** 2)
-    if not np.median(left) < _MOSTLY_LEVEL * left.mean():
+    amounts = _levelling_amounts(slopes, shapes.slopes, precisions)
+    if amounts is not None and np.mean(precisions * amounts[-clouds:] ** 2) > _REAL_CLOUDS:
+        amounts = _levelling_amounts(slopes, shapes.slopes[..., :-clouds], precisions[:0])
+    if amounts is None:
         return None
-
-    background = np.einsum("k,kij->ij", amounts, basis).astype(wave.phase.dtype)
+    background = np.einsum("k,kij->ij", amounts, shapes.phases[: len(amounts)])
     if background.std() < least * phase.std():
         return None
     # A ring of pixels around the binned image lets the interpolation reach the window's edge.
-    rows, cols = grid.view
-    wide = enlarged(background, factor, (rows + 2 * factor, cols + 2 * factor), threads)
+    wider = grid.view[0] + 2 * factor, grid.view[1] + 2 * factor
+    wide = enlarged(background.astype(phase.dtype), factor, wider, threads)
     return wide[factor:-factor, factor:-factor]
 
 
-@functools.lru_cache(maxsize=3)
-def _basis(rows: int, cols: int) -> tuple[Array, Array, Array]:
-    """Return the polynomials on an image with one more pixel all round, and their slopes inside.
+def _cloud_precisions(wave: Wave, recipe: Recipe, shapes: Shapes, factor: int) -> Array:
+    """Return one over the variance with which the data tell the amount of each cloud."""
+    planes, material, spectrum = wave.planes, recipe.material, recipe.start.guess
+    if not isinstance(spectrum, LinearStart):
+        spectrum = LinearStart(1, 0, corner=1, order=0)
+    responses = responses_at(planes, material, shapes.cloud_frequency2 / factor**2)
+    power = responses.powers(spectrum)
+    # Uneven light acts like an amplitude. The fitted drift is left out: it may be a real phase.
+    shared = power.amplitude + power.uneven / (4 * responses.weight)
+    noise = np.full_like(shared, spectrum.floor)
+    information = responses.information(power._replace(amplitude=shared, noise=noise))
+    excess = max(1, wave.misfits[-1].fitted / planes.expected_misfit) if wave.misfits else 1
+    return np.asarray(information * shapes.cloud_power * (factor * planes.binning) ** 2 / excess)
 
-    Also return the products of the slopes for each pair, in the order of an upper triangle.
+
+def _levelling_amounts(slopes: Array, shapes: Array, precisions: Array) -> Array | None:
+    """Fit the slopes with those of the shapes, by least squares with the objects as outliers.
+
+    The first fits seek the least sum of absolute slopes. That finds the level part, but an object
+    still pulls at the shapes beside it. So the later fits all but ignore the objects. The data hold
+    the last shapes near 0, with the given `precisions`.
     """
-    y, x = np.ix_(
-        *((np.arange(-1, n + 1) - (n - 1) / 2) * 2 / max(rows, cols) for n in (rows, cols))
-    )
-    z, lens = x + 1j * y, x**2 + y**2
-    harmonics = [part(z**degree) for degree in range(1, _DEGREE + 1) for part in (np.real, np.imag)]
-    basis = np.array([*harmonics, lens, lens * x, lens * y])
-    slopes = np.array([_slopes(each[1:-1, 1:-1]) for each in basis])
-    pairs = itertools.combinations_with_replacement(slopes, 2)
-    return basis, slopes, np.array([(first * second).sum(axis=0) for first, second in pairs])
+    precisions = np.pad(precisions, (shapes.shape[-1] - len(precisions), 0))
+    left, typical = np.hypot(*slopes), math.inf
+    for done in range(_MOST_FITS):
+        earlier, typical = typical, max(_median(left), 1e-9)
+        if done >= _LEAST_FITS and typical > _SETTLED * earlier:
+            break
+        weights = 1 / np.maximum(left / typical, 0.01)
+        if done >= _FIRST_FITS:
+            weights /= 1 + (left / max(_STEEP * typical, left.mean())) ** 2
+        weighted = shapes * weights[:, None]
+        normal = products(weighted, shapes) + np.diag(_DAMPING + typical**2 * precisions)
+        amounts = np.linalg.solve(normal, np.einsum("apk,ap->k", weighted, slopes))
+        rest = slopes - np.einsum("k,apk->ap", amounts.astype(np.float32), shapes)
+        left = np.sqrt(rest[0] ** 2 + rest[1] ** 2)
+    return amounts if _median(left) < _MOSTLY_LEVEL * left.mean() else None
 
 
-def _slopes(image: Array) -> Array:
-    """Return the differences downwards and to the right, as (2, pixels)."""
-    return np.array([np.diff(image, axis=0)[:, :-1].ravel(), np.diff(image)[:-1].ravel()])
+def _median(values: Array) -> float:
+    return float(np.sort(values)[values.size // 2])  # several times as fast as NumPy's

@@ -12,6 +12,7 @@ from .._planes import Planes, enlarged
 from .._terms import Likelihood, Material
 
 _DIMMEST_RAMP, _DIMMEST_LIGHT = 0.2, 0.05  # of the mean; dividing by less would amplify noise
+_CLEAR_GROWTH = 3.0  # times the power that drift and noise would give a slope
 
 
 def without_tilt(planes: Planes, least_tilt: float) -> Planes:
@@ -37,11 +38,17 @@ def without_unevenness(planes: Planes, material: Material, spectrum: object) -> 
     # An octave lower, since the iterations can still use what the filter had to give up.
     cutoff = _uneven_below(planes, material, spectrum) * planes.setup.upsample / 2
 
-    def even(plane: Likelihood) -> Likelihood:
-        light = _low_pass(plane, cutoff) / plane.mean_signal
+    if not cutoff:
+        return planes
+    factor = max(1, min(int(0.05 / cutoff), min(planes.shape) // 256))  # to bin a large plane
+    lights = np.array([_low_pass(plane, cutoff, factor) for plane in planes.likelihoods])
+    lights -= _growing_with_distance(lights, planes.inverse_fresnel_numbers)
+
+    def even(plane: Likelihood, light: Array) -> Likelihood:
+        light = enlarged(light, factor, planes.shape, planes.threads)
         return plane.with_illumination(np.maximum(light, _DIMMEST_LIGHT, out=light))
 
-    return planes.mapped(even) if cutoff else planes
+    return planes.with_likelihoods(map(even, planes.likelihoods, lights))
 
 
 def envelope_terms(down: Array, across: Array) -> Array:
@@ -49,17 +56,31 @@ def envelope_terms(down: Array, across: Array) -> Array:
     return np.array([down ** (n - k) * across**k for n in range(5) for k in range(n + 1)])
 
 
-def _low_pass(plane: Likelihood, cutoff: float) -> Array:
-    """Return the signal under a frequency in cycles per pixel. A large plane is binned for it."""
+def _low_pass(plane: Likelihood, cutoff: float, factor: int) -> Array:
+    """Return the binned signal under a frequency in cycles per pixel, over the mean signal."""
     from scipy import fft  # slow to load, and seldom needed
 
-    rows, cols = plane.data.shape
-    factor = max(1, min(int(0.05 / cutoff), rows // 256, cols // 256))
     image = (plane.binned(factor) if factor > 1 else plane).filled()
     down, across = np.ix_(*(np.arange(n) / (2 * n * cutoff * factor) for n in image.shape))
     butterworth = (1 / (1 + (down**2 + across**2) ** 3)).astype(image.dtype)
-    smooth = fft.idctn(fft.dctn(image) * butterworth)
-    return enlarged(smooth, factor, (rows, cols), plane.threads)
+    return np.asarray(fft.idctn(fft.dctn(image) * butterworth) / plane.mean_signal)
+
+
+def _growing_with_distance(lights: Array, places: Array) -> Array | float:
+    """Return the part that is clearly proportional to the distance, and so is a broad phase.
+
+    Drifting light also differs between planes. A third distance tells how much that may explain.
+    """
+    if len(set(places)) < 3:
+        return 0.0
+    offsets = (places - places.mean())[:, None, None]
+    changes = lights - lights.mean(axis=0)
+    slope = (offsets * changes).sum(axis=0) / (offsets**2).sum()
+    explained = max(float(((offsets * slope) ** 2).sum()), 1e-30)
+    by_chance = float(((changes - offsets * slope) ** 2).sum()) / (len(places) - 2)
+    return np.asarray(
+        max(0, 1 - _CLEAR_GROWTH * by_chance / explained) * places[:, None, None] * slope
+    )
 
 
 def _uneven_below(planes: Planes, material: Material, spectrum: LinearStart) -> float:

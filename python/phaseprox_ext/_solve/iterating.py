@@ -170,7 +170,7 @@ def _finished(wave: Wave, recipe: Recipe, prior: FusedTerm | None, guide: Array 
         if schedule.newton and schedule.stages:
             wave = schedule.newton(replace(wave, phase=phase), material)
             # The step takes the border for empty, which is wrong where the edge cuts an object.
-            wave = wave if recipe.flatten == "never" else leveled(wave)
+            wave = wave if recipe.flatten == "never" else leveled(wave, recipe)
             assert wave.phase is not None
             phase = wave.phase
         if recipe.start.zero_at_air and not material.absorption:

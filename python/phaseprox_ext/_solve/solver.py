@@ -68,7 +68,7 @@ def _start(planes: Planes, recipe: Recipe) -> Wave:
     start, guess = first_wave(planes, recipe), recipe.start.guess
     if isinstance(guess, LinearStart) and guess.refit is not None:
         start = refitted(start, recipe, guess.refit)
-    return leveled(start) if _levels_each_round(recipe) else start
+    return leveled(start, recipe) if _levels_each_round(recipe) else start
 
 
 def _levels_each_round(recipe: Recipe) -> bool:
@@ -89,7 +89,7 @@ def _flattened(planes: Planes, recipe: Recipe, callback: Callback | None) -> Wav
     wave = run_recipe(planes, first, callback)
     if wave.stopped == "callback" or not last:
         return wave
-    history, handover = wave.history, [leveled(wave, _NOTABLE)]
+    history, handover = wave.history, [leveled(wave, recipe, _NOTABLE)]
     if handover[0] is wave and not always:
         return wave
     del wave

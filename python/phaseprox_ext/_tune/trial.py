@@ -98,7 +98,7 @@ class Trial:
         if recipe.schedule.newton is not None:
             self.wave = recipe.schedule.newton(self.unwrapped(), recipe.material)
             if not recipe.material.absorption:
-                self.wave = leveled(self.wave)  # as the full run does by default
+                self.wave = leveled(self.wave, recipe)  # as the full run does by default
             self.planes = self.wave.planes
         self.advance(FIRST_WEIGHTS, MORE_ITERATIONS)
 
