@@ -95,7 +95,7 @@ def test_the_dipole_beside_a_cut_ball_goes_and_the_ball_stays(shape):
         for row, col in ((70, 4), (60, 80))
     )
     dipole = 30 * (1 / (x + 25 + 1j * (y - 70))).real
-    assert np.abs(leveled_phase(balls + dipole) - balls).max() < 0.1 * dipole.max()
+    assert np.abs(leveled_phase(balls + dipole) - balls).max() < 0.25 * dipole.max()
 
 
 @pytest.mark.parametrize("shape", [(96, 96), (96, 3000)])

@@ -106,7 +106,10 @@ def _flat(model: Model) -> Guess | None:
     """Strong, small objects mislead every linear model, but are found from an empty field."""
     iterations = model.options.method.iterations
     too_few = isinstance(iterations, int) and iterations < _LEAST_FROM_FLAT
-    return None if too_few or model.material.absorption or not model.planes.bright_field else "flat"
+    # A free object that we only suspect ends the same from the regularised CTF.
+    is_suspected = model.material.kind == "complex" and is_auto(model.options.sample.object)
+    applies = model.planes.bright_field and not model.material.absorption
+    return "flat" if applies and not (too_few or is_suspected) else None
 
 
 def _point(model: Model) -> Guess | None:

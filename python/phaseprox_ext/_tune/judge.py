@@ -9,7 +9,7 @@ from .._solve import Score
 from .._terms import PhaseBounds
 from .candidates import Candidate
 from .material import mostly_absorbs
-from .rating import bounded_rating, rating
+from .rating import bounded_rating, prospect, rating
 from .sign import Branch, on_the_likely_side, within_given_bounds
 from .trial import Trial, trials_of
 
@@ -22,6 +22,7 @@ _ABSORBS = 1.2  # If no phase object fits better, the object absorbs, and it get
 _SAME_FIT = 1.05  # Where cloudiness says nothing, the first row within this factor wins.
 
 _CLOSE_RIVAL = 2.0  # A candidate whose rating is so near to the winner's is about as credible.
+_CLEARLY_BETTER = 1.1  # So is one that fits better by this factor, however cloudy it looks.
 
 
 class Verdict(NamedTuple):
@@ -59,7 +60,12 @@ def judge(trials: Sequence[Trial], *, chooses_bound: bool) -> Verdict:
     winner, *others = ranking = sorted(finalists, key=ratings.__getitem__)
     # A bound that its own free trial beats is no evidence of another answer.
     credible = (each for each in others if ratings[each] <= ratings.get(each.free, math.inf))
-    rivals = [each for each in credible if ratings[each] < ratings[winner] + _CLOSE_RIVAL]
+    rivals = [
+        each
+        for each in credible
+        if ratings[each] < ratings[winner] + _CLOSE_RIVAL
+        or _CLEARLY_BETTER * _misfit(each) < _misfit(winner)
+    ]
     listed = [*([] if has_bounds else trials), *(each.bounded for each in branches)]
     return Verdict(ranking, rivals, _scores(listed, ranking, ratings))
 
@@ -84,8 +90,9 @@ def _with_a_sign(contenders: Sequence[Trial], hopeful: Sequence[Trial]) -> list[
         return []
     least = min(map(_misfit, contenders))
     settled = [trial for trial in phase_objects if trial in hopeful] or phase_objects
-    leader = min(settled, key=lambda trial: rating(trial, least, has_phase=True))
-    return on_the_likely_side(leader, phase_objects)
+    ratings = {trial: rating(trial, least, has_phase=True) for trial in contenders}
+    leader, to_beat = min(settled, key=ratings.__getitem__), min(map(ratings.__getitem__, hopeful))
+    return on_the_likely_side(leader, phase_objects, lambda branch: prospect(branch) < to_beat)
 
 
 def _has_phase(trial: Trial) -> bool:

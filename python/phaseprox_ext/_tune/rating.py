@@ -38,9 +38,14 @@ def bounded_rating(branch: Branch, least_misfit: float) -> float:
     """Rate a bounded trial. A bound hides clouds, so those of its free phase count."""
     bounded, free = branch.bounded, branch.bounded.free
     price = _PRICE * _log_ratio(bounded.misfit.held_out, free.misfit.held_out)
-    credit = _LEAN * branch.lean + _EVIDENCE * branch.evidence - price
+    return _for_the_fit(bounded, least_misfit) + price + prospect(branch)
+
+
+def prospect(branch: Branch) -> float:
+    """Return the part of a bounded trial's rating that is known before it runs."""
+    free = branch.bounded.free
     plainness = _CLOUDS * cloudiness(free.phase()) + _handicap(free, has_phase=True)
-    return _for_the_fit(bounded, least_misfit) + plainness - credit
+    return plainness - _LEAN * branch.lean - _EVIDENCE * branch.evidence
 
 
 def _for_the_fit(trial: Trial, least_misfit: float) -> float:

@@ -5,7 +5,7 @@ the side: X-rays of 0.1 nm are advanced by matter, and electrons of 0.1 nm are d
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from .._terms import PhaseBounds
@@ -25,8 +25,13 @@ class Branch(NamedTuple):
     lean: float  # how far the free phase leans to that side, from -1 to 1
 
 
-def on_the_likely_side(leader: Trial, trials: Sequence[Trial]) -> list[Branch]:
-    """Bound all the trials on the side that the leader among them favours."""
+def on_the_likely_side(
+    leader: Trial, trials: Sequence[Trial], has_a_chance: Callable[[Branch], bool]
+) -> list[Branch]:
+    """Bound the trials on the side that the leader among them favours.
+
+    `has_a_chance` gets each branch before its run, and can spare that run.
+    """
     lean, tried = lopsidedness(leader.phase()), dict[int, Trial]()
     evidence = math.copysign(1, lean)  # for a positive phase
     if abs(lean) <= _CLEAR_SIGN:
@@ -37,8 +42,11 @@ def on_the_likely_side(leader: Trial, trials: Sequence[Trial]) -> list[Branch]:
 
     branches = []
     for trial in trials:
-        bounded = tried[sign] if tried and trial is leader else trial.within([_BOUNDS[sign]])
-        branches.append(Branch(bounded, sign * evidence, sign * lopsidedness(trial.phase())))
+        branch = Branch(trial, sign * evidence, sign * lopsidedness(trial.phase()))
+        if tried and trial is leader:
+            branches.append(branch._replace(bounded=tried[sign]))
+        elif has_a_chance(branch):
+            branches.append(branch._replace(bounded=trial.within([_BOUNDS[sign]])))
     return branches
 
 
