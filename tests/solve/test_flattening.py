@@ -71,15 +71,18 @@ def test_a_texture_is_left_alone():
     assert not pp.reconstruct(counts_of(phase), SETUP, object="phase").settings["flatten"]
 
 
+@pytest.mark.may_doubt
 def test_a_broad_object_keeps_its_phase_shift():
     phase = -3 * np.exp(-((X - 64) ** 2 + (Y - 64) ** 2) / 22**2) + 0.5 * ball(20, 100, 8)
     result = pp.reconstruct(counts_of(phase), SETUP, object="phase", flatten=True)
     assert result.unwrapped_phase[64, 64] == pytest.approx(-3, rel=0.1)
 
 
-def leveled_phase(phase):
+def leveled_phase(phase, sigma=1e-3):
     setup = pp.Setup(1e-10, 1e-7, 4e-3, "fresnel", padding=0)
-    planes = prepare(np.ones(phase.shape), Experiment.of(setup, phase.shape)).planes
+    planes = prepare(
+        np.ones(phase.shape), Experiment.of(setup, phase.shape, noise=pp.Gaussian(sigma))
+    ).planes
     phase = phase.astype(np.float32)
     return leveled(
         Wave(planes, np.exp(1j * phase), phase), Recipe(Material("phase"), Start("flat"))
@@ -101,3 +104,13 @@ def test_the_dipole_beside_a_cut_ball_goes_and_the_ball_stays(shape):
 @pytest.mark.parametrize("shape", [(96, 96), (96, 3000)])
 def test_an_empty_frame_stays_empty(shape):
     assert not leveled_phase(np.zeros(shape)).any()
+
+
+def test_a_cloud_goes_only_if_the_noise_could_have_made_it():
+    y, x = (np.indices((256, 256)) + 0.5) / 256
+    balls = -np.sqrt((1 - ((y - 0.3) ** 2 + (x - 0.6) ** 2) / 0.05**2).clip(0))
+    cloud = 0.2 * np.sin(2 * np.pi * y) * np.sin(2 * np.pi * x)
+    # Its contrast of 3e-4 rms shows in 65,536 pixels if their noise is under about 0.07.
+    in_noise, in_the_clear = (leveled_phase(balls + cloud, sigma) for sigma in (0.3, 1e-3))
+    assert (in_noise - balls).std() < 0.1 * cloud.std()
+    assert (in_the_clear - balls).std() > 0.7 * cloud.std()

@@ -49,13 +49,26 @@ def leveled(wave: Wave, recipe: Recipe, least: float = _FAINT) -> Wave:
     return replace(wave, field=field, phase=np.add(step, wave.phase, out=step))
 
 
-def _false_background(wave: Wave, recipe: Recipe, least: float) -> Array | None:
-    """Return it in the window, or None unless most of the frame is level without it."""
-    grid, threads = wave.planes.grid, wave.planes.threads
+def is_mostly_level(wave: Wave) -> bool:
+    """Tell whether the phase shows objects on a level field, as it stands."""
+    binned = _binned_phase(wave)
+    return binned is not None and _mostly_small(np.hypot(*slopes_of(binned[0])))
+
+
+def _binned_phase(wave: Wave) -> tuple[Array, int] | None:
+    """Return the window's phase on a small image, and the binning. A small frame has none."""
+    grid = wave.planes.grid
     if wave.phase is None or min(grid.view) < _LEAST_SIDE:
         return None
     factor = min(math.isqrt(math.prod(grid.view)) // _SIDE, min(grid.view) // _NARROWEST)
-    phase = block_mean(wave.phase[grid.window], factor, threads)
+    return block_mean(wave.phase[grid.window], factor, wave.planes.threads), factor
+
+
+def _false_background(wave: Wave, recipe: Recipe, least: float) -> Array | None:
+    """Return it in the window, or None unless most of the frame is level without it."""
+    if (binned := _binned_phase(wave)) is None:
+        return None
+    (phase, factor), grid, threads = binned, wave.planes.grid, wave.planes.threads
     shapes, slopes = shapes_on(*phase.shape), slopes_of(phase).astype(np.float32)
     precisions = _cloud_precisions(wave, recipe, shapes, factor)
     clouds = len(precisions)
@@ -110,7 +123,11 @@ def _levelling_amounts(slopes: Array, shapes: Array, precisions: Array) -> Array
         amounts = np.linalg.solve(normal, np.einsum("apk,ap->k", weighted, slopes))
         rest = slopes - np.einsum("k,apk->ap", amounts.astype(np.float32), shapes)
         left = np.sqrt(rest[0] ** 2 + rest[1] ** 2)
-    return amounts if _median(left) < _MOSTLY_LEVEL * left.mean() else None
+    return amounts if _mostly_small(left) else None
+
+
+def _mostly_small(slopes: Array) -> bool:
+    return bool(_median(slopes) < _MOSTLY_LEVEL * slopes.mean())
 
 
 def _median(values: Array) -> float:

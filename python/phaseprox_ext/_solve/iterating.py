@@ -24,7 +24,7 @@ from .._engine import (
 from .._optics import Transfer, air_level, transfers, unwrapped_near
 from .._planes import Planes
 from .._solvers import Callback, Progress, asks_to_stop
-from .background import leveled
+from .background import is_mostly_level, leveled
 from .recipe import Recipe
 from .stand_ins import stand_ins_for
 from .stopping import StopCheck
@@ -168,9 +168,10 @@ def _finished(wave: Wave, recipe: Recipe, prior: FusedTerm | None, guide: Array 
         phase = unwrapped_near(wave.field, guide, planes.propagation)
     if phase is not None and wave.stopped != "callback":
         if schedule.newton and schedule.stages:
-            wave = schedule.newton(replace(wave, phase=phase), material)
-            # The step takes the border for empty, which is wrong where the edge cuts an object.
-            wave = wave if recipe.flatten == "never" else leveled(wave, recipe)
+            wave, levels = replace(wave, phase=phase), recipe.flatten != "never"
+            # Where the air can level the phase, the border may hold the rest of a cut object.
+            wave = schedule.newton(wave, material, keeps_border=levels and is_mostly_level(wave))
+            wave = leveled(wave, recipe) if levels else wave
             assert wave.phase is not None
             phase = wave.phase
         if recipe.start.zero_at_air and not material.absorption:

@@ -34,8 +34,11 @@ class NewtonStep:
         """The transfer function's phase beyond which no frequency has a say."""
         return 6 * self.band
 
-    def __call__(self, wave: Wave, material: Material) -> Wave:
-        """Take the step. The planes' flux is fitted too, unless an absorbing material fixes it."""
+    def __call__(self, wave: Wave, material: Material, *, keeps_border: bool = False) -> Wave:
+        """Take the step. The planes' flux is fitted too, unless an absorbing material fixes it.
+
+        It takes any lens out of the unmeasured border, unless it `keeps_border`.
+        """
         assert wave.phase is not None
         planes, factor, threads = wave.planes, self._binning(wave.planes), wave.planes.threads
         coarse = binned(planes.without_user_terms(), factor)
@@ -44,6 +47,7 @@ class NewtonStep:
         borders = None
         if not material.absorption:
             borders, fluxes = self._borders_and_fluxes(coarse, phase, models)
+            borders = [np.zeros_like(each) for each in borders] if keeps_border else borders
             planes, coarse = planes.divided_by(fluxes), coarse.divided_by(fluxes)
         else:
             coarse, models = _over_local_light(coarse, models, phase, material)
