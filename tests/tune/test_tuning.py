@@ -12,7 +12,7 @@ import phaseprox_ext as pp
 import twin
 from phaseprox_ext._pipeline import last_guard, stages
 from phaseprox_ext._solve import run_recipe
-from phaseprox_ext._tune.plainness import cloudiness, disagreement
+from phaseprox_ext._tune.plainness import cloudiness, disagreement, invisible_share
 
 LIGHT = {"wavelength": 532e-9, "pixel": 2e-6}
 FRAME = np.s_[80:240, 80:240]
@@ -193,3 +193,39 @@ def test_a_phase_too_steep_for_the_pixels_is_left_to_paganins_filter():
     result = pp.reconstruct(data, pp.Setup(1e-10, 1e-7, 2e-4), **options)
     assert (result.settings["algorithm"], result.notes[-1].code) == ("paganin", "steep-phase")
     assert twin.phase_snr(phase, result.unwrapped_phase) > 22
+
+
+def test_a_steep_rim_that_the_trials_cannot_fit_is_left_to_the_filter_too():
+    """The filter smooths this rim to under pi a pixel. The sample's grid is four times as fine."""
+    across = (np.arange(512) - 255.3) / 4
+    fine = -24 * np.sqrt((1 - (across / 40) ** 2).clip(0)) * np.ones((512, 1))
+    optics = {**twin.X_RAYS, "pixel": 0.25e-7}
+    images = twin.holograms(np.exp((1j + 1 / 40) * fine), [2e-4], **optics)
+    phase, clean = (each.reshape(128, 4, 128, 4).mean(axis=(1, 3)) for each in (fine, images))
+    data = np.random.default_rng(0).poisson(2e4 * clean)
+    result = pp.reconstruct(data, pp.Setup(1e-10, 1e-7, 2e-4), delta_beta=40, flat=2e4)
+    assert np.abs(np.diff(result.unwrapped_phase)).max() < np.pi
+    assert (result.settings["algorithm"], result.notes[-1].code) == ("paganin", "steep-phase")
+    assert twin.phase_snr(phase, result.unwrapped_phase) > 25
+
+
+def test_the_invisible_share_is_that_of_the_tilts_and_saddles():
+    y, x = np.mgrid[-1:1:128j, -1:1:128j]
+    unseen, seen = x + x * y + x**2 - y**2, np.sin(16 * np.pi * x)
+    assert invisible_share(seen) < 0.02
+    expected = unseen.var() / (unseen + seen).var()
+    assert invisible_share(unseen + seen) == pytest.approx(expected, abs=0.05)
+
+
+def test_a_phase_that_is_mostly_invisible_shapes_is_doubted():
+    """A hill lies near the frame's edge, under a texture that leaves no air in sight."""
+    y, x = np.ogrid[:320, :320]
+    phase = 3 * np.exp(-((y - 110) ** 2 + (x - 160) ** 2) / 40**2)
+    phase += 2 * ndimage.gaussian_filter(np.random.default_rng(1).normal(size=phase.shape), 3)
+    setup = pp.Setup(532e-9, 2e-6, [1e-3, 2e-3, 3e-3], "fresnel")
+    clean = twin.holograms(np.exp(1j * phase), setup.distances, **LIGHT)[:, *FRAME]
+    in_steady_light = pp.LinearStart(1e3, 0, corner=0.01, order=2, method="ctf")
+    data = np.random.default_rng(0).poisson(1e4 * clean)
+    result = pp.reconstruct(data, setup, object="phase", start=in_steady_light)
+    assert twin.phase_snr(phase[FRAME], result.unwrapped_phase) < 15
+    assert any(note.doubt and "tilt or a saddle" in note for note in result.notes)

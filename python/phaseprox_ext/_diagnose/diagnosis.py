@@ -75,6 +75,8 @@ def _trust_note(trust: Trust) -> Note:
         "what the object is (`object`, `delta_beta`, `PhaseBounds`)",
         "rivals": f"another start fits about as well, and disagrees on {lost}. Try saying what the "
         "object is (`object`, `delta_beta`, `PhaseBounds`), or add a plane",
+        "edge": "much of it is like a tilt or a saddle, which holograms do not show, and no empty "
+        "part of the frame fixes that. Measure only small features, or keep some air in the frame",
         "fine": "noise hides its detail. Try more light or more planes",
     }[trust.cause]
     text = f"The {trust.of} may be wrong by up to {trust.error:.0%} of its contrast: {cause}."

@@ -10,10 +10,10 @@ from .._direct import LinearStart, responses_at
 from .._optics import near_field
 from .._options import Options
 from .._options.auto import is_auto
-from .._solve import Plan, Wave, phase_variance, sample_of
-from .._terms import PhaseBounds
+from .._solve import Plan, Wave, is_mostly_level, phase_variance, sample_of
+from .._terms import PhaseBounds, is_local
 from .._tune.material import x_rays
-from .._tune.plainness import DETERMINED, skewness
+from .._tune.plainness import DETERMINED, invisible_share, skewness
 from .._tune.weights import NOISE_SETTLED
 
 _HIDDEN_ABSORPTION = 0.005  # beta / delta of light matter in hard X-rays, which one plane misses
@@ -27,6 +27,7 @@ _SPARSE_FILL = 0.2  # A field is sparse if objects cover less of it.
 # With this skewness, the air and a bound fix the broad phase, if the candidates agree on that.
 _VERY_SPARSE = 2.5
 _GROSS_DISAGREEMENT = 0.8  # of the contrast. Less is usual, since a trial run is short.
+_LEAST_SIDE = 96  # pixels. In a smaller frame, any one object resembles the invisible shapes.
 
 # These are decibels of the contrast over the error, by the linear model.
 _TRUSTED = 13  # Results fall short of the prediction by up to 3 dB, and under 10 dB they mislead.
@@ -40,7 +41,7 @@ class Trust:
     largest_feature: float | None = None  # in metres; None if there is no phase or no linear model
     error: float = 0.0  # the expected one over the object's contrast, if it is worth a word
     of: str = "phase"
-    cause: str = ""  # "one plane", "absorption", "light", "broad", "fine" or "rivals"
+    cause: str = ""  # "one plane", "absorption", "light", "broad", "fine", "rivals" or "edge"
 
 
 def trust_in(wave: Wave, plan: Plan, options: Options) -> Trust:
@@ -87,6 +88,8 @@ def trust_in(wave: Wave, plan: Plan, options: Options) -> Trust:
     unexplained = Trust(largest)
     if rivalry and has_phase and rivalry.size > _GROSS_DISAGREEMENT:
         unexplained = Trust(largest, min(rivalry.size, 1), cause="rivals")
+    elif has_phase and (share := _unfixed_share(wave, plan, phase)) > DETERMINED**2:
+        unexplained = Trust(largest, math.sqrt(share), cause="edge")
     if wave.thickness:
         # That filter divides by this response, which has none of the zeros of the true one.
         response = 2 * (abs(material.absorption) + responses.chi)
@@ -137,6 +140,16 @@ def trust_in(wave: Wave, plan: Plan, options: Options) -> Trust:
     return judged(
         "phase", _LIKELY_PHASE**2 * power.amplitude, information, _AMPLITUDE_ALLOWANCE / 2
     )
+
+
+def _unfixed_share(wave: Wave, plan: Plan, phase: Array) -> float:
+    """Return the invisible share of the phase, unless air, absorption or a prior has fixed it."""
+    planes, recipe = wave.planes, plan.recipe
+    is_open = planes.bright_field and planes.setup.padding != 0 and min(planes.shape) >= _LEAST_SIDE
+    is_free = not recipe.material.absorption and all(map(is_local, recipe.priors))
+    if not (is_open and is_free) or wave.phase is None or is_mostly_level(wave):
+        return 0.0
+    return invisible_share(phase)
 
 
 def _lit_part(amplitude: Array) -> float:

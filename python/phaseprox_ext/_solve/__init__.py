@@ -1,6 +1,6 @@
 """From planes and a recipe to a wave. Nothing here makes a choice."""
 
-from .background import leveled
+from .background import is_mostly_level, leveled
 from .illumination import envelope_terms, without_tilt
 from .iterating import cost_history, misfit_of
 from .low_frequencies import NewtonStep

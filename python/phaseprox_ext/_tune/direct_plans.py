@@ -17,7 +17,10 @@ from .._terms import PhaseBounds, Support
 from .candidates import Model, candidates_for
 from .material import material_of
 
-_TOO_STEEP = 0.003  # of all steps between neighbours; the iterations cope with a few
+# A step of the phase between neighbours, in radians, and the part of all steps that may exceed it.
+_TOO_STEEP = (np.pi, 0.003)  # The iterations cope with a few.
+# If the trials leave so many times the noise's misfit, the filter may have smoothed steeper steps.
+_POOR_TRIAL, _STEEP_AFTER_A_POOR_TRIAL = 20, (2.2, 0.001)
 
 
 def direct_plan(planes: Planes, options: Options) -> Plan:
@@ -42,11 +45,16 @@ def direct_plan(planes: Planes, options: Options) -> Plan:
     return Plan(planes.setup, recipe, Findings(candidate.spectrum if candidate.fitted else None))
 
 
-def plan_if_too_steep(planes: Planes, options: Options) -> Plan | None:
+def plan_if_too_steep(
+    planes: Planes, options: Options, trial_misfit: float | None = None
+) -> Plan | None:
     """Return the plan of Paganin's filter if the pixels cannot sample one material's wave.
 
-    The iterations then fit an aliased wave, while the filter needs no wave at all.
+    The iterations then fit an aliased wave, while the filter needs no wave at all. This is asked
+    before the trials, and again with the misfit that they left.
     """
+    if trial_misfit is not None and trial_misfit < _POOR_TRIAL:
+        return None
     ratio = options.sample.delta_beta
     left_to_us = leaves_method_open(options) and all(map(is_auto, options.sample.priors))
     if not (isinstance(ratio, float) and left_to_us and options.sample.priors):
@@ -57,11 +65,12 @@ def plan_if_too_steep(planes: Planes, options: Options) -> Plan | None:
     phase = paganin_phase(bridged(planes), material_of(planes, options))
     step = max(1, min(phase.shape) // 128)  # between the lines that are looked at
     slopes = np.concatenate([np.diff(lines[::step]).ravel() for lines in (phase, phase.T)])
-    if np.count_nonzero(np.abs(slopes) > np.pi) <= _TOO_STEEP * slopes.size:
+    steepest, allowed = _TOO_STEEP if trial_misfit is None else _STEEP_AFTER_A_POOR_TRIAL
+    if np.count_nonzero(np.abs(slopes) > steepest) <= allowed * slopes.size:
         return None
     text = (
-        "The phase changes by more than pi between some neighbouring pixels, which the iterations "
-        "cannot follow. So this is the result of Paganin's filter."
+        "The phase changes by about pi or more between some neighbouring pixels, which the "
+        "iterations cannot follow. So this is the result of Paganin's filter."
     )
     plan = direct_plan(planes, options.updated(algorithm="paganin"))
     return replace(plan, notes=(notice("steep-phase", text),))

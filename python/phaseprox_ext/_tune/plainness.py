@@ -34,6 +34,20 @@ def lopsidedness(phase: Array) -> float:
     return float((high + low - 2 * middle) / max(high - low, 1e-12))
 
 
+def invisible_share(phase: Array) -> float:
+    """Return the part of a phase's variance that is harmonic, like a tilt or a saddle.
+
+    Holograms do not show that part, whose sources lie beyond the frame's edge.
+    """
+    small = tiles(phase, max(1, min(phase.shape) // (2 * _TILES))).mean(axis=-1)
+    y, x = np.ix_(*((np.arange(n) - (n - 1) / 2) / max(small.shape) for n in small.shape))
+    z = (x + 1j * y).ravel()
+    harmonics = [part(z**degree) for degree in (1, 2, 3) for part in (np.real, np.imag)]
+    shapes = np.column_stack([np.ones(len(z)), *harmonics])
+    fitted = shapes @ np.linalg.lstsq(shapes, small.ravel())[0]
+    return float(fitted.var() / max(phase.var(), 1e-30))
+
+
 def skewness(values: Array) -> float:
     return float(np.mean(((values - values.mean()) / max(float(values.std()), 1e-12)) ** 3))
 

@@ -58,6 +58,8 @@ def _best_plan(planes: Planes, options: Options) -> tuple[Plan, Wave | None]:
         return completed(planes, options, Weights(candidates[0])), None
     verdict = judge(trials_of(candidates), chooses_bound=automatic(options))
     winner, rivalry = verdict.ranking[0], _disagreement(verdict)
+    if direct := plan_if_too_steep(planes, options, winner.misfit.held_out):
+        return direct, None
     plan = completed(planes, options, search(winner))
     plan = replace(
         plan,
