@@ -229,3 +229,17 @@ def test_a_phase_that_is_mostly_invisible_shapes_is_doubted():
     result = pp.reconstruct(data, setup, object="phase", start=in_steady_light)
     assert twin.phase_snr(phase[FRAME], result.unwrapped_phase) < 15
     assert any(note.doubt and "tilt or a saddle" in note for note in result.notes)
+
+
+def test_a_faint_absorption_is_not_modelled_if_uneven_light_would_become_clouds():
+    phase = -cells(1.2, seed=3)
+    setup = pp.Setup(1e-10, 1e-7, [1.5e-3, 3e-3, 5e-3], "fresnel")
+    clean = twin.holograms(np.exp((1j + 1 / 150) * phase), setup.distances, **twin.X_RAYS)
+    light = 1 + 0.002 * np.outer(*np.sin([np.arange(160) / 25.5, np.arange(160) / 25.5]))
+    even, uneven = (
+        pp.reconstruct(np.random.default_rng(0).poisson(5e4 * each), setup, flat=5e4)
+        for each in (clean[:, *FRAME], clean[:, *FRAME] * light)
+    )
+    assert even.settings["delta_beta"] == pytest.approx(150, rel=0.3)
+    assert uneven.settings["object"] == "phase"
+    assert twin.phase_snr(phase[FRAME], uneven.unwrapped_phase) > 15

@@ -7,7 +7,7 @@ its weights and its step.
 import contextlib
 from dataclasses import replace
 
-from .._base.checks import InputError
+from .._base.checks import Array, InputError
 from .._direct import LinearStart
 from .._optics import air_level
 from .._options import Options
@@ -23,7 +23,7 @@ from .judge import Verdict, judge
 from .material import materials_to_try, x_rays
 from .model_choice import trial_misfit
 from .own_optics import with_better_start
-from .plainness import disagreement
+from .plainness import cloudiness, disagreement
 from .stop_rules import require_costs
 from .trial import FIRST_WEIGHTS, Trial, trials_of
 from .typical_part import typical_part
@@ -31,6 +31,7 @@ from .weights import Weights, search
 
 _RATIO_ITERATIONS = 60  # of the free object from which delta / beta is read
 _STALE_FLAT = 0.5  # of the phase's contrast. Air that is further from 0 means a changed beam.
+_CLOUDIER = 0.4  # a logarithm: clouds that are half as strong again
 
 
 def make_plan(planes: Planes, options: Options) -> Plan:
@@ -130,7 +131,7 @@ def _with_absorption(planes: Planes, options: Options, plan: Plan, phase_object:
     """Plan for one material instead, if what passed for a phase object absorbs faintly."""
     absorption, error, _ = faint_absorption(phase_object)
     ratio = float(f"{1 / absorption:.3g}") if absorption else None
-    if ratio and _flat_holds(planes, ratio):
+    if ratio and _flat_holds(planes, ratio) and _is_as_plain(phase_object, ratio):
         given = options.sample.priors
         bounds = [p for p in plan.recipe.priors if isinstance(p, PhaseBounds) and p not in given]
         plan, _ = _best_plan(planes, options.updated(delta_beta=ratio, priors=[*given, *bounds]))
@@ -143,11 +144,23 @@ def _flat_holds(planes: Planes, delta_beta: float) -> bool:
     """Check that the air stays at 0. One material turns any change of the beam into its phase."""
     if not planes.illumination.has_flat:
         return True
+    phase = _one_materials_ctf(planes, delta_beta)
+    return bool(abs(air_level(phase)) <= _STALE_FLAT * phase.std())
+
+
+def _is_as_plain(phase_object: Wave, delta_beta: float) -> bool:
+    """Check for clouds. One material turns uneven light into them, and the air cannot level it."""
+    planes = phase_object.planes
+    assert phase_object.phase is not None
+    before = cloudiness(phase_object.phase[planes.grid.window])
+    return cloudiness(_one_materials_ctf(planes, delta_beta)) < before + _CLOUDIER
+
+
+def _one_materials_ctf(planes: Planes, delta_beta: float) -> Array:
     options = Options.from_keywords(algorithm="ctf", delta_beta=delta_beta)
     phase = run_recipe(planes, direct_plan(planes, options).recipe).phase
     assert phase is not None
-    inside = phase[planes.grid.window]
-    return bool(abs(air_level(inside)) <= _STALE_FLAT * inside.std())
+    return phase[planes.grid.window]
 
 
 def _estimated_ratio(planes: Planes) -> float:
