@@ -49,8 +49,8 @@ def outside_iterations(what: str, work: Work) -> list[list[str]]:
             laps.append(time.perf_counter() - began)
             yield iterate
 
-    def clocked_newton(*arguments: Any) -> Any:
-        began, wave = time.perf_counter(), newton(*arguments)
+    def clocked_newton(*arguments: Any, **keywords: Any) -> Any:
+        began, wave = time.perf_counter(), newton(*arguments, **keywords)
         steps.append(time.perf_counter() - began)
         return wave
 
