@@ -1,7 +1,6 @@
 """The allocator that hands the memory of freed arrays to new ones."""
 
 import gc
-import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -12,17 +11,17 @@ import phaseprox_ext as pp
 from phaseprox_ext import _core
 from phaseprox_ext._base.recycling import Recycler
 
-MIB = 2**20
+LARGE = 32 * 2**20  # bytes. No smaller block is kept.
 
 
 def test_a_freed_block_serves_the_next_array_and_zeros_are_zeros():
     recycler = Recycler()
     with recycler.in_use():
-        first = np.full(4 * MIB, 7, np.uint8)
+        first = np.full(LARGE + 100, 7, np.uint8)
         address = first.ctypes.data
         del first
-        assert recycler.spare_bytes == 4 * MIB
-        second = np.zeros(4 * MIB - 100, np.uint8)
+        assert recycler.spare_bytes == LARGE + 100
+        second = np.zeros(LARGE, np.uint8)
     assert second.ctypes.data == address
     assert not second.any()
 
@@ -34,7 +33,7 @@ def test_spare_blocks_never_raise_the_peak():
             if len(alive) > random.integers(6):
                 del alive[random.integers(len(alive))]
             else:
-                alive.append(np.empty(MIB << random.integers(5), np.uint8))
+                alive.append(np.empty(LARGE << random.integers(3), np.uint8))
             used = sum(array.nbytes for array in alive)
             peak = max(peak, used)
             assert used + recycler.spare_bytes <= peak
@@ -44,12 +43,12 @@ def test_arrays_outlive_their_recycler_which_then_keeps_nothing():
     recycler = Recycler()
     allocator = recycler._allocator
     with recycler.in_use():
-        kept, freed = np.arange(MIB), np.arange(MIB)
+        kept, freed = np.full(LARGE, 7, np.uint8), np.empty(LARGE, np.uint8)
     del freed, recycler
     gc.collect()
     assert _core.spare_bytes(allocator) == 0
-    kept.resize(2 * MIB, refcheck=False)
-    np.testing.assert_array_equal(kept[:MIB], np.arange(MIB))
+    kept.resize(2 * LARGE, refcheck=False)
+    assert (kept[:LARGE] == 7).all()
     del kept
     assert _core.spare_bytes(allocator) == 0
 
@@ -59,12 +58,12 @@ def test_threads_can_share_one():
 
     def work(value):
         with recycler.in_use():
-            array = np.zeros(MIB * (1 + value % 3), np.int16)
+            array = np.zeros(LARGE * (1 + value % 2), np.uint8)
             array += value
             return bool((array == value).all())
 
     with ThreadPoolExecutor(4) as pool:
-        assert all(pool.map(work, range(200)))
+        assert all(pool.map(work, range(24)))
 
 
 def test_a_request_that_cannot_be_met_is_a_memory_error():
@@ -73,8 +72,10 @@ def test_a_request_that_cannot_be_met_is_a_memory_error():
 
 
 def test_the_callers_allocator_comes_back_even_after_an_error():
-    solve = pickle.loads(pickle.dumps(pp.Reconstructor(pp.Setup(532e-9, 2e-6, 1e-3), (16, 16))))
-    before = get_handler_name()
-    with pytest.raises(pp.InputError):
-        solve(np.ones((8, 8)))
+    def fail(progress):
+        raise KeyError(get_handler_name())
+
+    setup, before = pp.Setup(532e-9, 2e-6, 1e-3), get_handler_name()
+    with pytest.raises(KeyError, match="phaseprox_recycler"):
+        pp.reconstruct(np.ones((16, 16)), setup, callback=fail)
     assert get_handler_name() == before

@@ -118,9 +118,9 @@ class Reconstructor:
         """Reconstruct one frame, of the shape (planes, rows, columns)."""
         experiment, options = self._experiment, self._experiment.options
 
+        frame = prepare(intensities, experiment)
+        plan = tune(frame, options)
         with self._recycler.in_use():
-            frame = prepare(intensities, experiment)
-            plan = tune(frame, options)
             solution = solve(frame, plan, self._callback)
             diagnosis = diagnose(solution, options)
             result = result_of(solution, experiment, diagnosis)

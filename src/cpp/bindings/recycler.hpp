@@ -29,7 +29,7 @@ struct NumpyHandler {
 };
 
 // The blocks in use and the spare ones together never exceed the most that was in use at once, so
-// recycling does not raise the peak. All memory comes from NumPy's own allocator.
+// recycling hardly raises the peak. All memory comes from NumPy's own allocator.
 class Recycler {
  public:
   explicit Recycler(const NumpyHandler& source) : source_(source) {}
@@ -45,8 +45,8 @@ class Recycler {
   }
 
  private:
-  using Blocks = std::multimap<std::size_t, void*>;   // by their size
-  static constexpr std::size_t least_size = 1 << 20;  // The C library keeps smaller blocks itself.
+  using Blocks = std::multimap<std::size_t, void*>;    // by their size
+  static constexpr std::size_t least_size = 32 << 20;  // The C library keeps smaller blocks itself.
 
   // The lock is not held across NumPy's calloc, which gives up the GIL and must get it back.
   void* allocate(std::size_t size, bool zeroed) {
