@@ -63,8 +63,8 @@ class SensorBuilder:
         (dark,) = self._sums(shots, good[None] / good.sum())
         usable = all_of(np.isfinite(dark), self._unmarked(shots.image(int(good.argmax()))))
         dark = dark if usable is None else np.where(usable, dark, 0)
-        is_real = bool(dark.any())
-        return Sensor(None, dark if is_real else None, usable, has_dark_frame=is_real)
+        is_nonzero = bool(dark.any())
+        return Sensor(None, dark if is_nonzero else None, usable, has_dark_frame=is_nonzero)
 
     def _with_flats(self, shots: Shots, sensor: Sensor) -> Sensor:
         good, fluxes, rest = self._survey(shots, sensor)

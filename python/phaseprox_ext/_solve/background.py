@@ -23,7 +23,8 @@ from .wave import Wave
 _SIDE = 48  # The phase is binned to the area of a square with about so many pixels a side.
 _NARROWEST = 16  # pixels that the shorter side keeps at least
 _LEAST_SIDE = 96  # pixels. In a smaller frame, the background could follow the objects.
-_FIRST_FITS, _LEAST_FITS, _MOST_FITS = 2, 4, 12
+_LEAST_FITS, _MOST_FITS = 4, 12  # of the reweighted least squares
+_FIRST_FITS = 2  # In these, even a steep slope has its say.
 _SETTLED = 0.995  # The fit ends once a reweighting leaves more than this part of the median slope.
 _STEEP = 15  # times the median slope. A steeper one belongs to an object, and has little say.
 _DAMPING = 1e-4  # Where objects cover an edge, this keeps the sources behind it small.

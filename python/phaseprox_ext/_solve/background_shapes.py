@@ -9,7 +9,7 @@ from .._base.checks import Array
 
 _SOURCES = 40  # points around the frame, whose potentials make up the harmonic phase
 _CLOUD_ORDER = 4.6  # A cloud has at most so many half periods across the frame.
-_PIECE = 100  # rows of a matrix
+_PIECE = 100  # slopes that `products` hands to BLAS at a time
 
 
 class Shapes(NamedTuple):

@@ -66,20 +66,20 @@ def _low_pass(plane: Likelihood, cutoff: float, factor: int) -> Array:
     return np.asarray(fft.idctn(fft.dctn(image) * butterworth) / plane.mean_signal)
 
 
-def _growing_with_distance(lights: Array, places: Array) -> Array | float:
+def _growing_with_distance(lights: Array, distances: Array) -> Array | float:
     """Return the part that is clearly proportional to the distance, and so is a broad phase.
 
     Drifting light also differs between planes. A third distance tells how much that may explain.
     """
-    if len(set(places)) < 3:
+    if len(set(distances)) < 3:
         return 0.0
-    offsets = (places - places.mean())[:, None, None]
+    offsets = (distances - distances.mean())[:, None, None]
     changes = lights - lights.mean(axis=0)
     slope = (offsets * changes).sum(axis=0) / (offsets**2).sum()
     explained = max(float(((offsets * slope) ** 2).sum()), 1e-30)
-    by_chance = float(((changes - offsets * slope) ** 2).sum()) / (len(places) - 2)
+    by_chance = float(((changes - offsets * slope) ** 2).sum()) / (len(distances) - 2)
     return np.asarray(
-        max(0, 1 - _CLEAR_GROWTH * by_chance / explained) * places[:, None, None] * slope
+        max(0, 1 - _CLEAR_GROWTH * by_chance / explained) * distances[:, None, None] * slope
     )
 
 

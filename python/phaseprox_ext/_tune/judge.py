@@ -91,7 +91,8 @@ def _with_a_sign(contenders: Sequence[Trial], hopeful: Sequence[Trial]) -> list[
     least = min(map(_misfit, contenders))
     settled = [trial for trial in phase_objects if trial in hopeful] or phase_objects
     ratings = {trial: rating(trial, least, has_phase=True) for trial in contenders}
-    leader, to_beat = min(settled, key=ratings.__getitem__), min(map(ratings.__getitem__, hopeful))
+    leader = min(settled, key=ratings.__getitem__)
+    to_beat = min(ratings[trial] for trial in hopeful)
     return on_the_likely_side(leader, phase_objects, lambda branch: prospect(branch) < to_beat)
 
 

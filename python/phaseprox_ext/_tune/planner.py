@@ -31,7 +31,7 @@ from .weights import Weights, search
 
 _RATIO_ITERATIONS = 60  # of the free object from which delta / beta is read
 _STALE_FLAT = 0.5  # of the phase's contrast. Air that is further from 0 means a changed beam.
-_CLOUDIER = 0.4  # a logarithm: clouds that are half as strong again
+_CLOUDIER = 0.4  # One material may add so much to the `cloudiness`, which is a factor of 1.5.
 
 
 def make_plan(planes: Planes, options: Options) -> Plan:
