@@ -250,7 +250,7 @@ def _settings(solution: Solution, plan: Plan, options: Options) -> dict[str, Any
         delta_beta=float(f"{1 / absorption:.12g}") if absorption else None,
         priors=recipe.priors,
         start=recipe.start.guess,
-        flatten=history.flattened,
+        flatten=recipe.flatten,
         algorithm=splitting.algorithm,
         alpha=None if recipe.is_direct else splitting.alpha,
         relaxation=None if recipe.is_direct else splitting.relaxation,

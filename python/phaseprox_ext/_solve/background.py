@@ -17,6 +17,7 @@ from .._direct import LinearStart, responses_at
 from .._optics import air_level
 from .._planes import block_mean, enlarged
 from .background_shapes import Shapes, products, shapes_on, slopes_of
+from .illumination import in_real_light
 from .recipe import Recipe
 from .wave import Wave
 
@@ -32,15 +33,12 @@ _DAMPING = 1e-4  # Where objects cover an edge, this keeps the sources behind it
 # on a level field it is near 0.
 _MOSTLY_LEVEL = 0.45
 _REAL_CLOUDS = 4.0  # Clouds with so many times the power of their errors are taken as real.
-_FAINT = 0.01  # of the phase's contrast
+_FAINT = 0.01  # of the phase's contrast. A fainter background is left in.
 
 
-def leveled(wave: Wave, recipe: Recipe, least: float = _FAINT) -> Wave:
-    """Subtract any false background, and put the air at the phase 0.
-
-    The same wave is returned if that background has under `least` times the phase's contrast.
-    """
-    background = _false_background(wave, recipe, least)
+def leveled(wave: Wave, recipe: Recipe) -> Wave:
+    """Subtract any false background, and put the air at the phase 0."""
+    background = _false_background(wave, recipe)
     if background is None:
         return wave
     assert wave.phase is not None
@@ -65,7 +63,7 @@ def _binned_phase(wave: Wave) -> tuple[Array, int] | None:
     return block_mean(wave.phase[grid.window], factor, wave.planes.threads), factor
 
 
-def _false_background(wave: Wave, recipe: Recipe, least: float) -> Array | None:
+def _false_background(wave: Wave, recipe: Recipe) -> Array | None:
     """Return it in the window, or None unless most of the frame is level without it."""
     if (binned := _binned_phase(wave)) is None:
         return None
@@ -80,7 +78,7 @@ def _false_background(wave: Wave, recipe: Recipe, least: float) -> Array | None:
     if amounts is None:
         return None
     background = np.einsum("k,kij->ij", amounts, shapes.phases[: len(amounts)])
-    if background.std() < least * phase.std():
+    if background.std() < _FAINT * phase.std():
         return None
     # A ring of pixels around the binned image lets the interpolation reach the window's edge.
     wider = grid.view[0] + 2 * factor, grid.view[1] + 2 * factor
@@ -94,7 +92,7 @@ def _cloud_precisions(wave: Wave, recipe: Recipe, shapes: Shapes, factor: int) -
     if not isinstance(spectrum, LinearStart):
         spectrum = LinearStart(1, 0, corner=1, order=0)
     responses = responses_at(planes, material, shapes.cloud_frequency2 / factor**2)
-    power = responses.powers(spectrum)
+    power = responses.powers(in_real_light(spectrum, planes))
     # Uneven light acts like an amplitude. The fitted drift is left out: it may be a real phase.
     shared = power.amplitude + power.uneven / (4 * responses.weight)
     noise = np.full_like(shared, spectrum.floor)

@@ -159,7 +159,7 @@ def _keeps_phase(recipe: Recipe) -> bool:
 
 
 def _finished(wave: Wave, recipe: Recipe, prior: FusedTerm | None, guide: Array | None) -> Wave:
-    """Unwrap the phase, take the Newton step, put the air at 0, and enforce the constraints."""
+    """Unwrap the phase, take the Newton step, level the air at 0, and enforce the constraints."""
     planes, material, schedule = wave.planes, recipe.material, recipe.schedule
     phase = prior.phase() if prior else None
     guide = guide if phase is None else phase
@@ -167,13 +167,14 @@ def _finished(wave: Wave, recipe: Recipe, prior: FusedTerm | None, guide: Array 
     if _keeps_phase(recipe) and guide is not None and not material.absorption:
         phase = unwrapped_near(wave.field, guide, planes.propagation)
     if phase is not None and wave.stopped != "callback":
+        wave = replace(wave, phase=phase)
         if schedule.newton and schedule.stages:
-            wave, levels = replace(wave, phase=phase), recipe.flatten != "never"
             # Where the air can level the phase, the border may hold the rest of a cut object.
-            wave = schedule.newton(wave, material, keeps_border=levels and is_mostly_level(wave))
-            wave = leveled(wave, recipe) if levels else wave
-            assert wave.phase is not None
-            phase = wave.phase
+            keeps_border = recipe.flatten and is_mostly_level(wave)
+            wave = schedule.newton(wave, material, keeps_border=keeps_border)
+        wave = leveled(wave, recipe) if recipe.flatten else wave
+        assert wave.phase is not None
+        phase = wave.phase
         if recipe.start.zero_at_air and not material.absorption:
             air = air_level(phase[planes.grid.window])
             blend(phase, plus=-air, out=phase, threads=planes.threads)

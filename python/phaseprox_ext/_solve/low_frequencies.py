@@ -17,6 +17,7 @@ from .._direct import LinearStart, WienerFilter, chi_at_nyquist, has_gaps, inpai
 from .._optics import air_level
 from .._planes import Planes, binned, block_mean, halved, interpolated
 from .._terms import Material
+from .illumination import in_real_light
 from .wave import Wave
 
 _LEAST_SIDE = 32  # of the grid on which the step is found
@@ -60,7 +61,8 @@ class NewtonStep:
         present = wiener.to_spectrum(grid.embed(inside - air_level(inside), 0))
         low, part = wiener.low_frequencies(self.reach)
         step_spectrum = np.zeros_like(present)
-        step_spectrum[part] = self.step_spectrum(low, present[part])
+        spectrum = self.spectrum if material.absorption else in_real_light(self.spectrum, planes)
+        step_spectrum[part] = replace(self, spectrum=spectrum).step_spectrum(low, present[part])
 
         def on_fine_grid(image: Array) -> Array:
             image = image.astype(planes.propagation.real, copy=False)

@@ -58,8 +58,7 @@ class Recipe:
     priors: Sequence[AnyTerm] = ()
     splitting: Splitting = Splitting()
     schedule: Schedule = Schedule()
-    # When to take a false background out of the phase: after each Newton step, or else at the end.
-    flatten: Literal["never", "if notable", "always"] = "never"
+    flatten: bool = False  # whether each round, or the one run, ends by levelling the phase
 
     @property
     def is_direct(self) -> bool:

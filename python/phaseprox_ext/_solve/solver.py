@@ -13,6 +13,7 @@ from .._direct import LinearStart
 from .._optics import Transfer, near_field
 from .._planes import Planes, binned, interpolated
 from .._solvers import Callback
+from .._terms import PhaseBounds
 from .background import leveled
 from .broad_noise import without_broad_noise
 from .iterating import iterate, priors_on
@@ -22,8 +23,8 @@ from .starts import first_wave, with_fitted_illumination
 from .stopping import Stop
 from .wave import Wave, phase_variance, sample_of
 
-_AFTER_FLATTENING = 10  # iterations
-_NOTABLE = 0.05  # of the phase's contrast. A smaller background is not worth those iterations.
+_POLISHING_ITERATIONS = 15
+_POLISHING_STEP = 0.2  # of alpha. A run begins without its dual variables, so long steps would ring.
 
 
 def run_recipe(
@@ -34,11 +35,11 @@ def run_recipe(
         require_suited(planes, recipe.splitting.algorithm)
         limits = priors_on(planes, recipe) if recipe.priors else None
         return first_wave(planes, recipe, limits).stopped_by("direct")
-    if recipe.flatten != "never" and not _levels_each_round(recipe):
-        return _flattened(planes, recipe, callback)
-    if not recipe.schedule.stages:
-        return iterate(lambda: _start(planes, recipe), recipe, callback, resumable=resumable)
-    return _coarse_to_fine(planes, recipe, callback)
+    if recipe.schedule.stages:
+        return _coarse_to_fine(planes, recipe, callback)
+    if recipe.flatten and any(isinstance(prior, PhaseBounds) for prior in recipe.priors):
+        return _polished(planes, recipe, callback)
+    return iterate(lambda: _start(planes, recipe), recipe, callback, resumable=resumable)
 
 
 def require_suited(planes: Planes, method: str) -> None:
@@ -68,36 +69,25 @@ def _start(planes: Planes, recipe: Recipe) -> Wave:
     start, guess = first_wave(planes, recipe), recipe.start.guess
     if isinstance(guess, LinearStart) and guess.refit is not None:
         start = refitted(start, recipe, guess.refit)
-    return leveled(start, recipe) if _levels_each_round(recipe) else start
+    in_rounds = recipe.schedule.stages and recipe.schedule.newton
+    return leveled(start, recipe) if recipe.flatten and in_rounds else start
 
 
-def _levels_each_round(recipe: Recipe) -> bool:
-    schedule = recipe.schedule
-    return recipe.flatten != "never" and bool(schedule.stages and schedule.newton)
+def _polished(planes: Planes, recipe: Recipe, callback: Callback | None) -> Wave:
+    """Run a recipe whose bound clips the levelled phase, and then let the fringes settle again.
 
-
-def _flattened(planes: Planes, recipe: Recipe, callback: Callback | None) -> Wave:
-    """Run a recipe without Newton steps, level the phase, and let the fringes settle again.
-
-    If that is always done, the last iterations count towards the recipe's.
+    Those last iterations count towards the recipe's.
     """
-    stop, always = recipe.splitting.stop, recipe.flatten == "always"
-    last = min(_AFTER_FLATTENING, stop.most - 1) if always else _AFTER_FLATTENING
-    first = replace(recipe, flatten="never").stopping_at(
-        replace(stop, most=stop.most - last if always else stop.most)
-    )
-    wave = run_recipe(planes, first, callback)
-    if wave.stopped == "callback" or not last:
-        return wave
-    history, handover = wave.history, [leveled(wave, recipe, _NOTABLE)]
-    if handover[0] is wave and not always:
-        return wave
-    del wave
-    wave = iterate(handover.pop, first.stopping_at(Stop(len(history.misfits) + last)), callback)
-    stopped = "callback" if wave.stopped == "callback" else history.stopped
-    return replace(
-        wave, history=history._replace(misfits=wave.misfits, stopped=stopped, flattened=True)
-    )
+    splitting, stop = recipe.splitting, recipe.splitting.stop
+    last = min(_POLISHING_ITERATIONS, stop.most // 2)
+    first = recipe.stopping_at(replace(stop, most=stop.most - last))
+    handover = [iterate(lambda: _start(planes, first), first, callback)]
+    stopped, done = handover[0].stopped, len(handover[0].misfits)
+    if stopped == "callback" or not last:
+        return handover.pop()
+    gentle = replace(splitting, alpha=_POLISHING_STEP * splitting.alpha, stop=Stop(done + last))
+    wave = iterate(handover.pop, replace(recipe, splitting=gentle), callback)
+    return wave if wave.stopped == "callback" else wave.stopped_by(stopped)
 
 
 def _coarse_to_fine(planes: Planes, recipe: Recipe, callback: Callback | None) -> Wave:
@@ -122,7 +112,7 @@ def _coarse_to_fine(planes: Planes, recipe: Recipe, callback: Callback | None) -
     handover = [moved(wave, planes)]
     del wave
     wave = _in_rounds(handover, recipe, round_length, callback)
-    history = wave.history._replace(coarse_stages=done, flattened=_levels_each_round(recipe))
+    history = wave.history._replace(coarse_stages=done)
     return replace(wave, history=history)
 
 

@@ -37,7 +37,6 @@ class History(NamedTuple):
     misfits: Sequence[Misfit] = ()  # of each iteration on this grid, per pixel
     stopped: str = ""  # why; empty while the run only pauses
     coarse_stages: Sequence[tuple[int, int]] = ()  # the binning and the iterations of earlier grids
-    flattened: bool = False  # whether a run that repeats this one must level the phase
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Turns a candidate with its weights into a plan."""
 
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 from .._optics import near_field
 from .._options import Options
@@ -16,6 +16,9 @@ from .stop_rules import coarse_stop_rule, stop_rule
 from .weights import Weights
 
 _RAAR_BETA = 0.9  # It leaves shallow minima, yet settles when the terms disagree.
+# Each round begins without its dual variables, so that long steps ring. The broad phase, for which
+# they are needed otherwise, is left to the Newton steps.
+_STEP_IN_ROUNDS = 0.5
 
 
 def completed(planes: Planes, options: Options, found: Weights) -> Plan:
@@ -46,6 +49,8 @@ def completed(planes: Planes, options: Options, found: Weights) -> Plan:
     stages, newton = schedule_for(candidate, options), recipe.schedule.newton
     if short := short_rounds(candidate, options, max(found.first_misfit, found.excess)):
         stages, recipe = short[0], recipe.starting_from(short[1])
+    if stages and is_auto(method.alpha) and not material.absorption:
+        alpha *= _STEP_IN_ROUNDS
     if stages:  # a schedule that the user named has its Newton steps, whatever the trial found
         newton = newton_step(planes, material, recipe.start.guess)
     recipe = replace(recipe, schedule=Schedule(stages, newton=newton))
@@ -53,24 +58,19 @@ def completed(planes: Planes, options: Options, found: Weights) -> Plan:
         recipe,
         splitting=Splitting(algorithm, alpha, relaxation, stop_rule(planes, options, recipe)),
         schedule=Schedule(stages, coarse_stop_rule(options, recipe), newton),
-        flatten=_when_to_flatten(planes, options, recipe),
+        flatten=_flattens(planes, options, recipe),
     )
     spectrum = candidate.spectrum if candidate.fitted else None
     return Plan(planes.setup, recipe, Findings(spectrum, found.shown))
 
 
-def _when_to_flatten(
-    planes: Planes, options: Options, recipe: Recipe
-) -> Literal["never", "if notable", "always"]:
+def _flattens(planes: Planes, options: Options, recipe: Recipe) -> bool:
     """Flatten only where neither an absorption nor a prior ties down the broad phase."""
     method = options.method
     is_free = recipe.material.kind in ("phase", "complex") and all(map(is_local, recipe.priors))
     if not (method.flatten and is_free and planes.bright_field) or planes.user_terms:
-        return "never"
-    if isinstance(method.iterations, int):
-        return "never" if is_auto(method.flatten) else "always"
-    left_to_us = automatic(options) and is_auto(method.iterations)
-    return "if notable" if left_to_us or method.flatten is True else "never"
+        return False
+    return method.flatten is True or (automatic(options) and is_auto(method.iterations))
 
 
 def _algorithm_without_weights(planes: Planes, relaxation: object) -> str:

@@ -1,7 +1,8 @@
 """Finds on which side of the air the phase lies, and bounds the trials there.
 
-A bound fixes the lowest frequencies, which the holograms barely show. The wavelength cannot tell
-the side: X-rays of 0.1 nm are advanced by matter, and electrons of 0.1 nm are delayed.
+A bound fixes the lowest frequencies, which the holograms barely show. Clear data tell the side. In
+faint data they mislead, because a smooth object then shows only its rim, which swings to the other
+side. There the usual side decides: matter advances X-rays, and delays light and electrons.
 """
 
 import math
@@ -9,12 +10,14 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from .._terms import PhaseBounds
+from .material import x_rays
 from .plainness import lopsidedness
 from .trial import Trial
 
 _BOUNDS = {1: PhaseBounds(low=0.0), -1: PhaseBounds(high=0.0)}  # by the sign of the phase
 _CLEAR_SIGN = 0.6  # A phase that is so lopsided needs no trial of the other side.
 _CLEARLY_WRONG = 1.4  # times the misfit. A bound that costs so much more is on the wrong side.
+_USUAL_SIDE = 0.35  # as evidence. It outweighs the lean of a rim, and not that of a whole object.
 
 
 class Branch(NamedTuple):
@@ -38,6 +41,8 @@ def on_the_likely_side(
         tried = {sign: leader.within([bound]) for sign, bound in _BOUNDS.items()}
         ratio = max(tried[-1].misfit.held_out, 1e-30) / max(tried[1].misfit.held_out, 1e-30)
         evidence = math.tanh(math.log(ratio, _CLEARLY_WRONG))
+        usual = -_USUAL_SIDE if x_rays(leader.planes) else _USUAL_SIDE
+        evidence = min(max(evidence + usual, -1), 1)
     sign = 1 if evidence + lean > 0 else -1
 
     branches = []

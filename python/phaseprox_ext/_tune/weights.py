@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from .candidates import Candidate
 from .trial import FEW_ITERATIONS, FIRST_WEIGHTS, MORE_ITERATIONS, Trial
 
+_MORE_ROUNDS, _FALLING = 3, 1.3  # A misfit that fell by this factor in a few iterations is not final.
 _NOISE_ROUNDS = 3  # of correcting the noise level by the misfit
 NOISE_SETTLED = 1.4  # A correction of the variance by a smaller factor changes no weight much.
 _NOISE_FEEDBACK = 1.2  # Heavier priors raise the misfit too, and that must not feed on itself.
@@ -27,10 +28,20 @@ def search(trial: Trial) -> Weights:
     # What a coarse grid cannot explain may be detail, and must not pass for noise.
     while trial.misfit.fitted > NOISE_SETTLED and trial.refine():
         pass
+    _run_on(trial)
     _find_noise(trial)
     place, shown = _best_place(trial)
     weighted = trial.candidate.with_priors(trial.priors(place))
     return Weights(weighted, trial.excess, shown, trial.first_misfit)
+
+
+def _run_on(trial: Trial) -> None:
+    """Iterate while the misfit falls fast. It would pass for noise, and favour any weight tried."""
+    for _ in range(_MORE_ROUNDS):
+        misfits = [misfit.held_out for misfit in trial.wave.misfits[-FEW_ITERATIONS:]]
+        if misfits[0] < _FALLING * misfits[-1]:
+            return
+        trial.advance(FIRST_WEIGHTS, MORE_ITERATIONS)
 
 
 def _find_noise(trial: Trial) -> None:
