@@ -65,9 +65,11 @@ def completed(planes: Planes, options: Options, found: Weights) -> Plan:
 
 
 def _flattens(planes: Planes, options: Options, recipe: Recipe) -> bool:
-    """Flatten only where neither an absorption nor a prior ties down the broad phase."""
-    method = options.method
-    is_free = recipe.material.kind in ("phase", "complex") and all(map(is_local, recipe.priors))
+    """Flatten where no prior ties down the broad phase. One material is flattened if asked."""
+    method, material = options.method, recipe.material
+    if material.absorption and method.flatten is not True:
+        return False
+    is_free = material.kind != "amplitude" and all(map(is_local, recipe.priors))
     if not (method.flatten and is_free and planes.bright_field) or planes.user_terms:
         return False
     return method.flatten is True or (automatic(options) and is_auto(method.iterations))

@@ -134,7 +134,9 @@ def _with_absorption(planes: Planes, options: Options, plan: Plan, phase_object:
     if ratio and _flat_holds(planes, ratio) and _is_as_plain(phase_object, ratio):
         given = options.sample.priors
         bounds = [p for p in plan.recipe.priors if isinstance(p, PhaseBounds) and p not in given]
-        plan, _ = _best_plan(planes, options.updated(delta_beta=ratio, priors=[*given, *bounds]))
+        # A faint absorption tells the broad phase no better than the air does.
+        kept = {"priors": [*given, *bounds], "flatten": plan.recipe.flatten}
+        plan, _ = _best_plan(planes, options.updated(delta_beta=ratio, **kept))
     else:
         error += absorption
     return replace(plan, findings=replace(plan.findings, absorption_doubt=error))

@@ -63,7 +63,8 @@ def short_rounds(
     return ((1, length),), replace(spectrum, denoising=_DENOISING)
 
 
-def coarse_stages(candidate: Candidate) -> list[tuple[int, int]]:
+def coarse_stages(candidate: Candidate, least_chi: float = _COARSE_CHI) -> list[tuple[int, int]]:
+    """List the coarse grids that hold the start's slopes, and fringes up to `least_chi`."""
     planes, local = candidate.start.planes, all(map(is_local, candidate.recipe.priors))
     if candidate.recipe.schedule.newton is None or planes.user_terms or not local:
         return []
@@ -82,7 +83,7 @@ def coarse_stages(candidate: Candidate) -> list[tuple[int, int]]:
         periodic = setup.padding == 0 and any(n % binning for n in shape)
         large = min(shape) >= _COARSE_SIDE * binning
         return bool(
-            large and chi >= _COARSE_CHI and slope * binning <= _COARSE_SLOPE and not periodic
+            large and chi >= least_chi and slope * binning <= _COARSE_SLOPE and not periodic
         )
 
     return [stage for stage in _COARSE_STAGES if suits(stage[0])]

@@ -38,6 +38,8 @@ _HELD_OUT = 0.1  # of the pixels
 # They are held out in squares, so that noise which neighbours share cannot pass for a prediction.
 # That needs light to spread over enough pixels, or a square would hide its own object.
 _HELD_OUT_SIDE, _HELD_OUT_SPREAD = 4, 16
+import os
+_LEAST_CHI=float(os.environ.get('CHI',3))
 _LARGE_TRIAL = 768  # pixels. Binning a smaller one saves little, and its verdicts are less sure.
 _COARSE_TRIAL_SIDE = 256  # pixels that a binned trial must keep
 
@@ -76,6 +78,10 @@ class Trial:
     def free(self) -> "Trial":
         """The trial as it was before any bound on its phase."""
         return self._parent or self
+
+    @property
+    def is_bounded(self) -> bool:
+        return self._parent is not None
 
     def refine(self) -> bool:
         """Go on with the next finer grid. Return False if there is none."""
@@ -183,13 +189,17 @@ def trials_of(candidates: Sequence[Candidate]) -> list[Trial]:
     for candidate in candidates:
         start = typical_part(candidate.start) if local else candidate.start
         if not binnings:
-            side = min(start.planes.shape)
-            stages = coarse_stages(candidate) if side >= _LARGE_TRIAL else []
-            binnings = [*(n for n, _ in stages if side >= n * _COARSE_TRIAL_SIDE), 1]
+            binnings = _binnings(candidate, min(start.planes.shape))
         if start is not candidate.start:  # a whole wave for each candidate would fill the memory
             candidate.forget_start()
         trials.append(Trial(candidate, start, binnings))
     return trials
+
+
+def _binnings(candidate: Candidate, side: int) -> list[int]:
+    """List the grids for trials on a part with this side, from coarse to fine."""
+    stages = coarse_stages(candidate, _LEAST_CHI)
+    return [*(n for n, _ in stages if side >= n * (128 if n == 2 else _COARSE_TRIAL_SIDE)), 1]
 
 
 def _held_out(planes: Planes) -> Planes:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from .candidates import Candidate
 from .trial import FEW_ITERATIONS, FIRST_WEIGHTS, MORE_ITERATIONS, Trial
 
+_LEAST_SIDE = 256  # pixels. A smaller binned grid holds too little detail to tell weights apart.
 _MORE_ROUNDS, _FALLING = 3, 1.3  # A misfit that fell by this factor in a few iterations is not final.
 _NOISE_ROUNDS = 3  # of correcting the noise level by the misfit
 NOISE_SETTLED = 1.4  # A correction of the variance by a smaller factor changes no weight much.
@@ -25,12 +26,16 @@ class Weights:
 
 
 def search(trial: Trial) -> Weights:
+    # Within a bound, the weights act mostly on the empty parts, where held-out pixels do not show
+    # their worth. There the first weights are safer than those that predict best.
+    walks = not (trial.planes.bright_field and trial.is_bounded)
     # What a coarse grid cannot explain may be detail, and must not pass for noise.
-    while trial.misfit.fitted > NOISE_SETTLED and trial.refine():
-        pass
+    while trial.misfit.fitted > NOISE_SETTLED or (walks and min(trial.planes.shape) < _LEAST_SIDE):
+        if not trial.refine():
+            break
     _run_on(trial)
     _find_noise(trial)
-    place, shown = _best_place(trial)
+    place, shown = _best_place(trial) if walks else (FIRST_WEIGHTS, trial.shown)
     weighted = trial.candidate.with_priors(trial.priors(place))
     return Weights(weighted, trial.excess, shown, trial.first_misfit)
 
