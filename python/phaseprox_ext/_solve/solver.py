@@ -23,6 +23,7 @@ from .starts import first_wave, with_fitted_illumination
 from .stopping import Stop
 from .wave import Wave, phase_variance, sample_of
 
+_LONGEST_COARSE_ROUND = 20  # iterations. The broad phase needs its Newton steps that often.
 _POLISHING_ITERATIONS = 15
 _POLISHING_STEP = 0.2  # of alpha. A run begins without its dual variables, so long steps would ring.
 
@@ -102,11 +103,11 @@ def _coarse_to_fine(planes: Planes, recipe: Recipe, callback: Callback | None) -
         wave = _start(planes, recipe)
         planes = wave.planes
 
-    done = []
+    done, coarse_round = [], min(2 * round_length, _LONGEST_COARSE_ROUND)
     for binning, most in coarse_stages:
         coarse = binned(planes, binning)
         stage = recipe.stopping_at(replace(recipe.schedule.coarse_stop, most=most))
-        wave = _in_rounds([moved(wave, coarse)], stage, 2 * round_length, None)
+        wave = _in_rounds([moved(wave, coarse)], stage, coarse_round, None)
         planes = planes.divided_by(coarse.means / wave.planes.means)  # the fluxes that it fitted
         done.append((binning, len(wave.misfits)))
     handover = [moved(wave, planes)]

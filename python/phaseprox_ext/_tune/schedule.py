@@ -18,7 +18,7 @@ _COARSE_STAGES = ((4, 100), (2, 40))  # binnings and iterations. 8 x 8 loses too
 _COARSE_SIDE = 128  # pixels. A smaller grid saves nothing.
 _COARSE_CHI = 25  # radians at a coarse grid's Nyquist frequency. With less, few fringes are left.
 _COARSE_SLOPE = 1.5  # radians a coarse pixel, well under the pi that it can carry
-# Iterations between two Newton steps: without a coarse grid, after one, and after two.
+# Iterations between two Newton steps: as a rule, and in a large frame after one coarse grid or two.
 _LONG_ROUND, _MEDIUM_ROUND, SHORT_ROUND = 20, 10, 3
 _CHI_PER_ITERATION = 1.5  # radians at the Nyquist frequency. More fringes need more iterations.
 _DENOISING = 25  # iterations that the denoising step before a short round stands for
@@ -39,7 +39,7 @@ def schedule_for(candidate: Candidate, options: Options) -> Sequence[tuple[int, 
     large = min(candidate.start.planes.shape) >= _LARGE_FRAME
     if len(coarse) > 1 and large:
         return (*coarse, (1, SHORT_ROUND))
-    return (*coarse, (1, _MEDIUM_ROUND if coarse else _LONG_ROUND))
+    return (*coarse, (1, _MEDIUM_ROUND if coarse and large else _LONG_ROUND))
 
 
 def short_rounds(
