@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import Array
+from .._base.statistics import quick_quantile
 from .._options.auto import is_auto
-from .thinning import SAMPLE_PIXELS, quick_quantile
+from .thinning import SAMPLE_PIXELS
 
 LEAST_FLAT = 1e-3  # of the flat's median. A darker pixel is dead.
 _LEAST_FULL_SCALE = 255  # No converter has fewer than 8 bits.

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from .._base.statistics import quick_quantile
 from .._options.auto import is_auto
 from .._terms import Gaussian, Likelihood, NoiseModel, Poisson, ScaledTerm
-from .thinning import SAMPLE_PIXELS, quick_quantile, thinned
+from .thinning import SAMPLE_PIXELS, thinned
 
 LEAST_NOISE = 1e-4  # of the mean intensity. Single precision supports no less.
 _BLIND_NOISE = 1e-2  # of the mean intensity, assumed where there are too few pixels to tell

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.checks import Array
+from .._base.statistics import quick_quantile
 from .._solve import Wave
 from .._terms import Likelihood
 from .bright_field import LIT_EDGE
 from .noise_estimate import LEAST_NOISE, whole_numbers
-from .thinning import SAMPLE_PIXELS, quick_quantile
+from .thinning import SAMPLE_PIXELS
 
 # A lone outlier stands out from its neighbours by all three of these.
 _OUTLIER_SCATTERS = 8  # times their usual scatter

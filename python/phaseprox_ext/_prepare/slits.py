@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._base.checks import Array
-from .thinning import quick_quantile
+from .._base.statistics import quick_quantile
 
 # Parts of the brightest line's mean intensity.
 _BLADE, _PENUMBRA, _LIT = 0.05, 0.25, 0.5

@@ -19,12 +19,6 @@ def thinned(plane: Likelihood) -> Likelihood:
     return plane.select(lambda image: image[rows].take(cols, axis=1))
 
 
-def quick_quantile(values: Array, part: float) -> float:
-    """Return the value nearest to a quantile. Interpolating, as NumPy does, is far slower."""
-    place = round(part * (values.size - 1))
-    return float(np.partition(values, place, axis=None)[place])
-
-
 @functools.lru_cache(maxsize=8)
 def _sampled_lines(length: int) -> Array:
     lines = np.r_[1, length - 2, np.linspace(0, length - 1, SAMPLE_SIDE)]

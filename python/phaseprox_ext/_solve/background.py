@@ -13,11 +13,12 @@ import numpy as np
 
 from .._base.checks import Array
 from .._base.pixels import polar
+from .._base.statistics import quick_quantile
 from .._direct import LinearStart, responses_at
 from .._optics import air_level
 from .._planes import block_mean, enlarged
 from .background_shapes import Shapes, products, shapes_on, slopes_of
-from .illumination import in_real_light
+from .illumination import LEAST_UNEVENNESS, with_unevenness
 from .recipe import Recipe
 from .wave import Wave
 
@@ -33,6 +34,7 @@ _DAMPING = 1e-4  # Where objects cover an edge, this keeps the sources behind it
 # on a level field it is near 0.
 _MOSTLY_LEVEL = 0.45
 _REAL_CLOUDS = 4.0  # Clouds with so many times the power of their errors are taken as real.
+_UNEVENNESS_WITHOUT_FLAT = 5e-3  # rms. Few beams are more even than that.
 _FAINT = 0.01  # of the phase's contrast. A fainter background is left in.
 
 
@@ -92,7 +94,8 @@ def _cloud_precisions(wave: Wave, recipe: Recipe, shapes: Shapes, factor: int) -
     if not isinstance(spectrum, LinearStart):
         spectrum = LinearStart(1, 0, corner=1, order=0)
     responses = responses_at(planes, material, shapes.cloud_frequency2 / factor**2)
-    power = responses.powers(in_real_light(spectrum, planes))
+    unevenness = LEAST_UNEVENNESS if planes.illumination.has_flat else _UNEVENNESS_WITHOUT_FLAT
+    power = responses.powers(with_unevenness(spectrum, planes, unevenness))
     # Uneven light acts like an amplitude. The fitted drift is left out: it may be a real phase.
     shared = power.amplitude + power.uneven / (4 * responses.weight)
     noise = np.full_like(shared, spectrum.floor)
@@ -111,7 +114,7 @@ def _levelling_amounts(slopes: Array, shapes: Array, precisions: Array) -> Array
     precisions = np.pad(precisions, (shapes.shape[-1] - len(precisions), 0))
     left, typical = np.hypot(*slopes), math.inf
     for done in range(_MOST_FITS):
-        earlier, typical = typical, max(_median(left), 1e-9)
+        earlier, typical = typical, max(quick_quantile(left, 0.5), 1e-9)
         if done >= _LEAST_FITS and typical > _SETTLED * earlier:
             break
         weights = 1 / np.maximum(left / typical, 0.01)
@@ -126,8 +129,4 @@ def _levelling_amounts(slopes: Array, shapes: Array, precisions: Array) -> Array
 
 
 def _mostly_small(slopes: Array) -> bool:
-    return bool(_median(slopes) < _MOSTLY_LEVEL * slopes.mean())
-
-
-def _median(values: Array) -> float:
-    return float(np.sort(values)[values.size // 2])  # several times as fast as NumPy's
+    return bool(quick_quantile(slopes, 0.5) < _MOSTLY_LEVEL * slopes.mean())

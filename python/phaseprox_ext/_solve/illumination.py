@@ -16,13 +16,13 @@ from .._terms import Likelihood, Material
 
 _DIMMEST_RAMP, _DIMMEST_LIGHT = 0.2, 0.05  # of the mean; dividing by less would amplify noise
 _CLEAR_GROWTH = 3.0  # times the power that drift and noise would give a slope
-_LEAST_UNEVENNESS = 1e-3  # rms. Even a good flat leaves so much, and the holograms cannot show it.
+LEAST_UNEVENNESS = 1e-3  # rms. Even a good flat leaves so much, and the holograms cannot show it.
 
 
-def in_real_light(spectrum: LinearStart, planes: Planes) -> LinearStart:
-    """Allow for the faint unevenness of any real beam, which would else pass for a broad phase."""
-    least = _LEAST_UNEVENNESS**2 * math.prod(planes.grid.view) * planes.binning**2
-    return replace(spectrum, uneven=max(spectrum.uneven, least))
+def with_unevenness(spectrum: LinearStart, planes: Planes, rms: float) -> LinearStart:
+    """Allow for light that is at least so uneven, which would else pass for a broad phase."""
+    power = rms**2 * math.prod(planes.grid.view) * planes.binning**2
+    return replace(spectrum, uneven=max(spectrum.uneven, power))
 
 
 def without_tilt(planes: Planes, least_tilt: float) -> Planes:

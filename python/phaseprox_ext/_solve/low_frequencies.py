@@ -17,7 +17,7 @@ from .._direct import LinearStart, WienerFilter, chi_at_nyquist, has_gaps, inpai
 from .._optics import air_level
 from .._planes import Planes, binned, block_mean, halved, interpolated
 from .._terms import Material
-from .illumination import in_real_light
+from .illumination import LEAST_UNEVENNESS, with_unevenness
 from .wave import Wave
 
 _LEAST_SIDE = 32  # of the grid on which the step is found
@@ -61,7 +61,9 @@ class NewtonStep:
         present = wiener.to_spectrum(grid.embed(inside - air_level(inside), 0))
         low, part = wiener.low_frequencies(self.reach)
         step_spectrum = np.zeros_like(present)
-        spectrum = self.spectrum if material.absorption else in_real_light(self.spectrum, planes)
+        # One material accounts for any broad change of the intensity.
+        unevenness = 0.0 if material.absorption else LEAST_UNEVENNESS
+        spectrum = with_unevenness(self.spectrum, planes, unevenness)
         step_spectrum[part] = replace(self, spectrum=spectrum).step_spectrum(low, present[part])
 
         def on_fine_grid(image: Array) -> Array:

@@ -83,7 +83,7 @@ def _regularised_ctf(model: Model) -> Guess | None:
     planes = model.planes
     if not planes.bright_field or model.material.kind not in ("phase", "complex"):
         return None
-    spectrum = replace(model.spectra[-1], method="wiener", uneven=model.spectra[0].uneven)
+    spectrum = replace(model.spectra[-1], method="wiener")
     cap = float(f"{planes.relative_noise**2 / (_TIKHONOV * len(planes)):.3g}")
     if spectrum.phase <= cap:
         return spectrum

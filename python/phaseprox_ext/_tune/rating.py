@@ -38,14 +38,15 @@ def bounded_rating(branch: Branch, least_misfit: float) -> float:
     """Rate a bounded trial. A bound hides clouds, so those of its free phase count."""
     bounded, free = branch.bounded, branch.bounded.free
     price = _PRICE * _log_ratio(bounded.misfit.held_out, free.misfit.held_out)
-    return _for_the_fit(bounded, least_misfit) + price + prospect(branch)
+    return (
+        _for_the_fit(bounded, least_misfit) + price + prospect(free, branch.evidence, branch.lean)
+    )
 
 
-def prospect(branch: Branch) -> float:
+def prospect(free: Trial, evidence: float, lean: float) -> float:
     """Return the part of a bounded trial's rating that is known before it runs."""
-    free = branch.bounded.free
     plainness = _CLOUDS * cloudiness(free.phase()) + _handicap(free, has_phase=True)
-    return plainness - _LEAN * branch.lean - _EVIDENCE * branch.evidence
+    return plainness - _LEAN * lean - _EVIDENCE * evidence
 
 
 def _for_the_fit(trial: Trial, least_misfit: float) -> float:

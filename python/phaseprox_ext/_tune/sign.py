@@ -1,8 +1,8 @@
 """Finds on which side of the air the phase lies, and bounds the trials there.
 
-A bound fixes the lowest frequencies, which the holograms barely show. Clear data tell the side. In
-faint data they mislead, because a smooth object then shows only its rim, which swings to the other
-side. There the usual side decides: matter advances X-rays, and delays light and electrons.
+A bound fixes the lowest frequencies, which the holograms barely show. Clear data tell the side.
+Faint data mislead, because a smooth object then shows only its rim, which swings to the other side.
+There the usual side decides: matter advances X-rays, and delays light and fast electrons.
 """
 
 import math
@@ -17,7 +17,14 @@ from .trial import Trial
 _BOUNDS = {1: PhaseBounds(low=0.0), -1: PhaseBounds(high=0.0)}  # by the sign of the phase
 _CLEAR_SIGN = 0.6  # A phase that is so lopsided needs no trial of the other side.
 _CLEARLY_WRONG = 1.4  # times the misfit. A bound that costs so much more is on the wrong side.
-_USUAL_SIDE = 0.35  # as evidence. It outweighs the lean of a rim, and not that of a whole object.
+_LEAST_EVIDENCE = 0.05  # With less, the two sides fit alike, and a lean may be that of a rim.
+_USUAL_SIDE = 0.35  # the evidence that the kind of radiation adds for it
+
+
+class Side(NamedTuple):
+    sign: int
+    evidence: float  # for it, from -1 to 1
+    least_lean: float = -1.0  # 0 where a lean to the other side means nothing
 
 
 class Branch(NamedTuple):
@@ -29,30 +36,38 @@ class Branch(NamedTuple):
 
 
 def on_the_likely_side(
-    leader: Trial, trials: Sequence[Trial], has_a_chance: Callable[[Branch], bool]
+    leader: Trial, trials: Sequence[Trial], has_a_chance: Callable[[Trial, float, float], bool]
 ) -> list[Branch]:
     """Bound the trials on the side that the leader among them favours.
 
-    `has_a_chance` gets each branch before its run, and can spare that run.
+    `has_a_chance` gets each free trial with its branch's evidence and lean, and can spare its run.
     """
     lean, tried = lopsidedness(leader.phase()), dict[int, Trial]()
-    evidence = math.copysign(1, lean)  # for a positive phase
-    if abs(lean) <= _CLEAR_SIGN:
+    if abs(lean) > _CLEAR_SIGN:
+        side = Side(1 if lean > 0 else -1, evidence=1.0)
+    else:
         tried = {sign: leader.within([bound]) for sign, bound in _BOUNDS.items()}
         ratio = max(tried[-1].misfit.held_out, 1e-30) / max(tried[1].misfit.held_out, 1e-30)
-        evidence = math.tanh(math.log(ratio, _CLEARLY_WRONG))
-        usual = -_USUAL_SIDE if x_rays(leader.planes) else _USUAL_SIDE
-        evidence = min(max(evidence + usual, -1), 1)
-    sign = 1 if evidence + lean > 0 else -1
+        side = likely_side(ratio, lean, usual=-1 if x_rays(leader.planes) else 1)
 
     branches = []
     for trial in trials:
-        branch = Branch(trial, sign * evidence, sign * lopsidedness(trial.phase()))
+        lean = max(side.sign * lopsidedness(trial.phase()), side.least_lean)
         if tried and trial is leader:
-            branches.append(branch._replace(bounded=tried[sign]))
-        elif has_a_chance(branch):
-            branches.append(branch._replace(bounded=trial.within([_BOUNDS[sign]])))
+            branches.append(Branch(tried[side.sign], side.evidence, lean))
+        elif has_a_chance(trial, side.evidence, lean):
+            branches.append(Branch(trial.within([_BOUNDS[side.sign]]), side.evidence, lean))
     return branches
+
+
+def likely_side(ratio: float, lean: float, usual: int) -> Side:
+    """Weigh the lean, and the `ratio` of the negative side's misfit to the positive side's."""
+    evidence = math.tanh(math.log(ratio, _CLEARLY_WRONG))  # for a positive phase
+    if abs(evidence) < _LEAST_EVIDENCE:
+        return Side(usual, _USUAL_SIDE, least_lean=0.0)
+    evidence += usual * _USUAL_SIDE
+    sign = 1 if evidence + lean > 0 else -1
+    return Side(sign, min(sign * evidence, 1))
 
 
 def within_given_bounds(trials: Sequence[Trial]) -> list[Branch]:

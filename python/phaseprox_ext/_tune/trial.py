@@ -38,10 +38,10 @@ _HELD_OUT = 0.1  # of the pixels
 # They are held out in squares, so that noise which neighbours share cannot pass for a prediction.
 # That needs light to spread over enough pixels, or a square would hide its own object.
 _HELD_OUT_SIDE, _HELD_OUT_SPREAD = 4, 16
-import os
-_LEAST_CHI=float(os.environ.get('CHI',3))
-_LARGE_TRIAL = 768  # pixels. Binning a smaller one saves little, and its verdicts are less sure.
-_COARSE_TRIAL_SIDE = 256  # pixels that a binned trial must keep
+# A trial may be binned further than a full run, since the judge looks at broad features. It must
+# keep fringes up to this chi at its Nyquist frequency, and so many pixels a side for each binning.
+_LEAST_CHI = 3.0
+_LEAST_SIDES = {2: 128, 4: 256}
 
 log = logging.getLogger("phaseprox_ext.tune")
 
@@ -199,7 +199,7 @@ def trials_of(candidates: Sequence[Candidate]) -> list[Trial]:
 def _binnings(candidate: Candidate, side: int) -> list[int]:
     """List the grids for trials on a part with this side, from coarse to fine."""
     stages = coarse_stages(candidate, _LEAST_CHI)
-    return [*(n for n, _ in stages if side >= n * (128 if n == 2 else _COARSE_TRIAL_SIDE)), 1]
+    return [*(n for n, _ in stages if side >= n * _LEAST_SIDES[n]), 1]
 
 
 def _held_out(planes: Planes) -> Planes:

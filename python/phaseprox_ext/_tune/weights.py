@@ -7,7 +7,8 @@ from .candidates import Candidate
 from .trial import FEW_ITERATIONS, FIRST_WEIGHTS, MORE_ITERATIONS, Trial
 
 _LEAST_SIDE = 256  # pixels. A smaller binned grid holds too little detail to tell weights apart.
-_MORE_ROUNDS, _FALLING = 3, 1.3  # A misfit that fell by this factor in a few iterations is not final.
+_FALLING = 1.3  # A misfit that fell by this factor in a few iterations is not final,
+_MORE_ROUNDS = 3  # and gets up to so many more runs.
 _NOISE_ROUNDS = 3  # of correcting the noise level by the misfit
 NOISE_SETTLED = 1.4  # A correction of the variance by a smaller factor changes no weight much.
 _NOISE_FEEDBACK = 1.2  # Heavier priors raise the misfit too, and that must not feed on itself.
