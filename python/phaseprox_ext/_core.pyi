@@ -256,6 +256,13 @@ def real_transform(
     threads: int,
     /,
 ) -> None: ...
+def fourier_sum(
+    terms: Sequence[tuple[Array, Array, Array]],
+    out: Array,
+    down: LinePlans,
+    across: LinePlans,
+    threads: int,
+) -> None: ...
 def cosine_filter(
     image: _Array,
     down: _Axis,

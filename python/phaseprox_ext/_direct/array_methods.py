@@ -18,6 +18,7 @@ from .._planes.magnification import at_finest_pixel
 from .._terms import GaussianLikelihood, Material
 from .contact import PaganinFilter, beer_lambert, paganin_phase
 from .power_spectrum import LinearStart
+from .tikhonov import TikhonovFilter
 from .transfer_functions import KeptResponses
 from .transport import transported_phase
 from .wiener import WienerFilter
@@ -75,13 +76,12 @@ def paganin(
     """
     material = _homogeneous(delta_beta)
     stack = _Stack("transmission", transmission, setup, threads)
-    if setup.offsets or setup.upsample > 1 or np.ptp(setup.pixel_size):  # these need resampling
+    if stack.needs_resampling:
         return stack.mapped(lambda planes: paganin_phase(planes, material, _DARKEST))
 
     planned = PaganinFilter(setup, stack.propagation, material)
     for index, images in stack.frames():
-        with np.errstate(invalid="ignore", over="ignore"):
-            means = [stack.checked_mean(_mean(image), index) for image in images]
+        means = stack.checked_means(images, index)
         floor = _DARKEST * min(1.0, sum(means) / len(means))
         contact = planned.contact_image(images)
         beer_lambert(contact, floor, 1.0, material, stack.phases[index], stack.threads)
@@ -145,7 +145,15 @@ def ctf(
     True
     """
     material = Material("phase") if delta_beta is None else _homogeneous(delta_beta)
-    white = LinearStart(1 / positive("regularization", regularization), 0.0, corner=1, order=0)
+    regularization = positive("regularization", regularization)
+    stack = _Stack("transmission", transmission, setup, threads)
+    if delta_beta is None and not stack.needs_resampling:
+        planned = TikhonovFilter(setup, stack.propagation, regularization)
+        for index, images in stack.frames():
+            planned.write_phase(images, stack.checked_means(images, index), stack.phases[index])
+        return stack.phases
+
+    white = LinearStart(1 / regularization, 0.0, corner=1, order=0)
 
     def retrieve(planes: Planes) -> Array:
         mirrored = bool(material.absorption) and setup.padding != 0
@@ -154,7 +162,7 @@ def ctf(
         _, phase = wiener.object_of(*wiener.filtered(white), _DARKEST)
         return phase[planes.grid.window]
 
-    return _Stack("transmission", transmission, setup, threads).mapped(retrieve)
+    return stack.mapped(retrieve)
 
 
 def tie(intensities: ArrayLike, setup: Setup, *, threads: int | None = None) -> Array:
@@ -213,10 +221,6 @@ def _latest_responses(setup: Setup, grid: Grid, material: Material) -> KeptRespo
     return KeptResponses()
 
 
-def _mean(image: Array) -> float:
-    return float(np.einsum("ij->", image)) / image.size  # several times as fast as `mean`
-
-
 def _homogeneous(delta_beta: float) -> Material:
     if finite("delta_beta", delta_beta) == 0:
         raise InputError("delta_beta is 0; expected another number")
@@ -243,6 +247,12 @@ class _Stack:
         self.propagation = shared_propagation(setup, grid, np.dtype(np.complex64), self.threads)
         self.phases = np.empty((*frames, *grid.view), np.float32)
 
+    @property
+    def needs_resampling(self) -> bool:
+        """Whether the planes' pixels differ from the field's."""
+        setup = self._setup
+        return bool(setup.offsets or setup.upsample > 1 or np.ptp(setup.pixel_size))
+
     def frames(self) -> Iterator[tuple[tuple[int, ...], list[Array]]]:
         """Yield each frame's index, and its planes as the kernels take them."""
         for index in np.ndindex(self.phases.shape[:-2]):
@@ -257,12 +267,18 @@ class _Stack:
             likelihoods = []
             for plane, image in enumerate(images):
                 likelihood = GaussianLikelihood(image, area, gain=1 / area, threads=self.threads)
-                self.checked_mean(likelihood.mean_signal, index)
+                self._checked_mean(likelihood.mean_signal, index)
                 likelihoods.append(at_finest_pixel(likelihood, setup, plane))
             self.phases[index] = retrieve(Planes(setup, self.propagation, likelihoods))
         return self.phases
 
-    def checked_mean(self, mean: float, frame: tuple[int, ...]) -> float:
+    def checked_means(self, images: list[Array], frame: tuple[int, ...]) -> list[float]:
+        with np.errstate(invalid="ignore", over="ignore"):
+            # This is several times as fast as `mean`.
+            means = [float(np.einsum("ij->", image)) / image.size for image in images]
+        return [self._checked_mean(mean, frame) for mean in means]
+
+    def _checked_mean(self, mean: float, frame: tuple[int, ...]) -> float:
         if 0 < mean < math.inf:
             return mean
         where = f" in frame {', '.join(map(str, frame))}" if frame else ""

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _core
 from .._base.checks import Array, InputError
-from .._optics import coherent, dispersion, near_field, paths_of, transfers, visibility
+from .._optics import Grid, Setup, coherent, dispersion, near_field, paths_of, transfers, visibility
 from .._planes import Planes
 from .._terms import Material
 from .power_spectrum import Responses
@@ -16,46 +16,59 @@ from .power_spectrum import Responses
 OnPlane: TypeAlias = Callable[[int, float, Array, Array], object]
 
 
+class TransferFunctions:
+    """A setup's responses, at squared frequencies in cycles per pixel of a grid."""
+
+    def __init__(self, setup: Setup, grid: Grid, frequency2: Array, threads: int) -> None:
+        if not near_field(setup):
+            raise InputError("the linear model needs angular-spectrum or fresnel propagation")
+        self._setup, self._threads = setup, threads
+        self._per_metre2 = frequency2 / grid.pixel_size**2
+        self._dispersions: dict[float, Array] = {}
+        self.largest_chi = np.zeros(frequency2.shape, np.float32)  # of any plane
+        for distance, wavelength in sorted(paths_of(setup), reverse=True):
+            if wavelength not in self._dispersions:  # this is its farthest plane
+                turns = dispersion(setup.propagator, wavelength, self._per_metre2)
+                self._dispersions[wavelength] = np.atleast_2d(turns)
+                chi = turns.astype(np.float32) * (-2 * np.pi * distance)
+                np.maximum(self.largest_chi, chi, out=self.largest_chi)
+
+    def of_plane(self, plane: int, absorption: float, gain: float = 1.0) -> tuple[Array, Array]:
+        """Return s = 2 (sin chi + absorption cos chi) and c = 2 cos chi, times the gain."""
+        setup = self._setup
+        s, c = np.zeros((2, *self._per_metre2.shape), np.float32)
+        for path in transfers(setup, plane):
+            _core.add_response(
+                self._dispersions[path.wavelength],
+                path.distance,
+                2 * path.gain**2 * gain,
+                absorption,
+                np.atleast_2d(s),
+                np.atleast_2d(c),
+                self._threads,
+            )
+        if setup.numerical_aperture or not coherent(setup):
+            kept = visibility(setup, plane, self._per_metre2)
+            s, c = s * kept, c * kept
+        return s, c
+
+
 def responses_at(
     planes: Planes, material: Material, frequency2: Array, on_plane: OnPlane | None = None
 ) -> Responses:
-    """Sum the planes' responses, at squared frequencies in cycles per pixel of their grid.
+    """Sum the planes' responses s and c, each times the root of the plane's weight.
 
-    The responses are s = 2 (sin chi + absorption cos chi) and c = 2 cos chi, times the root of the
-    plane's weight. `on_plane` is called with each plane's number, weight, s and c.
+    `on_plane` is called with each plane's number, weight, s and c.
     """
     setup, grid, binning = planes.setup, planes.grid, planes.binning
-    if not near_field(setup):
-        raise InputError("the linear model needs angular-spectrum or fresnel propagation")
-    per_metre2 = frequency2 / grid.pixel_size**2
-    ss, sc, cc, largest_chi = np.zeros((4, *frequency2.shape), np.float32)
-    dispersions: dict[float, Array] = {}
-    for distance, wavelength in sorted(paths_of(setup), reverse=True):
-        if wavelength not in dispersions:  # this is its farthest plane
-            turns = dispersion(setup.propagator, wavelength, per_metre2)
-            dispersions[wavelength] = np.atleast_2d(turns)
-            chi = turns.astype(np.float32) * (-2 * np.pi * distance)
-            np.maximum(largest_chi, chi, out=largest_chi)
-
+    functions = TransferFunctions(setup, grid, frequency2, planes.threads)
+    ss, sc, cc = np.zeros((3, *frequency2.shape), np.float32)
     weights = [
         plane.curvature(setup.upsample**2) / plane.share / (8 * binning**2)
         for plane in planes.likelihoods
     ]
     for plane, weight in enumerate(weights):
-        s, c = np.zeros((2, *frequency2.shape), np.float32)
-        for path in transfers(setup, plane):
-            _core.add_response(
-                dispersions[path.wavelength],
-                path.distance,
-                2 * path.gain**2 * math.sqrt(weight),
-                material.absorption,
-                np.atleast_2d(s),
-                np.atleast_2d(c),
-                planes.threads,
-            )
-        if setup.numerical_aperture or not coherent(setup):
-            kept = visibility(setup, plane, per_metre2)
-            s, c = s * kept, c * kept
+        s, c = functions.of_plane(plane, material.absorption, math.sqrt(weight))
         ss += s * s
         sc += s * c
         cc += c * c
@@ -69,7 +82,7 @@ def responses_at(
         ss=ss,
         sc=sc,
         cc=cc,
-        chi=largest_chi,
+        chi=functions.largest_chi,
     )
 
 

@@ -32,6 +32,16 @@ class RealTransforms:
         _core.real_transform(image, scratch, *plans, scale, True, self.threads)
         return image
 
+    def filtered_sum(self, images: Sequence[Array], gains: Sequence[Array], out: Array) -> None:
+        """Multiply each image's `rfft2` by its gain, and write the sum's unnormalised inverse.
+
+        The gains are real, and are indexed by [kx, ky].
+        """
+        rows, cols = out.shape
+        spectra = np.empty((len(images), rows, cols // 2 + 1), np.complex64)
+        terms = list(zip(images, spectra, gains, strict=True))
+        _core.fourier_sum(terms, out, self._plans(rows), self._plans(cols), self.threads)
+
     def canvas(self, shape: Shape) -> Array:
         """Allocate an image for `filter`, with rows that spread over the cache."""
         rows, cols = shape

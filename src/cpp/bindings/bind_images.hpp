@@ -171,19 +171,40 @@ inline void add_products(const py::array& s, const py::array& c, const py::array
                threads);
 }
 
-inline void real_transform(const py::array& image, const py::array& spectrum, const LinePlans& down,
-                           const LinePlans& across, double scale, bool inverse, int threads) {
+inline RealTransform<float> transform_of(const py::array& image, const py::array& spectrum,
+                                         const LinePlans& down, const LinePlans& across,
+                                         double scale, bool inverse) {
   const View<const float> pixels = view<const float>(image, "image");
   require(!inverse || image.writeable(), "image", "is read-only");
-  run_unlocked(
-      RealTransform<float>{
-          {const_cast<float*>(pixels.values), pixels.rows, pixels.cols, pixels.pitch},
+  return {{const_cast<float*>(pixels.values), pixels.rows, pixels.cols, pixels.pitch},
           view<std::complex<float>>(spectrum, "spectrum", pixels.rows, pixels.cols / 2 + 1),
           line_fft<float>(across, pixels.cols),
           line_fft<float>(down, pixels.rows),
           scale,
-          inverse},
-      threads);
+          inverse};
+}
+
+inline void real_transform(const py::array& image, const py::array& spectrum, const LinePlans& down,
+                           const LinePlans& across, double scale, bool inverse, int threads) {
+  run_unlocked(transform_of(image, spectrum, down, across, scale, inverse), threads);
+}
+
+// Each term is an image, room for its spectrum, and its gain.
+using FourierTerm = std::tuple<py::array, py::array, py::array>;
+
+inline void fourier_sum(const std::vector<FourierTerm>& given, const py::array& out,
+                        const LinePlans& down, const LinePlans& across, int threads) {
+  require(!given.empty(), "terms", "are none");
+  const RealTransform<float> sum = transform_of(out, std::get<1>(given[0]), down, across, 1, true);
+  std::vector<RealTransform<float>> terms;
+  std::vector<View<const float>> gains;
+  for (const auto& [image, spectrum, gain] : given) {
+    like<const float>(sum.image, image, "image");
+    terms.push_back(transform_of(image, spectrum, down, across, 1, false));
+    gains.push_back(view<const float>(gain, "gain", sum.spectrum.cols, sum.spectrum.rows));
+  }
+  run_unlocked(FourierSum<float>{terms.data(), gains.data(), static_cast<Index>(terms.size()), sum},
+               threads);
 }
 
 using AxisArrays = std::tuple<LinePlans, py::array, py::array>;
@@ -221,6 +242,7 @@ inline void bind_images(py::module_& module) {
   module.def("add_response", &add_response);
   module.def("add_products", &add_products);
   module.def("real_transform", &real_transform);
+  module.def("fourier_sum", &fourier_sum);
   module.def("cosine_filter", &cosine_filter);
 }
 

@@ -15,6 +15,7 @@ constexpr ImageKernels<T> image_table{tasks(static_cast<const RowTasks<T>*>(null
                                       find_extremes<T>,
                                       fourier_rows<T>,
                                       fourier_columns<T>,
+                                      summed_columns<T>,
                                       cosine_rows<false, T>,
                                       cosine_columns<T>,
                                       cosine_rows<true, T>};

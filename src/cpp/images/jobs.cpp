@@ -91,6 +91,16 @@ void drive(const RealTransform<T>& job, int threads) {
 }
 
 template <class T>
+void drive(const FourierSum<T>& job, int threads) {
+  const ImageKernels<T>& kernel = *kernels<T>().images;
+  const Extent pairs = by_pairs(job.sum.image, job.sum.across);
+  const Extent strips = by_strips(job.sum.spectrum.rows, job.sum.spectrum.cols, job.sum.down);
+  for (Index k = 0; k < job.count; ++k) spread(kernel.fourier_rows, job.terms[k], pairs, threads);
+  spread(kernel.summed_columns, job, strips, threads);
+  spread(kernel.fourier_rows, job.sum, pairs, threads);
+}
+
+template <class T>
 void drive(const CosineFilter<T>& job, int threads) {
   const ImageKernels<T>& kernel = *kernels<T>().images;
   const Extent pairs = by_pairs(job.image, job.across.fft);
@@ -143,6 +153,7 @@ PHASEPROX_JOB(Steepest)
 PHASEPROX_JOB(Response)
 PHASEPROX_JOB(Products)
 PHASEPROX_JOB(RealTransform)
+PHASEPROX_JOB(FourierSum)
 PHASEPROX_JOB(CosineFilter)
 // NOLINTEND(bugprone-macro-parentheses)
 template std::vector<Index> find(const Extremes<float>&, int);

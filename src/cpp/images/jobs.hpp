@@ -127,6 +127,16 @@ struct RealTransform {
   bool inverse = false;  // which overwrites the spectrum
 };
 
+// Filters several real images and sums them, with one inverse transform. The transforms share one
+// shape, and `sum` is an inverse one. Each gain is a table [kx, ky], whose rows are whole columns.
+template <class T>
+struct FourierSum {
+  const RealTransform<T>* terms = nullptr;
+  const View<const T>* gains = nullptr;
+  Index count = 0;
+  RealTransform<T> sum{};  // It may share its spectrum with a term.
+};
+
 template <class T>
 struct CosineAxis {
   LineFft<T> fft{};

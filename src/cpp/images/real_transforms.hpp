@@ -78,16 +78,21 @@ void fourier_rows(const RealTransform<T>& job, Index pair, const Scratch<T>& scr
   part_rows(space, static_cast<T>(job.scale), job.image, pair);
 }
 
+template <class T>
+PHASEPROX_INLINE View<std::complex<T>> strip_of(const View<std::complex<T>>& image, Index strip) {
+  const Index first = strip * strip_width<T>;
+  const Index count = image.cols - first < strip_width<T> ? image.cols - first : strip_width<T>;
+  return {image.values + first, image.rows, count, image.pitch};
+}
+
 // Calls body(column, spare line, the column's number) for a strip. It leaves its result in place.
 template <class T, class Body>
 PHASEPROX_INLINE void for_columns(const View<std::complex<T>>& image, Index strip,
                                   const Scratch<T>& scratch, const Body& body) {
-  const Index first = strip * strip_width<T>;
-  const Index count = image.cols - first < strip_width<T> ? image.cols - first : strip_width<T>;
-  const View<std::complex<T>> part{image.values + first, image.rows, count, image.pitch};
+  const View<std::complex<T>> part = strip_of(image, strip);
   move_columns<true>(part, line_of(scratch, 1), scratch.pitch);
-  for (Index col = 0; col < count; ++col) {
-    body(line_of(scratch, 1 + col), line_of(scratch, 0), first + col);
+  for (Index col = 0; col < part.cols; ++col) {
+    body(line_of(scratch, 1 + col), line_of(scratch, 0), strip * strip_width<T> + col);
   }
   move_columns<false>(part, line_of(scratch, 1), scratch.pitch);
 }
@@ -100,6 +105,32 @@ void fourier_columns(const RealTransform<T>& job, Index strip, const Scratch<T>&
     if (job.inverse) return transform<to_space>(job.down, spare, column, rows, scratch);
     transform<to_frequency>(job.down, spare, column, rows, scratch);
   });
+}
+
+// The sums of a strip stay in the scratch, so no whole spectrum is ever written.
+template <class T>
+void summed_columns(const FourierSum<T>& job, Index strip, const Scratch<T>& scratch) {
+  const View<std::complex<T>> result = strip_of(job.sum.spectrum, strip);
+  const Index rows = result.rows;
+  std::complex<T>* spectrum = line_of(scratch, 0);
+  const auto column = [&](Index col) { return line_of(scratch, 1 + col); };
+  const auto total = [&](Index col) { return line_of(scratch, 1 + strip_width<T> + col); };
+  for (Index k = 0; k < job.count; ++k) {
+    move_columns<true>(strip_of(job.terms[k].spectrum, strip), column(0), scratch.pitch);
+    for (Index col = 0; col < result.cols; ++col) {
+      transform<to_frequency>(job.sum.down, column(col), spectrum, rows, scratch);
+      const T* gain = row_of(job.gains[k], strip * strip_width<T> + col);
+      std::complex<T>* sum = total(col);
+      for_packs<T>(rows, [&](Index i, auto n) PHASEPROX_LAMBDA {
+        const Complex<T> term = load_complex(spectrum + i, Full{}) * load(gain + i, n);
+        store_complex(sum + i, k == 0 ? term : term + load_complex(sum + i, Full{}), Full{});
+      });
+    }
+  }
+  for (Index col = 0; col < result.cols; ++col) {
+    transform<to_space>(job.sum.down, total(col), column(col), rows, scratch);
+  }
+  move_columns<false>(result, column(0), scratch.pitch);
 }
 
 // Makhoul's order: the even entries, then the odd ones backwards. With `Back`, the way from it.

@@ -95,7 +95,7 @@ constexpr Index coupling_lines = transform_lines + 2 * strip_width<T> + 3;
 constexpr Index sample_lines = 3;  // data, weight and background
 
 template <class T>
-constexpr Index image_lines = transform_lines + strip_width<T> + 1;
+constexpr Index image_lines = transform_lines + 2 * strip_width<T> + 1;
 
 constexpr Index band_rows = 32;  // of a task on an image that looks at neighbouring rows
 
@@ -119,6 +119,7 @@ struct ImageKernels {
                         void (*found)(void*, Index), void* context);
   void (*fourier_rows)(const RealTransform<T>&, Index pair, const Scratch<T>&);
   void (*fourier_columns)(const RealTransform<T>&, Index strip, const Scratch<T>&);
+  void (*summed_columns)(const FourierSum<T>&, Index strip, const Scratch<T>&);
   void (*rows_to_cosines)(const CosineFilter<T>&, Index pair, const Scratch<T>&);
   void (*cosine_columns)(const CosineFilter<T>&, Index strip, const Scratch<T>&);
   void (*rows_from_cosines)(const CosineFilter<T>&, Index pair, const Scratch<T>&);
