@@ -75,7 +75,7 @@ def test_the_expected_deviance_holds_at_low_counts(mean):
     random = np.random.default_rng(0)
     intensity = mean * random.uniform(0.2, 1.8, (500, 500))
     likelihood = likelihood_of(pp.Poisson(), random.poisson(intensity).astype(float))
-    assert likelihood.expected_misfit() == pytest.approx(
+    assert likelihood.expected_misfit == pytest.approx(
         likelihood.misfit(intensity).mean(), rel=0.04
     )
 

@@ -1,10 +1,19 @@
 """Lets the large arrays of a frame use the memory of earlier ones, which need not be cleared."""
 
 import contextlib
+import ctypes
 import weakref
 from collections.abc import Iterator
 
 from .. import _core
+
+_LARGE_GRID = 2**24  # pixels. No array of such a grid can use what the C library has kept.
+
+
+def release_small_blocks(grid_pixels: int) -> None:
+    """Give the freed memory of small arrays back to the system, before a large grid needs more."""
+    if grid_pixels >= _LARGE_GRID and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 class Recycler:

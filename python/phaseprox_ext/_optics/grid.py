@@ -47,14 +47,16 @@ class Grid:
 
         Opposite sides share the border, across which the image passes from one edge to the other.
         """
-        for axis in (0, 1):
-            gap = self.shape[axis] - self.view[axis]
-            ramp = np.sin(np.pi / 2 * (np.arange(gap) + 0.5) / max(gap, 1)) ** 2
-            first, last = image.take([0], axis), image.take([-1], axis)
-            border = (last + (first - last) * np.expand_dims(ramp, 1 - axis)).astype(image.dtype)
-            after, before = np.split(border, [gap - self.corner[axis]], axis)
-            image = np.concatenate([before, image, after], axis)
-        return image
+        whole = np.empty(self.shape, image.dtype)
+        whole[self.window] = image
+        # First the rows above and below the window, and then the columns beside all rows.
+        for axis, strip in ((0, whole[:, self.window[1]]), (1, whole.T)):
+            begin, end = self.window[axis].start, self.window[axis].stop
+            gap = len(strip) - self.view[axis]
+            ramp = np.sin(np.pi / 2 * (np.arange(gap, dtype=image.real.dtype) + 0.5) / max(gap, 1))
+            border = strip[end - 1] + np.outer(ramp**2, strip[begin] - strip[end - 1])
+            strip[end:], strip[:begin] = np.split(border, [gap - begin])
+        return whole
 
     def quarter_frequencies(self) -> tuple[Array, Array]:
         """Return |fx| and |fy| in cycles per metre, which broadcast to a *quarter table*.

@@ -141,7 +141,7 @@ class Planes:
 
     @cached_property
     def expected_misfit(self) -> float:
-        return float(np.mean([plane.expected_misfit() for plane in self.likelihoods]))
+        return float(np.mean([plane.expected_misfit for plane in self.likelihoods]))
 
     @property
     def share(self) -> float:

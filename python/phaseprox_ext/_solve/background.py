@@ -120,9 +120,9 @@ def _levelling_amounts(slopes: Array, shapes: Array, precisions: Array) -> Array
         weights = 1 / np.maximum(left / typical, 0.01)
         if done >= _FIRST_FITS:
             weights /= 1 + (left / max(_STEEP * typical, left.mean())) ** 2
-        weighted = shapes * weights[:, None]
-        normal = products(weighted, shapes) + np.diag(_DAMPING + typical**2 * precisions)
-        amounts = np.linalg.solve(normal, np.einsum("apk,ap->k", weighted, slopes))
+        normal = products(shapes * np.sqrt(weights)[:, None])
+        normal += np.diag(_DAMPING + typical**2 * precisions)
+        amounts = np.linalg.solve(normal, np.einsum("apk,ap->k", shapes, weights * slopes))
         rest = slopes - np.einsum("k,apk->ap", amounts.astype(np.float32), shapes)
         left = np.sqrt(rest[0] ** 2 + rest[1] ** 2)
     return amounts if _mostly_small(left) else None

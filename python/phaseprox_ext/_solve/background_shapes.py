@@ -36,14 +36,15 @@ def slopes_of(image: Array) -> Array:
     return np.array([np.diff(image, axis=0)[:, :-1].ravel(), np.diff(image)[:-1].ravel()])
 
 
-def products(first: Array, second: Array) -> Array:
+def products(slopes: Array) -> Array:
     """Sum the products of the slopes, for each pair of shapes.
 
     BLAS gets the rows in short pieces, for which it starts no threads that would spin beside ours.
     """
-    first, second = (slopes.reshape(-1, slopes.shape[-1]) for slopes in (first, second))
-    pieces = (slice(row, row + _PIECE) for row in range(0, len(first), _PIECE))
-    return np.asarray(np.sum([first[each].T @ second[each] for each in pieces], 0, dtype=float))
+    rows = slopes.reshape(-1, slopes.shape[-1])
+    whole = len(rows) // _PIECE * _PIECE
+    pieces, rest = rows[:whole].reshape(-1, _PIECE, rows.shape[1]), rows[whole:]
+    return np.asarray((pieces.transpose(0, 2, 1) @ pieces).sum(axis=0) + rest.T @ rest, float)
 
 
 def _invisible_phases(rows: int, cols: int) -> Array:
@@ -82,7 +83,7 @@ def _clouds(rows: int, cols: int) -> tuple[Array, Array]:
 def _orthonormal(phases: Array) -> Array:
     """Mix phases so that their slopes are orthonormal. Then single precision will do for a fit."""
     slopes = _slopes_inside(phases)
-    powers, mixtures = np.linalg.eigh(products(slopes, slopes))
+    powers, mixtures = np.linalg.eigh(products(slopes))
     distinct = powers > 1e-10 * powers.max()
     mixtures = mixtures[:, distinct] / np.sqrt(powers[distinct])
     centred = phases - phases.mean(axis=(1, 2), keepdims=True)

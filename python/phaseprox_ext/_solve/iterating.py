@@ -10,6 +10,7 @@ import numpy as np
 
 from .._base.checks import Array
 from .._base.pixels import blend
+from .._base.recycling import release_small_blocks
 from .._engine import (
     FusedLikelihood,
     FusedTerm,
@@ -48,6 +49,7 @@ def iterate(
     """
     start = take_start()
     planes, splitting = start.planes, recipe.splitting
+    release_small_blocks(math.prod(planes.grid.shape))
     stand_ins = stand_ins_for(planes, recipe.material)
     if stand_ins and start.lies_in == Transfer():
         stand_ins.renew(start.field)
@@ -77,11 +79,13 @@ def iterate(
         if stand_ins and done % stand_ins.span == 0:
             stand_ins.renew(field())
 
-    wave = Wave(planes, field(), history=History(misfits, stopped))
+    history = History(misfits, stopped)
     if resumable:
-        return replace(wave, state=problem.reflections)
+        return Wave(planes, field(), history=history, state=problem.reflections)
     first_prior = problem.priors[0] if problem.priors else None
-    del iterates, read_iterate, field, problem  # the planes' buffers
+    del iterates, problem  # the planes' buffers, unless the iterate is read from one of them
+    wave = Wave(planes, field(), history=history)
+    del read_iterate, field
     return _finished(wave, recipe, first_prior, guide)
 
 

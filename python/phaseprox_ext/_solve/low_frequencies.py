@@ -124,7 +124,7 @@ class NewtonStep:
             explained = shared[unfold] * np.abs(wiener.cd) ** 2
             disagreement = rings.mean(wiener.dd - explained - (gradient.conj() * step).real)
             noise = np.where(spare > 0.5, disagreement / np.maximum(spare, 0.5), noise)
-        precision = information / np.maximum(noise, floor)[rings.index]
+        precision = information / rings.spread(np.maximum(noise, floor))
 
         expected = precision * power.phase[unfold]  # the object's power over the step's noise
         significant = self._significant_part(precision * np.abs(step) ** 2, expected, rings) * step
@@ -134,7 +134,7 @@ class NewtonStep:
         lacking = rings.mean((moved.conj() * (filtered - moved)).real)
         regained = np.clip(lacking / np.maximum(rings.mean(np.abs(moved) ** 2), 1e-30), 0, 1)
         fade = np.exp(-((responses.chi / self.band) ** 2))[unfold]
-        return np.asarray(fade * (significant + regained[rings.index] * moved), step.dtype)
+        return np.asarray(fade * (significant + rings.spread(regained) * moved), step.dtype)
 
     def _leftover(self, wiener: WienerFilter) -> float:
         """Return the power of the residual just beyond the band, over that of the noise model."""
@@ -152,8 +152,8 @@ class NewtonStep:
         """
         odds = 2 * np.log1p(1 / np.maximum(expected, 1e-12))
         ring_bar = 1 + (self.significance + rings.mean(odds)) / np.sqrt(rings.samples)
-        single_bar = self.significance**2 + odds + np.log(rings.samples)[rings.index]
-        with_ring = _shrinkage(rings.mean(seen), ring_bar)[rings.index]
+        single_bar = self.significance**2 + odds + rings.spread(np.log(rings.samples))
+        with_ring = rings.spread(_shrinkage(rings.mean(seen), ring_bar))
         return np.asarray(np.maximum(with_ring, _shrinkage(seen, single_bar)))
 
     def _borders_and_fluxes(
@@ -190,13 +190,22 @@ class _Rings:
     def __init__(self, wiener: WienerFilter) -> None:
         responses = wiener.responses
         cycles2 = np.maximum(responses.frequency2 * responses.side**2, 1)
-        self.index = np.log2(cycles2).round().astype(int)[wiener.unfold]
-        self._sizes = np.maximum(np.bincount(self.index.ravel()), 1)
+        index = np.log2(cycles2).round().astype(np.int8)[wiener.unfold]
+        # A row crosses each ring in one run of frequencies, and runs are quick to sum and to fill.
+        self._shape, index = index.shape, index.ravel()
+        self._starts = np.flatnonzero(np.append(True, index[1:] != index[:-1]))
+        self._rings, self._lengths = index[self._starts], np.diff(self._starts, append=index.size)
+        self._sizes = np.maximum(np.bincount(self._rings, self._lengths), 1)
         # So many of them are independent.
         self.samples = np.maximum(self._sizes / wiener.redundancy, 1).astype(np.float32)
 
     def mean(self, values: Array) -> Array:
-        return (np.bincount(self.index.ravel(), values.ravel()) / self._sizes).astype(np.float32)
+        runs = np.add.reduceat(values.ravel(), self._starts)
+        return np.asarray(np.bincount(self._rings, runs) / self._sizes, np.float32)
+
+    def spread(self, values: Array) -> Array:
+        """Give each frequency the value of its ring."""
+        return np.repeat(values[self._rings], self._lengths).reshape(self._shape)
 
 
 def _over_local_light(

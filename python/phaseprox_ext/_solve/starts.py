@@ -81,7 +81,8 @@ def _paganin_start(planes: Planes, recipe: Recipe) -> Wave:
     thickness = Thickness(phase, material.absorption, clear, grid, planes.threads)
     if recipe.splitting.algorithm == "paganin":
         return Wave(planes, np.empty(0), thickness=thickness)
-    return Wave(planes, thickness.whole_field(), grid.extend_smoothly(phase))
+    phase = grid.extend_smoothly(phase)
+    return Wave(planes, thickness.field(phase), phase)
 
 
 def _transport_start(planes: Planes, recipe: Recipe) -> Wave:

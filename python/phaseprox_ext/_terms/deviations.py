@@ -43,6 +43,7 @@ class PoissonLikelihood(Likelihood):
     def unit_curvature(self, intensity: float) -> float:
         return 4 * intensity / (intensity + self.mean_background)
 
+    @functools.cached_property
     def expected_misfit(self) -> float:
         step = self.data.size // _SAMPLES | 1  # odd, so that it meets every column
         sample = self.select(lambda image: image.reshape(1, -1)[:, ::step])

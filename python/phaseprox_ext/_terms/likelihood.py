@@ -68,6 +68,7 @@ class Likelihood(ABC):
     def unit_curvature(self, intensity: float) -> float:
         """Return the second derivative of f by the modulus, for weight 1, near a perfect fit."""
 
+    @cached_property
     def expected_misfit(self) -> float:
         """Return the mean misfit that the true intensity would have."""
         return 1.0
@@ -116,8 +117,8 @@ class Likelihood(ABC):
             light = illumination if self.light is None else self.light * illumination
             return replace(self, light=self._like_data(light))
         scaled = replace(self, gain=self.gain * float(illumination))
-        if "_totals" in vars(self):  # they do not depend on the gain, so that pass is saved
-            vars(scaled)["_totals"] = self._totals
+        for name in {"_totals", "expected_misfit"} & vars(self).keys():  # the same for any gain
+            vars(scaled)[name] = vars(self)[name]
         return scaled
 
     def weighted_by(self, factor: Values) -> Self:

@@ -34,7 +34,8 @@ def search(trial: Trial) -> Weights:
     while trial.misfit.fitted > NOISE_SETTLED or (walks and min(trial.planes.shape) < _LEAST_SIDE):
         if not trial.refine():
             break
-    _run_on(trial)
+    if trial.planes.binning == 1:
+        _run_on(trial)
     _find_noise(trial)
     place, shown = _best_place(trial) if walks else (FIRST_WEIGHTS, trial.shown)
     weighted = trial.candidate.with_priors(trial.priors(place))
