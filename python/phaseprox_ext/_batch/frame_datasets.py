@@ -18,3 +18,10 @@ def frame_dataset(file: h5py.File, name: str, shape: tuple[int, ...], dtype: Any
     early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     early.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
     return file.create_dataset(name, shape, dtype, chunks=(1, *shape[1:]), dcpl=early)
+
+
+def uncached(file: h5py.File, name: str) -> h5py.Dataset:
+    """Open a dataset so that a part of a frame can be read alone. A cache would load all of it."""
+    access = h5py.h5p.create(h5py.h5p.DATASET_ACCESS)
+    access.set_chunk_cache(0, 0, 1.0)
+    return h5py.Dataset(h5py.h5d.open(file.id, name.encode(), dapl=access))

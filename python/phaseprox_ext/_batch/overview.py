@@ -6,6 +6,7 @@ from .._base.checks import Array
 from ..io._atomic import drafts
 from ..io._hdf5_file import open_file
 from .folder import Folder, Ledger
+from .frame_datasets import uncached
 
 _MOST_LINES = 1024  # of the sinogram; the picture has fewer
 
@@ -16,7 +17,7 @@ def draw_overview(folder: Folder, ledger: Ledger) -> None:
     from .._pictures.page import Page  # slow to load, and a worker never needs it
 
     with open_file(folder.result) as file:
-        images = file["unwrapped_phase" if "unwrapped_phase" in file else "field"]
+        images = uncached(file, "unwrapped_phase" if "unwrapped_phase" in file else "field")
         count, rows, cols = images.shape
         page = Page(int(np.clip(Page.WIDTH * rows / cols, 240, 512)), columns=3)
         for panel, frame in enumerate(good[[0, len(good) // 2, -1]]):
