@@ -257,8 +257,8 @@ def real_transform(
     /,
 ) -> None: ...
 def fourier_sum(
-    terms: Sequence[tuple[Array, Array, Array]],
-    out: Array,
+    terms: Sequence[tuple[_Array, _Array, _Array]],
+    out: _Array,
     down: LinePlans,
     across: LinePlans,
     threads: int,

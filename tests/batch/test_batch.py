@@ -1,5 +1,6 @@
 import errno
 import fcntl
+import io
 import json
 import os
 import shutil
@@ -19,6 +20,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import phaseprox_ext as pp
 import twin
 from phaseprox_ext._batch.folder import Folder
+from phaseprox_ext._batch.frame_datasets import uncached
 from phaseprox_ext._pipeline import stages
 
 SETUP = pp.Setup(633e-9, 5.3e-6, [5e-4, 1e-3])
@@ -343,3 +345,19 @@ def test_keep_phase_stores_four_bytes_a_pixel(command):
     assert twin.phase_snr(phase, result.unwrapped_phase) > 25
     with pytest.raises(ValueError, match="only unwrapped_phase"):
         _ = result.amplitude
+
+
+def test_a_row_of_a_frame_is_read_without_the_rest_of_it(tmp_path):
+    frames = np.arange(2 * 256 * 256, dtype=np.float32).reshape(2, 256, 256)
+    with h5py.File(tmp_path / "frames.h5", "w") as file:
+        file.create_dataset("frames", data=frames, chunks=(1, 256, 256))
+    sizes = []
+
+    class Counting(io.FileIO):
+        def readinto(self, buffer):
+            sizes.append(len(buffer))
+            return super().readinto(buffer)
+
+    with Counting(tmp_path / "frames.h5") as raw, h5py.File(raw, "r") as file:
+        assert_array_equal(uncached(file, "frames")[1, 128], frames[1, 128])
+    assert frames[1, 128].nbytes <= sum(sizes) < frames[1].nbytes / 10

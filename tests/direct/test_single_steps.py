@@ -115,6 +115,16 @@ def test_ctf_is_tikhonovs_solution(delta_beta):
     assert_allclose(found, expected, atol=2e-5)
 
 
+def test_a_padded_ctf_takes_the_border_to_have_no_contrast():
+    distances, frames = [2e-3, 3.1e-3], 1.1 + 0.01 * RANDOM.normal(size=(3, 2, 40, 45))
+    contrast = np.pad(frames - frames.mean((2, 3), keepdims=True), [(0, 0)] * 2 + [(6, 6)] * 2)
+    chi = np.pi * 1e-10 * np.add.outer(*(fft.fftfreq(n, 1e-7) ** 2 for n in (52, 57)))
+    s = np.array([2 * np.sin(chi * z) for z in distances])
+    expected = fft.ifft2((s * fft.fft2(contrast)).sum(1) / ((s**2).sum(0) + 0.02)).real
+    found = pp.ctf(frames, x_rays(distances, padding=6), regularization=0.02)
+    assert_allclose(found, expected[:, 6:-6, 6:-6], atol=2e-5)
+
+
 @pytest.mark.parametrize("distances", [[-2e-4, 2e-4], [0, 1e-4, 3e-4], [2e-4]])
 @pytest.mark.parametrize("unit", [1e-3, 4e4])
 def test_tie_finds_a_smooth_phase_in_any_unit(distances, unit):

@@ -32,6 +32,29 @@ def test_real_transforms_are_numpys(shape):
 
 
 @shapes
+@pytest.mark.parametrize("count", [1, 3])
+def test_the_filtered_sum_is_numpys(shape, count):
+    images = [noise(shape, seed=k) for k in range(count)]
+    gains = [noise((shape[1] // 2 + 1, shape[0]), seed=9 + k) for k in range(count)]
+    spectrum = sum(gain.T * fft.rfft2(image) for gain, image in zip(gains, images, strict=True))
+    TRANSFORMS.filtered_sum(images, gains, out=images[0])
+    assert_allclose(images[0] / images[0].size, fft.irfft2(spectrum, shape), atol=2e-5)
+
+
+@pytest.mark.parametrize("shape", [(5, 7), (6, 7), (16, 18)])
+def test_a_smooth_extension_passes_from_each_edge_to_the_opposite_one(shape):
+    grid, image = Grid(shape, (5, 7), 1.0), noise((5, 7))
+    expected = image
+    for axis in (0, 1):
+        gap = shape[axis] - image.shape[axis]
+        first, last = expected.take(0, axis), expected.take(-1, axis)
+        shares = [(1 - np.cos(np.pi * (k + 0.5) / gap)) / 2 for k in range(gap)]
+        border = [np.expand_dims(s * first + (1 - s) * last, axis) for s in shares]
+        expected = np.roll(np.concatenate([expected, *border], axis), gap // 2, axis)
+    assert_allclose(grid.extend_smoothly(image), expected, atol=1e-6)
+
+
+@shapes
 @pytest.mark.parametrize("q", [(1, 3, 2), (0, 40, 0)])
 def test_the_cosine_filter_is_scipys(shape, q):
     image, eigenvalues = noise(shape), [np.arange(n) / n for n in shape]

@@ -68,7 +68,11 @@ def test_a_number_of_iterations_is_kept(cut_balls):
 
 def test_a_texture_is_left_alone():
     phase = 3 * ndimage.gaussian_filter(np.random.default_rng(0).normal(size=X.shape), 3)
-    assert not pp.reconstruct(counts_of(phase), SETUP, object="phase").settings["flatten"]
+    plain, flattened = (
+        pp.reconstruct(counts_of(phase), SETUP, object="phase", flatten=each).unwrapped_phase
+        for each in (False, "auto")
+    )
+    np.testing.assert_array_equal(flattened, plain)
 
 
 @pytest.mark.may_doubt
@@ -78,11 +82,10 @@ def test_a_broad_object_keeps_its_phase_shift():
     assert result.unwrapped_phase[64, 64] == pytest.approx(-3, rel=0.1)
 
 
-def leveled_phase(phase, sigma=1e-3):
-    setup = pp.Setup(1e-10, 1e-7, 4e-3, "fresnel", padding=0)
-    planes = prepare(
-        np.ones(phase.shape), Experiment.of(setup, phase.shape, noise=pp.Gaussian(sigma))
-    ).planes
+def leveled_phase(phase, sigma=1e-3, distance=4e-3, flat=None):
+    setup = pp.Setup(1e-10, 1e-7, distance, "fresnel", padding=0)
+    experiment = Experiment.of(setup, phase.shape, noise=pp.Gaussian(sigma), flat=flat)
+    planes = prepare(np.ones(phase.shape), experiment).planes
     phase = phase.astype(np.float32)
     return leveled(
         Wave(planes, np.exp(1j * phase), phase), Recipe(Material("phase"), Start("flat"))
@@ -106,11 +109,54 @@ def test_an_empty_frame_stays_empty(shape):
     assert not leveled_phase(np.zeros(shape)).any()
 
 
-def test_a_cloud_goes_only_if_the_noise_could_have_made_it():
+@pytest.mark.parametrize(
+    ("sigma", "distance", "flat", "stays"),
+    [
+        (1e-3, 4e-3, 1, False),  # Its contrast of 8e-4 rms is what a flat leaves over.
+        (1e-3, 1.6e-2, 1, True),  # 3e-3 is more than that,
+        (1e-3, 1.6e-2, None, False),  # but not more than a bare beam has,
+        (1.0, 1.6e-2, 1, False),  # or than this noise leaves in 65,536 pixels.
+        (1e-3, 8e-2, None, True),
+    ],
+)
+def test_a_cloud_goes_only_if_noise_or_the_light_could_have_made_it(sigma, distance, flat, stays):
     y, x = (np.indices((256, 256)) + 0.5) / 256
     balls = -np.sqrt((1 - ((y - 0.3) ** 2 + (x - 0.6) ** 2) / 0.05**2).clip(0))
     cloud = 0.2 * np.sin(2 * np.pi * y) * np.sin(2 * np.pi * x)
-    # Its contrast of 3e-4 rms shows in 65,536 pixels if their noise is under about 0.07.
-    in_noise, in_the_clear = (leveled_phase(balls + cloud, sigma) for sigma in (0.3, 1e-3))
-    assert (in_noise - balls).std() < 0.1 * cloud.std()
-    assert (in_the_clear - balls).std() > 0.7 * cloud.std()
+    left = (leveled_phase(balls + cloud, sigma, distance, flat) - balls).std() / cloud.std()
+    assert left > 0.7 if stays else left < 0.1
+
+
+@pytest.mark.may_doubt
+def test_the_largest_feature_allows_for_what_the_levelling_may_remove(cut_balls):
+    plain, flattened = (
+        pp.reconstruct(0.1 * cut_balls[1] + 18e3, SETUP, object="phase", flatten=each)
+        for each in (False, True)
+    )
+    assert flattened.largest_feature < 0.7 * plain.largest_feature
+
+
+def test_one_material_is_levelled_only_if_asked():
+    phase = ball(40, 40, 12) + ball(90, 75, 9)
+    counts = twin.x_ray_counts(np.exp((1j + 1 / 300) * phase), SETUP.distances, 2e4)[SEEN]
+    counts = counts * (1 + 1e-3 * np.sin(X[SEEN] / 25))
+    plain, flattened = (
+        pp.reconstruct(counts, SETUP, delta_beta=300, flat=2e4, flatten=each)
+        for each in ("auto", True)
+    )
+    assert (plain.settings["flatten"], flattened.settings["flatten"]) == (False, True)
+    scores = [twin.phase_snr(phase[SEEN], each.unwrapped_phase) for each in (plain, flattened)]
+    assert scores[1] > scores[0] + 3
+
+
+@pytest.mark.may_doubt
+@pytest.mark.parametrize("iterations", [1, 9, 40])
+def test_the_polishing_within_a_bound_counts_towards_the_iterations(cut_balls, iterations):
+    seen, bound = [], pp.PhaseBounds(high=0)
+    options = {"object": "phase", "start": "flat", "priors": ["auto", bound], "flatten": True}
+    result = pp.reconstruct(
+        cut_balls[1], SETUP, iterations=iterations, callback=seen.append, **options
+    )
+    assert [each.iteration for each in seen] == list(range(1, iterations + 1))
+    assert (result.iterations, result.stopped) == (iterations, "iterations")
+    assert result.unwrapped_phase.max() <= 0

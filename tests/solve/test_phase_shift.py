@@ -146,9 +146,8 @@ def test_the_largest_feature_is_where_noise_takes_over():
     phase, number = 0.3 * twin.texture(160, grain=1.5), 0.2
     for photons in (1000, 9000):
         data = x_ray_counts(np.exp(1j * phase), [1e-4 / number], photons)
-        result = pp.reconstruct(
-            data, x_ray_setup([1e-4 / number]), object="phase", noise=pp.Poisson(), start="ctf"
-        )
+        options = {"object": "phase", "noise": pp.Poisson(), "start": "ctf", "flatten": False}
+        result = pp.reconstruct(data, x_ray_setup([1e-4 / number]), **options)
         variance = result.cost[-2] / photons  # as the iterations show it
         frequency = number * np.sqrt(variance / (4 * np.pi)) / (result.unwrapped_phase.std() / 3)
         assert result.largest_feature == pytest.approx(1e-7 / (2 * frequency), rel=0.15)
@@ -254,9 +253,9 @@ def test_settings_from_a_coarse_grid_serve_as_well_as_those_from_the_fine_one(
     large_beads, monkeypatch
 ):
     phase, data, setup = large_beads
-    fine = pp.reconstruct(data, setup, object="phase")
-    monkeypatch.setattr(trial, "_LARGE_TRIAL", 512)
     coarse = pp.reconstruct(data, setup, object="phase")
+    monkeypatch.setattr(trial, "_LEAST_CHI", np.inf)
+    fine = pp.reconstruct(data, setup, object="phase")
     (binning, iterations), *_ = coarse.settings["schedule"]
     assert (binning, iterations < dict(schedule._COARSE_STAGES)[4], coarse.notes) == (4, True, ())
     assert_array_equal(pp.reconstruct(data, setup, **coarse.settings).field, coarse.field)

@@ -13,6 +13,7 @@ import twin
 from phaseprox_ext._pipeline import last_guard, stages
 from phaseprox_ext._solve import run_recipe
 from phaseprox_ext._tune.plainness import cloudiness, disagreement, invisible_share
+from phaseprox_ext._tune.sign import likely_side
 
 LIGHT = {"wavelength": 532e-9, "pixel": 2e-6}
 FRAME = np.s_[80:240, 80:240]
@@ -59,6 +60,37 @@ def test_bounded_candidates_compete_and_the_right_side_wins(radians):
     assert bound in result.settings["priors"]
     assert "flat start, bounded" in [each["start"] for each in result.candidates]
     assert twin.phase_snr(phase[FRAME], result.unwrapped_phase) > 17
+
+
+@pytest.mark.parametrize(("wavelength", "sign"), [(532e-9, 1), (1e-10, -1)])
+def test_a_faint_smooth_cell_is_not_bounded_on_the_side_of_its_rim(wavelength, sign):
+    y, x = np.ogrid[-128:128, -128:128]
+    phase = sign * 0.6 * (1 - (x**2 + y**2) / 40**2).clip(0)
+    clean = twin.holograms(np.exp(1j * phase), [2e-4, 3e-4, 4e-4], **LIGHT)
+    setup = pp.Setup(wavelength, 2e-6, np.array([2e-4, 3e-4, 4e-4]) * 532e-9 / wavelength)
+    result = pp.reconstruct(np.random.default_rng(0).poisson(200 * clean), setup, object="phase")
+    wrong = pp.PhaseBounds(high=0) if sign > 0 else pp.PhaseBounds(low=0)
+    assert wrong not in result.settings["priors"]
+    assert sign * result.unwrapped_phase[phase != 0].mean() > 0
+
+
+@pytest.mark.parametrize("usual", [1, -1])
+def test_clear_data_overrule_the_usual_side(usual):
+    assert likely_side(ratio=1.0, lean=-0.4 * usual, usual=usual).sign == usual
+    assert likely_side(ratio=1.5**-usual, lean=-0.2 * usual, usual=usual).sign == -usual
+
+
+def test_levelling_after_a_flat_start_leaves_no_ringing():
+    phase, bound = cells(1.5, seed=4), pp.PhaseBounds(low=0)
+    options = {"object": "phase", "start": "flat", "priors": ["auto", bound]}
+    errors = [
+        pp.reconstruct(*on_the_sensor(phase, [1.5e-3]), flatten=each, **options).unwrapped_phase
+        - phase[FRAME]
+        for each in (False, "auto")
+    ]
+    plain, levelled = ((each - ndimage.gaussian_filter(each, 6)).std() for each in errors)
+    assert levelled < 1.1 * plain
+    assert errors[1].std() < errors[0].std()
 
 
 def test_cells_of_both_signs_get_no_bound():

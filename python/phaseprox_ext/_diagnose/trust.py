@@ -10,7 +10,16 @@ from .._direct import LinearStart, responses_at
 from .._optics import near_field
 from .._options import Options
 from .._options.auto import is_auto
-from .._solve import Plan, Wave, is_mostly_level, phase_variance, sample_of
+from .._solve import (
+    LEAST_LEVELED_SIDE,
+    Plan,
+    Wave,
+    is_mostly_level,
+    phase_variance,
+    sample_of,
+    usual_unevenness,
+    with_unevenness,
+)
 from .._terms import PhaseBounds, is_local
 from .._tune.material import x_rays
 from .._tune.plainness import DETERMINED, invisible_share, skewness
@@ -27,7 +36,6 @@ _SPARSE_FILL = 0.2  # A field is sparse if objects cover less of it.
 # With this skewness, the air and a bound fix the broad phase, if the candidates agree on that.
 _VERY_SPARSE = 2.5
 _GROSS_DISAGREEMENT = 0.8  # of the contrast. Less is usual, since a trial run is short.
-_LEAST_SIDE = 96  # pixels. In a smaller frame, any one object resembles the invisible shapes.
 
 # These are decibels of the contrast over the error, by the linear model.
 _TRUSTED = 13  # Results fall short of the prediction by up to 3 dB, and under 10 dB they mislead.
@@ -74,8 +82,13 @@ def trust_in(wave: Wave, plan: Plan, options: Options) -> Trust:
     steady_information = responses.information(steady) / excess
 
     contrast, broad = phase_variance(amplitude, phase), np.cumprod(responses.chi < np.pi / 2) > 0
+    cautious = information
+    if plan.recipe.flatten and material.kind == "phase":
+        # The levelling takes out any phase that the usual unevenness of the light could have made.
+        usual = responses.powers(with_unevenness(spectrum, planes, usual_unevenness(planes)))
+        cautious = np.maximum(responses.information(usual) / excess, 1e-30)
     # Going down in frequency, the noise adds up until it hides the phase.
-    broad_errors = np.cumsum((areas / information * broad)[::-1])[::-1]
+    broad_errors = np.cumsum((areas / cautious * broad)[::-1])[::-1]
     hidden = broad_errors > DETERMINED**2 * contrast
     widest = planes.grid.pixel_size * 0.5 / np.append(frequency, np.inf)[hidden.sum()]
     rivalry = plan.findings.disagreement
@@ -145,7 +158,9 @@ def trust_in(wave: Wave, plan: Plan, options: Options) -> Trust:
 def _unfixed_share(wave: Wave, plan: Plan, phase: Array) -> float:
     """Return the invisible share of the phase, unless air, absorption or a prior has fixed it."""
     planes, recipe = wave.planes, plan.recipe
-    is_open = planes.bright_field and planes.setup.padding != 0 and min(planes.shape) >= _LEAST_SIDE
+    # In a small frame, any one object resembles the invisible shapes.
+    is_large = min(planes.shape) >= LEAST_LEVELED_SIDE
+    is_open = planes.bright_field and planes.setup.padding != 0 and is_large
     is_free = not recipe.material.absorption and all(map(is_local, recipe.priors))
     if not (is_open and is_free) or wave.phase is None or is_mostly_level(wave):
         return 0.0

@@ -37,7 +37,9 @@ def _gains(setup: Setup, grid: Grid, regularization: float) -> list[Array]:
     rows, cols = grid.shape
     frequency2 = np.add.outer(np.fft.rfftfreq(cols) ** 2, np.fft.rfftfreq(rows) ** 2)
     functions = TransferFunctions(setup, grid, frequency2, threads=1)
-    responses = [functions.of_plane(plane, absorption=0)[0] for plane in range(len(setup.distances))]
+    responses = [
+        functions.of_plane(plane, absorption=0)[0] for plane in range(len(setup.distances))
+    ]
     divisor = (np.sum(np.square(responses), axis=0) + regularization) * math.prod(grid.shape)
     unfold = np.minimum(np.arange(rows), np.arange(rows, 0, -1))
     return [np.ascontiguousarray((s / divisor)[:, unfold], np.float32) for s in responses]

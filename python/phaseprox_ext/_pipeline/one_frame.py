@@ -98,8 +98,8 @@ def reconstruct(
         in the object plane.
     flatten : bool or "auto"
         Whether to take out the smooth false phase that no hologram can show, if most of the frame
-        is level without it. "auto" does so unless you set the iterations or the priors. It does not
-        apply to one material or to a direct method.
+        is level without it. "auto" does so unless you set the iterations, the priors or
+        `delta_beta`. It does not apply to a direct method.
     object : {"auto", "complex", "amplitude", "phase", "homogeneous"}
         The kind of object. A homogeneous one is of one material, and needs `delta_beta`. Inside a
         field stop, a phase object is solved as a complex one, whose amplitude shows the stop.

@@ -1,7 +1,7 @@
 """From planes and a recipe to a wave. Nothing here makes a choice."""
 
-from .background import is_mostly_level, leveled
-from .illumination import envelope_terms, without_tilt
+from .background import LEAST_LEVELED_SIDE, is_mostly_level, leveled
+from .illumination import envelope_terms, usual_unevenness, with_unevenness, without_tilt
 from .iterating import cost_history, misfit_of
 from .low_frequencies import NewtonStep
 from .plan import Disagreement, Fallback, Findings, Plan, Score

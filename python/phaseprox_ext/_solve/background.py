@@ -18,13 +18,13 @@ from .._direct import LinearStart, responses_at
 from .._optics import air_level
 from .._planes import block_mean, enlarged
 from .background_shapes import Shapes, products, shapes_on, slopes_of
-from .illumination import LEAST_UNEVENNESS, with_unevenness
+from .illumination import usual_unevenness, with_unevenness
 from .recipe import Recipe
 from .wave import Wave
 
 _SIDE = 48  # The phase is binned to the area of a square with about so many pixels a side.
 _NARROWEST = 16  # pixels that the shorter side keeps at least
-_LEAST_SIDE = 96  # pixels. In a smaller frame, the background could follow the objects.
+LEAST_LEVELED_SIDE = 96  # pixels. In a smaller frame, the background could follow the objects.
 _LEAST_FITS, _MOST_FITS = 4, 12  # of the reweighted least squares
 _FIRST_FITS = 2  # In these, even a steep slope has its say.
 _SETTLED = 0.995  # The fit ends once a reweighting leaves more than this part of the median slope.
@@ -34,7 +34,6 @@ _DAMPING = 1e-4  # Where objects cover an edge, this keeps the sources behind it
 # on a level field it is near 0.
 _MOSTLY_LEVEL = 0.45
 _REAL_CLOUDS = 4.0  # Clouds with so many times the power of their errors are taken as real.
-_UNEVENNESS_WITHOUT_FLAT = 5e-3  # rms. Few beams are more even than that.
 _FAINT = 0.01  # of the phase's contrast. A fainter background is left in.
 
 
@@ -59,7 +58,7 @@ def is_mostly_level(wave: Wave) -> bool:
 def _binned_phase(wave: Wave) -> tuple[Array, int] | None:
     """Return the window's phase on a small image, and the binning. A small frame has none."""
     grid = wave.planes.grid
-    if wave.phase is None or min(grid.view) < _LEAST_SIDE:
+    if wave.phase is None or min(grid.view) < LEAST_LEVELED_SIDE:
         return None
     factor = min(math.isqrt(math.prod(grid.view)) // _SIDE, min(grid.view) // _NARROWEST)
     return block_mean(wave.phase[grid.window], factor, wave.planes.threads), factor
@@ -94,8 +93,7 @@ def _cloud_precisions(wave: Wave, recipe: Recipe, shapes: Shapes, factor: int) -
     if not isinstance(spectrum, LinearStart):
         spectrum = LinearStart(1, 0, corner=1, order=0)
     responses = responses_at(planes, material, shapes.cloud_frequency2 / factor**2)
-    unevenness = LEAST_UNEVENNESS if planes.illumination.has_flat else _UNEVENNESS_WITHOUT_FLAT
-    power = responses.powers(with_unevenness(spectrum, planes, unevenness))
+    power = responses.powers(with_unevenness(spectrum, planes, usual_unevenness(planes)))
     # Uneven light acts like an amplitude. The fitted drift is left out: it may be a real phase.
     shared = power.amplitude + power.uneven / (4 * responses.weight)
     noise = np.full_like(shared, spectrum.floor)

@@ -16,7 +16,13 @@ from .._terms import Likelihood, Material
 
 _DIMMEST_RAMP, _DIMMEST_LIGHT = 0.2, 0.05  # of the mean; dividing by less would amplify noise
 _CLEAR_GROWTH = 3.0  # times the power that drift and noise would give a slope
-LEAST_UNEVENNESS = 1e-3  # rms. Even a good flat leaves so much, and the holograms cannot show it.
+# The rms of an unevenness that the holograms cannot tell from a broad phase.
+LEAST_UNEVENNESS = 1e-3  # Even a good flat leaves so much,
+_UNEVENNESS_WITHOUT_FLAT = 5e-3  # and few beams are more even than this.
+
+
+def usual_unevenness(planes: Planes) -> float:
+    return LEAST_UNEVENNESS if planes.illumination.has_flat else _UNEVENNESS_WITHOUT_FLAT
 
 
 def with_unevenness(spectrum: LinearStart, planes: Planes, rms: float) -> LinearStart:

@@ -61,7 +61,8 @@ class NewtonStep:
         present = wiener.to_spectrum(grid.embed(inside - air_level(inside), 0))
         low, part = wiener.low_frequencies(self.reach)
         step_spectrum = np.zeros_like(present)
-        # One material accounts for any broad change of the intensity.
+        # One material accounts for any broad change of the intensity. For a phase, more than the
+        # least unevenness would cost a large, weak object its phase shift.
         unevenness = 0.0 if material.absorption else LEAST_UNEVENNESS
         spectrum = with_unevenness(self.spectrum, planes, unevenness)
         step_spectrum[part] = replace(self, spectrum=spectrum).step_spectrum(low, present[part])

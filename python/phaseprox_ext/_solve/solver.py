@@ -25,9 +25,7 @@ from .wave import Wave, phase_variance, sample_of
 
 _LONGEST_COARSE_ROUND = 20  # iterations. The broad phase needs its Newton steps that often.
 _POLISHING_ITERATIONS = 15
-_POLISHING_STEP = (
-    0.2  # of alpha. A run begins with no dual variables, so long steps would ring.
-)
+_POLISHING_STEP = 0.2  # of alpha. A run begins with no dual variables, so long steps would ring.
 
 
 def run_recipe(

@@ -38,9 +38,8 @@ def bounded_rating(branch: Branch, least_misfit: float) -> float:
     """Rate a bounded trial. A bound hides clouds, so those of its free phase count."""
     bounded, free = branch.bounded, branch.bounded.free
     price = _PRICE * _log_ratio(bounded.misfit.held_out, free.misfit.held_out)
-    return (
-        _for_the_fit(bounded, least_misfit) + price + prospect(free, branch.evidence, branch.lean)
-    )
+    beforehand = prospect(free, branch.evidence, branch.lean)
+    return _for_the_fit(bounded, least_misfit) + price + beforehand
 
 
 def prospect(free: Trial, evidence: float, lean: float) -> float:
