@@ -11,11 +11,11 @@ import phaseprox_ext as pp
 from phaseprox_ext import _core
 from phaseprox_ext._base.recycling import Recycler
 
-LARGE = 32 * 2**20  # bytes. No smaller block is kept.
+LARGE = 32 * 2**20  # bytes. On a large grid, no smaller block is kept.
 
 
 def test_a_freed_block_serves_the_next_array_and_zeros_are_zeros():
-    recycler = Recycler()
+    recycler = Recycler(4096**2)
     with recycler.in_use():
         first = np.full(LARGE + 100, 7, np.uint8)
         address = first.ctypes.data
@@ -26,8 +26,16 @@ def test_a_freed_block_serves_the_next_array_and_zeros_are_zeros():
     assert not second.any()
 
 
+@pytest.mark.parametrize(("side", "kept"), [(1024, 2**20), (4096, 0)])
+def test_only_a_small_grid_keeps_small_blocks(side, kept):
+    recycler = Recycler(side**2)
+    with recycler.in_use():
+        np.empty(2**20, np.uint8)
+    assert recycler.spare_bytes == kept
+
+
 def test_spare_blocks_never_raise_the_peak():
-    recycler, random, alive, peak = Recycler(), np.random.default_rng(0), [], 0
+    recycler, random, alive, peak = Recycler(4096**2), np.random.default_rng(0), [], 0
     with recycler.in_use():
         for _ in range(300):
             if len(alive) > random.integers(6):
@@ -40,7 +48,7 @@ def test_spare_blocks_never_raise_the_peak():
 
 
 def test_arrays_outlive_their_recycler_which_then_keeps_nothing():
-    recycler = Recycler()
+    recycler = Recycler(4096**2)
     allocator = recycler._allocator
     with recycler.in_use():
         kept, freed = np.full(LARGE, 7, np.uint8), np.empty(LARGE, np.uint8)
@@ -54,7 +62,7 @@ def test_arrays_outlive_their_recycler_which_then_keeps_nothing():
 
 
 def test_threads_can_share_one():
-    recycler = Recycler()
+    recycler = Recycler(4096**2)
 
     def work(value):
         with recycler.in_use():
@@ -67,7 +75,7 @@ def test_threads_can_share_one():
 
 
 def test_a_request_that_cannot_be_met_is_a_memory_error():
-    with Recycler().in_use(), pytest.raises(MemoryError):
+    with Recycler(4096**2).in_use(), pytest.raises(MemoryError):
         np.empty(2**60, np.uint8)
 
 

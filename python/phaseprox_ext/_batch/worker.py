@@ -1,6 +1,7 @@
 """What a worker does with a frame: read it, run the job's plan on it, and write it."""
 
 import contextlib
+import math
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -63,7 +64,7 @@ class Worker:
         self._reader = FrameReader(self._reading)
         self._experiments: dict[object, Experiment] = {}
         self._building = threading.Lock()
-        self._recycler = Recycler()
+        self._recycler = Recycler(math.prod(self._job.shape) * self._job.setup.upsample**2)
         adopt(wisdom)
 
     def close(self) -> None:

@@ -1,5 +1,6 @@
 """The way of a frame: prepare, tune, solve, diagnose."""
 
+import math
 from collections.abc import Sequence
 
 from numpy.typing import ArrayLike, DTypeLike
@@ -111,15 +112,17 @@ class Reconstructor:
         del arguments["self"], arguments["callback"]
         self._callback = checked_callback(callback)
         self._experiment = Experiment.of(**arguments)
-        self._recycler = Recycler()
+        self._recycler = Recycler(math.prod(self._experiment.propagation.grid.shape))
         warn_of_doubts(self._experiment.notes)
 
     def __call__(self, intensities: ArrayLike) -> Result:
         """Reconstruct one frame, of the shape (planes, rows, columns)."""
         experiment, options = self._experiment, self._experiment.options
 
-        frame = prepare(intensities, experiment)
-        plan = tune(frame, options)
+        # On a large grid, spare huge blocks would lie idle beside the trials' small ones.
+        with self._recycler.in_use(on_a_large_grid=False):
+            frame = prepare(intensities, experiment)
+            plan = tune(frame, options)
         with self._recycler.in_use():
             solution = solve(frame, plan, self._callback)
             diagnosis = diagnose(solution, options)

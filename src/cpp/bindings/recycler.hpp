@@ -32,7 +32,9 @@ struct NumpyHandler {
 // recycling hardly raises the peak. All memory comes from NumPy's own allocator.
 class Recycler {
  public:
-  explicit Recycler(const NumpyHandler& source) : source_(source) {}
+  // Blocks under `least_size` are left to the C library.
+  Recycler(const NumpyHandler& source, std::size_t least_size)
+      : source_(source), least_size_(least_size) {}
 
   NumpyHandler* handler() { return &handler_; }
   [[nodiscard]] std::size_t spare_bytes() const { return spare_bytes_; }
@@ -45,12 +47,11 @@ class Recycler {
   }
 
  private:
-  using Blocks = std::multimap<std::size_t, void*>;    // by their size
-  static constexpr std::size_t least_size = 32 << 20;  // The C library keeps smaller blocks itself.
+  using Blocks = std::multimap<std::size_t, void*>;  // by their size
 
   // The lock is not held across NumPy's calloc, which gives up the GIL and must get it back.
   void* allocate(std::size_t size, bool zeroed) {
-    if (size < least_size) return fresh(size, zeroed);
+    if (size < least_size_) return fresh(size, zeroed);
     auto [capacity, block] = take_spare(size);
     if (block == nullptr) {
       block = fresh(size, zeroed);
@@ -130,6 +131,7 @@ class Recycler {
       [](void* self, void* block, std::size_t size) { return of(self).resize(block, size); },
       [](void* self, void* block, std::size_t size) { of(self).take_back(block, size); }};
   const NumpyHandler& source_;
+  std::size_t least_size_;
   std::mutex books_;
   std::unordered_map<void*, std::size_t> used_;
   Blocks spare_;
@@ -154,8 +156,9 @@ inline void bind_recycler(py::module_& module) {
   const NumpyHandler* source = default_handler.get_pointer<NumpyHandler>();
 
   // Each array holds the capsule of its allocator, which thus outlives them all.
-  module.def("new_recycler", [source] {
-    return py::capsule((new Recycler(*source))->handler(), "mem_handler", [](void* handler) {
+  module.def("new_recycler", [source](std::size_t least_size) {
+    NumpyHandler* own = (new Recycler(*source, least_size))->handler();
+    return py::capsule(own, "mem_handler", [](void* handler) {
       auto* recycler = static_cast<Recycler*>(static_cast<NumpyHandler*>(handler)->context);
       recycler->close();
       delete recycler;
