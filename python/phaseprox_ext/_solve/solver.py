@@ -13,7 +13,6 @@ from .._direct import LinearStart
 from .._optics import Transfer, near_field
 from .._planes import Planes, binned, interpolated
 from .._solvers import Callback
-from .._terms import PhaseBounds
 from .background import leveled
 from .broad_noise import without_broad_noise
 from .iterating import iterate, priors_on
@@ -38,7 +37,7 @@ def run_recipe(
         return first_wave(planes, recipe, limits).stopped_by("direct")
     if recipe.schedule.stages:
         return _coarse_to_fine(planes, recipe, callback)
-    if recipe.flatten and any(isinstance(prior, PhaseBounds) for prior in recipe.priors):
+    if recipe.flatten and recipe.material.kind == "phase":
         return _polished(planes, recipe, callback)
     return iterate(lambda: _start(planes, recipe), recipe, callback, resumable=resumable)
 
@@ -75,9 +74,10 @@ def _start(planes: Planes, recipe: Recipe) -> Wave:
 
 
 def _polished(planes: Planes, recipe: Recipe, callback: Callback | None) -> Wave:
-    """Run a recipe whose bound clips the levelled phase, and then let the fringes settle again.
+    """Run a recipe for a phase object, level it, and let the fringes settle with short steps.
 
-    Those last iterations count towards the recipe's.
+    That repairs what a bound has clipped, and stills the swings that long steps leave at sharp
+    edges. The last iterations count towards the recipe's.
     """
     splitting, stop = recipe.splitting, recipe.splitting.stop
     last = min(_POLISHING_ITERATIONS, stop.most // 2)

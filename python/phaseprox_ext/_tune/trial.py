@@ -38,10 +38,12 @@ _HELD_OUT = 0.1  # of the pixels
 # They are held out in squares, so that noise which neighbours share cannot pass for a prediction.
 # That needs light to spread over enough pixels, or a square would hide its own object.
 _HELD_OUT_SIDE, _HELD_OUT_SPREAD = 4, 16
-# A trial may be binned further than a full run, since the judge looks at broad features. It must
-# keep fringes up to this chi at its Nyquist frequency, and so many pixels a side for each binning.
+# Phase objects may be binned further than a full run is, since the judge looks at broad features.
+# They must keep fringes up to this chi at the Nyquist frequency, and so many pixels a side.
 _LEAST_CHI = 3.0
-_LEAST_SIDES = {2: 128, 4: 256}
+_LEAST_SIDES = {2: 128, 4: 256}  # by the binning
+# Binning gives a phase object a false amplitude, so other kinds are binned only from this side up.
+_LARGE_TRIAL = 768
 
 log = logging.getLogger("phaseprox_ext.tune")
 
@@ -189,16 +191,19 @@ def trials_of(candidates: Sequence[Candidate]) -> list[Trial]:
     for candidate in candidates:
         start = typical_part(candidate.start) if local else candidate.start
         if not binnings:
-            binnings = _binnings(candidate, min(start.planes.shape))
+            binnings = _binnings(candidates, min(start.planes.shape))
         if start is not candidate.start:  # a whole wave for each candidate would fill the memory
             candidate.forget_start()
         trials.append(Trial(candidate, start, binnings))
     return trials
 
 
-def _binnings(candidate: Candidate, side: int) -> list[int]:
+def _binnings(candidates: Sequence[Candidate], side: int) -> list[int]:
     """List the grids for trials on a part with this side, from coarse to fine."""
-    stages = coarse_stages(candidate, _LEAST_CHI)
+    if all(each.recipe.material.kind == "phase" for each in candidates):
+        stages = coarse_stages(candidates[0], _LEAST_CHI)
+    else:
+        stages = coarse_stages(candidates[0]) if side >= _LARGE_TRIAL else []
     return [*(n for n, _ in stages if side >= n * _LEAST_SIDES[n]), 1]
 
 
