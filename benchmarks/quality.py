@@ -14,7 +14,7 @@ import textbook
 from scenes import KINDS, Scene, scene
 from timing import table
 
-SEEDS = range(78_000, 78_144)  # never tune on these; seeds under 1,000 are for that
+SEEDS = range(81_000, 81_144)  # never tune on these; seeds under 1,000 are for that
 
 
 class Row(NamedTuple):

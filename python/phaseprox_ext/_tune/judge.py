@@ -53,6 +53,11 @@ def judge(trials: Sequence[Trial], *, chooses_bound: bool) -> Verdict:
         branches = _with_a_sign(contenders, hopeful)
 
     free = [] if has_bounds else hopeful
+    if planes.one_distance and free:
+        # A complex object fits one plane at once, while a strong phase object takes its time.
+        for branch in branches:
+            if _misfit(branch.bounded) > _HOPELESS_IF_BOUNDED * min(map(_misfit, free)):
+                branch.bounded.run_on()
     finalists = _within(_HOPELESS_IF_BOUNDED, [*free, *(each.bounded for each in branches)])
     least = min(map(_misfit, finalists))
     ratings = {each: rating(each, least, has_phase=has_phase) for each in free if each in finalists}

@@ -26,6 +26,8 @@ from .typical_part import typical_part
 FIRST_ITERATIONS = 12  # from a start, or on a new grid
 MORE_ITERATIONS = 8  # after a Newton step, or with other weights
 FEW_ITERATIONS = 6  # after a small change
+_FALLING = 1.3  # A misfit that fell by this factor in a few iterations is not final,
+_MORE_ROUNDS = 3  # and gets up to so many more runs.
 
 # The regularisation paths, in natural units. With both priors, the pairs of total variation and
 # smoothness go from what suits flat regions to what suits a smooth texture.
@@ -109,6 +111,14 @@ class Trial:
                 self.wave = leveled(self.wave, recipe)  # as the full run does by default
             self.planes = self.wave.planes
         self.advance(FIRST_WEIGHTS, MORE_ITERATIONS)
+
+    def run_on(self) -> None:
+        """Iterate for as long as the misfit falls fast."""
+        for _ in range(_MORE_ROUNDS):
+            misfits = [misfit.held_out for misfit in self.wave.misfits[-FEW_ITERATIONS:]]
+            if misfits[0] < _FALLING * misfits[-1]:
+                return
+            self.advance(FIRST_WEIGHTS, MORE_ITERATIONS)
 
     def advance(self, place: int, iterations: int) -> float:
         """Run with the weights at this place on the path, and return the held-out misfit."""

@@ -7,8 +7,6 @@ from .candidates import Candidate
 from .trial import FEW_ITERATIONS, FIRST_WEIGHTS, MORE_ITERATIONS, Trial
 
 _LEAST_SIDE = 256  # pixels. A smaller binned grid holds too little detail to tell weights apart.
-_FALLING = 1.3  # A misfit that fell by this factor in a few iterations is not final,
-_MORE_ROUNDS = 3  # and gets up to so many more runs.
 _NOISE_ROUNDS = 3  # of correcting the noise level by the misfit
 NOISE_SETTLED = 1.4  # A correction of the variance by a smaller factor changes no weight much.
 _NOISE_FEEDBACK = 1.2  # Heavier priors raise the misfit too, and that must not feed on itself.
@@ -35,20 +33,11 @@ def search(trial: Trial) -> Weights:
         if not trial.refine():
             break
     if trial.planes.binning == 1:
-        _run_on(trial)
+        trial.run_on()  # or else an unfinished misfit would pass for noise, and favour any change
     _find_noise(trial)
     place, shown = _best_place(trial) if walks else (FIRST_WEIGHTS, trial.shown)
     weighted = trial.candidate.with_priors(trial.priors(place))
     return Weights(weighted, trial.excess, shown, trial.first_misfit)
-
-
-def _run_on(trial: Trial) -> None:
-    """Iterate while the misfit falls fast. It would pass for noise, and favour any weight tried."""
-    for _ in range(_MORE_ROUNDS):
-        misfits = [misfit.held_out for misfit in trial.wave.misfits[-FEW_ITERATIONS:]]
-        if misfits[0] < _FALLING * misfits[-1]:
-            return
-        trial.advance(FIRST_WEIGHTS, MORE_ITERATIONS)
 
 
 def _find_noise(trial: Trial) -> None:
