@@ -259,6 +259,7 @@ def real_transform(
 def fourier_sum(
     terms: Sequence[tuple[_Array, _Array, _Array]],
     out: _Array,
+    spare: _Array,
     down: LinePlans,
     across: LinePlans,
     threads: int,

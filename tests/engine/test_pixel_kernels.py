@@ -37,7 +37,8 @@ def test_the_filtered_sum_is_numpys(shape, count):
     images = [noise(shape, seed=k) for k in range(count)]
     gains = [noise((shape[1] // 2 + 1, shape[0]), seed=9 + k) for k in range(count)]
     spectrum = sum(gain.T * fft.rfft2(image) for gain, image in zip(gains, images, strict=True))
-    TRANSFORMS.filtered_sum(images, gains, out=images[0])
+    means = np.mean(images, axis=(1, 2))
+    assert_allclose(TRANSFORMS.filtered_sum(images, gains, out=images[0]), means, atol=1e-6)
     assert_allclose(images[0] / images[0].size, fft.irfft2(spectrum, shape), atol=2e-5)
 
 

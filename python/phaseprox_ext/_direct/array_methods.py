@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._base.checks import Array, InputError, finite, positive, real_images
 from .._base.memory import require_memory
+from .._base.statistics import quick_mean
 from .._base.threads import thread_budget
 from .._optics import Grid, Setup, grid_for, near_field
 from .._optics.propagation import shared_propagation
@@ -81,7 +82,8 @@ def paganin(
 
     planned = PaganinFilter(setup, stack.propagation, material)
     for index, images in stack.frames():
-        means = stack.checked_means(images, index)
+        with np.errstate(invalid="ignore", over="ignore"):
+            means = [stack.checked_mean(quick_mean(image), index) for image in images]
         floor = _DARKEST * min(1.0, sum(means) / len(means))
         contact = planned.contact_image(images)
         beer_lambert(contact, floor, 1.0, material, stack.phases[index], stack.threads)
@@ -150,7 +152,9 @@ def ctf(
     if delta_beta is None and not stack.needs_resampling:
         planned = TikhonovFilter(setup, stack.propagation, regularization)
         for index, images in stack.frames():
-            planned.write_phase(images, stack.checked_means(images, index), stack.phases[index])
+            with np.errstate(invalid="ignore", over="ignore"):
+                for mean in planned.write_phase(images, stack.phases[index]):
+                    stack.checked_mean(mean, index)
         return stack.phases
 
     white = LinearStart(1 / regularization, 0.0, corner=1, order=0)
@@ -267,18 +271,12 @@ class _Stack:
             likelihoods = []
             for plane, image in enumerate(images):
                 likelihood = GaussianLikelihood(image, area, gain=1 / area, threads=self.threads)
-                self._checked_mean(likelihood.mean_signal, index)
+                self.checked_mean(likelihood.mean_signal, index)
                 likelihoods.append(at_finest_pixel(likelihood, setup, plane))
             self.phases[index] = retrieve(Planes(setup, self.propagation, likelihoods))
         return self.phases
 
-    def checked_means(self, images: list[Array], frame: tuple[int, ...]) -> list[float]:
-        with np.errstate(invalid="ignore", over="ignore"):
-            # This is several times as fast as `mean`.
-            means = [float(np.einsum("ij->", image)) / image.size for image in images]
-        return [self._checked_mean(mean, frame) for mean in means]
-
-    def _checked_mean(self, mean: float, frame: tuple[int, ...]) -> float:
+    def checked_mean(self, mean: float, frame: tuple[int, ...]) -> float:
         if 0 < mean < math.inf:
             return mean
         where = f" in frame {', '.join(map(str, frame))}" if frame else ""

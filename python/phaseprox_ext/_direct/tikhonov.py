@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.checks import Array
 from .._base.pixels import blend
+from .._base.statistics import quick_mean
 from .._optics import Grid, Propagation, Setup
 from .transfer_functions import TransferFunctions
 
@@ -19,17 +20,21 @@ class TikhonovFilter:
         self._transforms, self._grid = propagation.transforms, propagation.grid
         self._gains = _gains(setup, self._grid, regularization)
 
-    def write_phase(self, images: Sequence[Array], means: Sequence[float], out: Array) -> None:
-        """Filter a frame's planes, which are float32, and have no contrast beyond the window."""
+    def write_phase(self, images: Sequence[Array], out: Array) -> list[float]:
+        """Filter a frame's planes, and return their means.
+
+        They are float32, and have no contrast beyond the window.
+        """
         grid, threads = self._grid, self._transforms.threads
         if grid.shape == grid.view:  # the gains are 0 at the frequency 0, so the means can stay
-            self._transforms.filtered_sum(images, self._gains, out)
-            return
+            return list(self._transforms.filtered_sum(images, self._gains, out))
+        means = list(map(quick_mean, images))
         padded = np.zeros((len(images), *grid.shape), np.float32)
         for whole, image, mean in zip(padded, images, means, strict=True):
             blend(image, plus=-mean, out=whole[grid.window], threads=threads)
         self._transforms.filtered_sum(list(padded), self._gains, padded[0])
         out[...] = padded[0][grid.window]
+        return means
 
 
 @functools.lru_cache(maxsize=1)  # the tables are as large as a frame

@@ -32,15 +32,18 @@ class RealTransforms:
         _core.real_transform(image, scratch, *plans, scale, True, self.threads)
         return image
 
-    def filtered_sum(self, images: Sequence[Array], gains: Sequence[Array], out: Array) -> None:
+    def filtered_sum(self, images: Sequence[Array], gains: Sequence[Array], out: Array) -> Array:
         """Multiply each image's `rfft2` by its gain, and write the sum's unnormalised inverse.
 
-        The gains are real, and are indexed by [kx, ky].
+        The gains are real, and are indexed by [kx, ky]. Returns the images' means, which the
+        transforms have found on the way.
         """
         rows, cols = out.shape
-        spectra = np.empty((len(images), rows, cols // 2 + 1), np.complex64)
-        terms = list(zip(images, spectra, gains, strict=True))
-        _core.fourier_sum(terms, out, self._plans(rows), self._plans(cols), self.threads)
+        spectra = np.empty((len(images) + 1, rows, cols // 2 + 1), np.complex64)
+        terms = list(zip(images, spectra[1:], gains, strict=True))
+        plans = self._plans(rows), self._plans(cols)
+        _core.fourier_sum(terms, out, spectra[0], *plans, self.threads)
+        return np.asarray(spectra[1:, :, 0].real.sum(axis=1, dtype=float) / out.size)
 
     def canvas(self, shape: Shape) -> Array:
         """Allocate an image for `filter`, with rows that spread over the cache."""

@@ -175,7 +175,7 @@ def _finished(wave: Wave, recipe: Recipe, prior: FusedTerm | None, guide: Array 
         if schedule.newton and schedule.stages:
             # Where the air can level the phase, the border may hold the rest of a cut object.
             keeps_border = recipe.flatten and is_mostly_level(wave)
-            wave = schedule.newton(wave, material, keeps_border=keeps_border)
+            wave = schedule.newton(wave, material, levels=recipe.flatten, keeps_border=keeps_border)
         wave = leveled(wave, recipe) if recipe.flatten else wave
         assert wave.phase is not None
         phase = wave.phase

@@ -35,10 +35,13 @@ class NewtonStep:
         """The transfer function's phase beyond which no frequency has a say."""
         return 6 * self.band
 
-    def __call__(self, wave: Wave, material: Material, *, keeps_border: bool = False) -> Wave:
+    def __call__(
+        self, wave: Wave, material: Material, *, levels: bool, keeps_border: bool = False
+    ) -> Wave:
         """Take the step. The planes' flux is fitted too, unless an absorbing material fixes it.
 
-        It takes any lens out of the unmeasured border, unless it `keeps_border`.
+        In a run that `levels` the phase, it leaves alone what uneven light may have caused. It
+        takes any lens out of the unmeasured border, unless it `keeps_border`.
         """
         assert wave.phase is not None
         planes, factor, threads = wave.planes, self._binning(wave.planes), wave.planes.threads
@@ -63,7 +66,7 @@ class NewtonStep:
         step_spectrum = np.zeros_like(present)
         # One material accounts for any broad change of the intensity. For a phase, more than the
         # least unevenness would cost a large, weak object its phase shift.
-        unevenness = 0.0 if material.absorption else LEAST_UNEVENNESS
+        unevenness = LEAST_UNEVENNESS if levels and not material.absorption else 0.0
         spectrum = with_unevenness(self.spectrum, planes, unevenness)
         step_spectrum[part] = replace(self, spectrum=spectrum).step_spectrum(low, present[part])
 

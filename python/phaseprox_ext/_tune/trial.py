@@ -106,7 +106,7 @@ class Trial:
         """Go on, after a Newton step if any. Without it, a broad misfit would pass for noise."""
         recipe = self.candidate.recipe
         if recipe.schedule.newton is not None:
-            self.wave = recipe.schedule.newton(self.unwrapped(), recipe.material)
+            self.wave = recipe.schedule.newton(self.unwrapped(), recipe.material, levels=True)
             if not recipe.material.absorption:
                 self.wave = leveled(self.wave, recipe)  # as the full run does by default
             self.planes = self.wave.planes

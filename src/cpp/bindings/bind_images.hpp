@@ -189,13 +189,15 @@ inline void real_transform(const py::array& image, const py::array& spectrum, co
   run_unlocked(transform_of(image, spectrum, down, across, scale, inverse), threads);
 }
 
-// Each term is an image, room for its spectrum, and its gain.
+// Each term is an image, room for its spectrum, and its gain. That room is left with the spectra
+// of the image's rows. `spare` is as large, and serves the sum.
 using FourierTerm = std::tuple<py::array, py::array, py::array>;
 
 inline void fourier_sum(const std::vector<FourierTerm>& given, const py::array& out,
-                        const LinePlans& down, const LinePlans& across, int threads) {
+                        const py::array& spare, const LinePlans& down, const LinePlans& across,
+                        int threads) {
   require(!given.empty(), "terms", "are none");
-  const RealTransform<float> sum = transform_of(out, std::get<1>(given[0]), down, across, 1, true);
+  const RealTransform<float> sum = transform_of(out, spare, down, across, 1, true);
   std::vector<RealTransform<float>> terms;
   std::vector<View<const float>> gains;
   for (const auto& [image, spectrum, gain] : given) {

@@ -134,7 +134,7 @@ struct FourierSum {
   const RealTransform<T>* terms = nullptr;
   const View<const T>* gains = nullptr;
   Index count = 0;
-  RealTransform<T> sum{};  // It may share its spectrum with a term.
+  RealTransform<T> sum{};
 };
 
 template <class T>
