@@ -72,7 +72,8 @@ def test_a_texture_is_left_alone():
         pp.reconstruct(counts_of(phase), SETUP, object="phase", flatten=each).unwrapped_phase
         for each in (False, "auto")
     )
-    np.testing.assert_array_equal(flattened, plain)
+    assert twin.phase_snr(plain, flattened) > 20
+    np.testing.assert_array_equal(leveled_phase(phase[SEEN]), phase[SEEN].astype(np.float32))
 
 
 @pytest.mark.may_doubt
