@@ -25,7 +25,8 @@ from .transport import transported_phase
 from .wiener import WienerFilter
 
 _DARKEST = 1e-6  # of the mean transmission; it only keeps the logarithm finite
-_BYTES_PER_PIXEL = 48  # of the padded grid, while one frame is filtered
+# A pixel of the padded grid takes these while one frame is filtered: once, and for each plane.
+_BYTES_PER_PIXEL, _BYTES_PER_PLANE = 48, 10
 
 
 def paganin(
@@ -243,9 +244,10 @@ class _Stack:
             raise InputError(
                 f"blur is {setup.blur!r}; expected a length, since nothing is estimated"
             )
-        *frames, _, rows, cols = self._values.shape
+        *frames, planes, rows, cols = self._values.shape
         grid = grid_for(setup, (rows, cols))
-        size = 4 * math.prod([*frames, *grid.view]) + _BYTES_PER_PIXEL * math.prod(grid.shape)
+        per_pixel = _BYTES_PER_PIXEL + _BYTES_PER_PLANE * planes
+        size = 4 * math.prod([*frames, *grid.view]) + per_pixel * math.prod(grid.shape)
         require_memory("this phase retrieval", size, "Choose fewer frames or less padding.")
         self.threads = thread_budget(threads)
         self.propagation = shared_propagation(setup, grid, np.dtype(np.complex64), self.threads)
