@@ -53,7 +53,7 @@ SWITCHES: dict[str, tuple[dict[str, Any], str]] = {
     "The usual unevenness": ({"_UNEVENNESS_WITHOUT_FLAT": 0}, "'flatten': True"),
     "Polishing": ({"_POLISHING_ITERATIONS": 0}, r"'object': 'phase'"),
     "Shorter steps in rounds": ({"_STEP_IN_ROUNDS": 1}, r"'schedule': \(\("),
-    "Running on before the weights": ({"_MORE_ROUNDS": 0}, ""),
+    "Running on while the misfit falls": ({"_MORE_ROUNDS": 0}, ""),
     "Binned trials": ({"_LEAST_CHI": NEVER}, "'object': 'phase'"),
     "The false background": ({"_MOSTLY_LEVEL": 0}, "'flatten': True"),
     "Counts taken as Poisson": ({"_COUNTS_VARIANCE": (0, 0)}, "Poisson"),

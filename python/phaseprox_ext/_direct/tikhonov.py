@@ -10,7 +10,7 @@ from .._base.checks import Array
 from .._base.pixels import blend
 from .._base.statistics import quick_mean
 from .._optics import Grid, Propagation, Setup
-from .transfer_functions import TransferFunctions
+from .transfer_functions import TransferFunctions, unfolding
 
 
 class TikhonovFilter:
@@ -21,9 +21,9 @@ class TikhonovFilter:
         self._gains = _gains(setup, self._grid, regularization)
 
     def write_phase(self, images: Sequence[Array], out: Array) -> list[float]:
-        """Filter a frame's planes, and return their means.
+        """Write a frame's phase into `out`, and return the mean of each plane.
 
-        They are float32, and have no contrast beyond the window.
+        The images are float32. Beyond the window, they are taken to have no contrast.
         """
         grid, threads = self._grid, self._transforms.threads
         if grid.shape == grid.view:  # the gains are 0 at the frequency 0, so the means can stay
@@ -46,5 +46,5 @@ def _gains(setup: Setup, grid: Grid, regularization: float) -> list[Array]:
         functions.of_plane(plane, absorption=0)[0] for plane in range(len(setup.distances))
     ]
     divisor = (np.sum(np.square(responses), axis=0) + regularization) * math.prod(grid.shape)
-    unfold = np.minimum(np.arange(rows), np.arange(rows, 0, -1))
+    unfold = unfolding(rows)
     return [np.ascontiguousarray((s / divisor)[:, unfold], np.float32) for s in responses]

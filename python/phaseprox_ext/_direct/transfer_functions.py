@@ -53,12 +53,18 @@ class TransferFunctions:
         return s, c
 
 
+def unfolding(length: int) -> Array:
+    """Return where each frequency of an FFT lies in a table of only the non-negative ones."""
+    return np.minimum(np.arange(length), np.arange(length, 0, -1))
+
+
 def responses_at(
     planes: Planes, material: Material, frequency2: Array, on_plane: OnPlane | None = None
 ) -> Responses:
     """Sum the planes' responses s and c, each times the root of the plane's weight.
 
-    `on_plane` is called with each plane's number, weight, s and c.
+    `frequency2` is in squared cycles per pixel of the planes' grid. `on_plane` is called with each
+    plane's number, weight, s and c.
     """
     setup, grid, binning = planes.setup, planes.grid, planes.binning
     functions = TransferFunctions(setup, grid, frequency2, planes.threads)

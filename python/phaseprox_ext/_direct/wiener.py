@@ -17,7 +17,7 @@ from .._terms import Material
 from .contact import DARKEST, phase_from_contact
 from .plane_images import fine_image, registered_image, shifted_back
 from .power_spectrum import LinearStart
-from .transfer_functions import KeptResponses, responses_at
+from .transfer_functions import KeptResponses, responses_at, unfolding
 
 
 class WienerFilter:
@@ -59,7 +59,7 @@ class WienerFilter:
             self._scale = float(planes.binning)
         else:
             down, across = (np.fft.rfftfreq(n) for n in grid.shape)
-            self.unfold = np.minimum(np.arange(grid.shape[0]), np.arange(grid.shape[0], 0, -1))
+            self.unfold = unfolding(grid.shape[0])
             self.redundancy = math.prod(grid.shape) / math.prod(grid.view)
             self._scale = math.sqrt(self.redundancy) * planes.binning
         shape = len(self.unfold), len(across)

@@ -67,7 +67,8 @@ def outliers(plane: Likelihood, *, spreads: bool) -> Outliers:
     down, across, own = _squares(rows, cols, (height, width))
     patches = sign * plane.select(lambda image: image[down, across]).filled(fill)
     members, gap = _cluster(patches, step)
-    lit = np.abs(np.sort(patches, axis=1)[:, patches.shape[1] // 2]) > LIT_EDGE * fill
+    medians = np.sort(patches, axis=1)[:, patches.shape[1] // 2]  # faster than `numpy.median`
+    lit = np.abs(medians) > LIT_EDGE * fill
     unearthly = spreads | (patches.max(axis=1, initial=0) > 2 * fill)
     standing = members[own] & lit & unearthly
     members &= (standing & (gap > _CLUSTER_GAP))[:, None]

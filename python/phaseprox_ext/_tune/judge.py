@@ -98,7 +98,11 @@ def _with_a_sign(contenders: Sequence[Trial], hopeful: Sequence[Trial]) -> list[
     ratings = {trial: rating(trial, least, has_phase=True) for trial in contenders}
     leader = min(settled, key=ratings.__getitem__)
     to_beat = min(ratings[trial] for trial in hopeful)
-    return on_the_likely_side(leader, phase_objects, lambda *known: prospect(*known) < to_beat)
+
+    def has_a_chance(free: Trial, evidence: float, lean: float) -> bool:
+        return prospect(free, evidence, lean) < to_beat
+
+    return on_the_likely_side(leader, phase_objects, has_a_chance)
 
 
 def _has_phase(trial: Trial) -> bool:

@@ -151,7 +151,7 @@ def _flat_holds(planes: Planes, delta_beta: float) -> bool:
 
 
 def _is_as_plain(phase_object: Wave, delta_beta: float) -> bool:
-    """Check for clouds. One material turns uneven light into them, and the air cannot level it."""
+    """Check that the phase gets no clouds. One material turns uneven light into them."""
     planes = phase_object.planes
     assert phase_object.phase is not None
     before = cloudiness(phase_object.phase[planes.grid.window])

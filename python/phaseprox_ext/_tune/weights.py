@@ -27,15 +27,16 @@ class Weights:
 def search(trial: Trial) -> Weights:
     # Within a bound, the weights act mostly on the empty parts, where held-out pixels do not show
     # their worth. There the first weights are safer than those that predict best.
-    walks = not (trial.planes.bright_field and trial.is_bounded)
+    tries_weights = not (trial.planes.bright_field and trial.is_bounded)
+    least_side = _LEAST_SIDE if tries_weights else 0
     # What a coarse grid cannot explain may be detail, and must not pass for noise.
-    while trial.misfit.fitted > NOISE_SETTLED or (walks and min(trial.planes.shape) < _LEAST_SIDE):
+    while trial.misfit.fitted > NOISE_SETTLED or min(trial.planes.shape) < least_side:
         if not trial.refine():
             break
     if trial.planes.binning == 1:
         trial.run_on()  # or else an unfinished misfit would pass for noise, and favour any change
     _find_noise(trial)
-    place, shown = _best_place(trial) if walks else (FIRST_WEIGHTS, trial.shown)
+    place, shown = _best_place(trial) if tries_weights else (FIRST_WEIGHTS, trial.shown)
     weighted = trial.candidate.with_priors(trial.priors(place))
     return Weights(weighted, trial.excess, shown, trial.first_misfit)
 
