@@ -13,7 +13,7 @@ from unittest import mock
 import numpy as np
 
 import phaseprox_ext as pp
-from phaseprox_ext._tune import candidates, steps, trial
+from phaseprox_ext._pipeline.tuning import candidates, steps, trial
 from scenes import Scene, scene
 from timing import table
 

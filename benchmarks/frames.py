@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 import phaseprox_ext as pp
-from phaseprox_ext._options import Options
-from phaseprox_ext._options.auto import for_series
-from phaseprox_ext._solve import NewtonStep, iterating
+from phaseprox_ext._pipeline.options import Options
+from phaseprox_ext._pipeline.options.auto import for_series
+from phaseprox_ext._pipeline.steps import NewtonStep, iterating
 from samples import beads, rod
 from scenes import Scene
 from timing import RATIOS, THREADS, at_most, medians, milliseconds, table

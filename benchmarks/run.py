@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 import peer
-from phaseprox_ext._cli.main import main as phaseprox
+from phaseprox_ext._cli import main as phaseprox
 from timing import THREADS
 
 SECTIONS = (

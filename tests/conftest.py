@@ -15,7 +15,7 @@ def private_cache(tmp_path_factory):
 @pytest.fixture
 def command(capsys, tmp_path, monkeypatch):
     """Runs `phaseprox ...` in a fresh folder; returns the status, the output and the errors."""
-    from phaseprox_ext._cli.main import main
+    from phaseprox_ext._cli import main
 
     monkeypatch.chdir(tmp_path)
 

@@ -1,8 +1,8 @@
 """Phase retrieval from noisy intensities, with maximum-likelihood proximity operators.
 
 `reconstruct`, `Reconstructor` and `batch` do the whole job. The single steps that they are made of
-are public too: `propagate`, `flat_correct`, `measure_shifts`, `paganin`, `ctf`, `tie`, the noise
-models and priors as terms, and the solvers `douglas_rachford` and `ppxa`.
+are public too, in the packages `optics`, `terms`, `solvers`, `direct`, `preprocess` and
+`postprocess`.
 
 The operators, the terms and the solvers need only NumPy and the compiled core. The rest loads on
 first use.
@@ -11,11 +11,12 @@ first use.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ._base.checks import InputError
-from ._base.notes import Note, ReconstructionWarning
-from ._optics import Propagator, Setup, Spectrum, wavelength_from_energy
-from ._solvers import Progress, douglas_rachford, ppxa
-from ._terms import (
+from . import optics, postprocess, solvers, terms
+from ._base import InputError, Note, ReconstructionWarning
+from ._version import __version__
+from .optics import Propagator, Setup, Spectrum, propagate, wavelength_from_energy
+from .solvers import Progress, douglas_rachford, ppxa
+from .terms import (
     AmplitudeBounds,
     Camera,
     DataTerm,
@@ -28,40 +29,26 @@ from ._terms import (
     Support,
     Term,
     TotalVariation,
+    project,
+    prox_gaussian,
+    prox_poisson,
 )
-from ._terms.operators import project, prox_gaussian, prox_poisson
-from ._version import __version__
 
 if TYPE_CHECKING:
-    from . import io
-    from ._batch.series import BatchReport, batch
-    from ._direct import LinearStart
-    from ._direct.array_methods import ctf, paganin, tie
-    from ._experiments.chart import usaf_chart
-    from ._experiments.simulate import simulate
-    from ._focus.focusing import Focus
-    from ._optics.free_space import propagate
-    from ._pipeline.autofocus import focus
-    from ._pipeline.one_frame import reconstruct
-    from ._pipeline.reconstructor import Reconstructor
-    from ._pipeline.result import Result
-    from ._preprocess.flat_field import flat_correct
-    from ._preprocess.registration import measure_shifts
+    from . import direct, io, preprocess
+    from ._batch import BatchReport, batch
+    from ._pipeline import Focus, Reconstructor, Result, focus, reconstruct
+    from ._simulation import simulate, usaf_chart
+    from .direct import LinearStart, ctf, paganin, tie
+    from .preprocess import flat_correct, measure_shifts
 
+_LAZY_PACKAGES = ("direct", "io", "preprocess")
 _LAZY = {
-    "._batch.series": ["BatchReport", "batch"],
-    "._direct": ["LinearStart"],
-    "._direct.array_methods": ["ctf", "paganin", "tie"],
-    "._experiments.chart": ["usaf_chart"],
-    "._experiments.simulate": ["simulate"],
-    "._focus.focusing": ["Focus"],
-    "._optics.free_space": ["propagate"],
-    "._pipeline.autofocus": ["focus"],
-    "._pipeline.one_frame": ["reconstruct"],
-    "._pipeline.reconstructor": ["Reconstructor"],
-    "._pipeline.result": ["Result"],
-    "._preprocess.flat_field": ["flat_correct"],
-    "._preprocess.registration": ["measure_shifts"],
+    "._batch": ["BatchReport", "batch"],
+    "._pipeline": ["Focus", "Reconstructor", "Result", "focus", "reconstruct"],
+    "._simulation": ["simulate", "usaf_chart"],
+    ".direct": ["LinearStart", "ctf", "paganin", "tie"],
+    ".preprocess": ["flat_correct", "measure_shifts"],
 }
 
 __all__ = [  # noqa: RUF022
@@ -78,6 +65,13 @@ __all__ = [  # noqa: RUF022
     "InputError",
     "ReconstructionWarning",
     "__version__",
+    # The toolbox. The names below stand in these packages too.
+    "optics",
+    "terms",
+    "solvers",
+    "direct",
+    "preprocess",
+    "postprocess",
     # The geometry.
     "Setup",
     "Spectrum",
@@ -120,8 +114,8 @@ __all__ = [  # noqa: RUF022
 if not TYPE_CHECKING:  # so that a type checker still rejects a misspelt name
 
     def __getattr__(name: str) -> Any:
-        if name == "io":
-            return importlib.import_module(".io", __name__)
+        if name in _LAZY_PACKAGES:
+            return importlib.import_module(f".{name}", __name__)
         for module, names in _LAZY.items():
             if name in names:
                 return getattr(importlib.import_module(module, __name__), name)

@@ -16,8 +16,8 @@ import twin
 from phaseprox_ext import _core
 from phaseprox_ext._base.system import cpu_quota
 from phaseprox_ext._base.threads import thread_budget
-from phaseprox_ext._optics import fft_plans as plans
-from phaseprox_ext._optics import wisdom
+from phaseprox_ext._fft import fft_plans as plans
+from phaseprox_ext._fft import wisdom
 
 SETUP = pp.Setup(twin.WAVELENGTH, twin.PIXEL, [2e-3, 4e-3])
 DATA = twin.noisy(twin.holograms(1 - twin.boxes(200), SETUP.distances), 0.1)
@@ -105,7 +105,7 @@ print(*sorted({name.split(".")[0] for name in set(sys.modules) - before} - sys.s
 def test_the_command_leaves_out_what_pyfftw_would_load(tmp_path):
     code = f"""
 import sys
-from phaseprox_ext._cli.main import main
+from phaseprox_ext._cli import main
 words = "simulate --wavelength 633nm --pixel-size 5um --distances 1mm --size 32 --quiet -o"
 status = main([*words.split(), {str(tmp_path / "a.tif")!r}])
 print(status, *{{"dask", "scipy.fftpack"}} & set(sys.modules))
@@ -155,7 +155,9 @@ def test_the_first_writer_of_wisdom_wins():
     with ThreadPoolExecutor(8) as pool:
         kept = set(pool.map(lambda k: wisdom.store("race", b"plan %d" % k), range(32)))
     assert kept == {wisdom.load("race")}
-    assert [path.name for path in wisdom.folder().iterdir() if "fftw" not in path.name] == ["race"]
+    assert [path.name for path in wisdom.wisdom_folder().iterdir() if "fftw" not in path.name] == [
+        "race"
+    ]
 
 
 def test_planning_leaves_the_hosts_wisdom_alone():
@@ -218,8 +220,8 @@ def test_an_unknown_pyfftw_is_driven_through_python(monkeypatch):
 def test_a_padded_length_is_measured_once_and_never_for_reproducible_runs(
     slow, length, tmp_path, monkeypatch
 ):
-    from phaseprox_ext._optics import fft_plans
-    from phaseprox_ext._optics.padding import solver_grid
+    from phaseprox_ext._fft import fft_plans
+    from phaseprox_ext.optics._padding import solver_grid
 
     def grid(**how):
         return solver_grid(pp.Setup(1e-10, 1e-7, [0.02]), (2048, 2048), **how).shape

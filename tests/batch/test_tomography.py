@@ -23,7 +23,7 @@ import twin
 from phaseprox_ext._batch import claim
 from phaseprox_ext._batch.folder import Folder, Ledger
 from phaseprox_ext._batch.job import load_job
-from phaseprox_ext._optics import fft_plans
+from phaseprox_ext._fft import fft_plans
 
 ANGLES = np.arange(0, 180, 3.0)
 SECTION, THICKNESS = twin.turning_cylinder(ANGLES)

@@ -9,7 +9,7 @@ from scipy import fft, ndimage
 
 import phaseprox_ext as pp
 import twin
-from phaseprox_ext._optics import fft_plans
+from phaseprox_ext._fft import fft_plans
 from twin import PIXEL, WAVELENGTH
 
 DISTANCES = [3e-4, 7e-4]

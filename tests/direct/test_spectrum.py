@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from phaseprox_ext import LinearStart
-from phaseprox_ext._direct import Responses
-from phaseprox_ext._direct.spectrum_fit import Evidence
+from phaseprox_ext.direct._power_spectrum import Responses
+from phaseprox_ext.direct._spectrum_fit import Evidence
 
 SPECTRUM = LinearStart(3, 0.5, corner=0.1, order=1.7, floor=0.8, drift=0.2, uneven=40)
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 import phaseprox_ext as pp
 import twin
-from phaseprox_ext._tune import trial
+from phaseprox_ext._pipeline.tuning import trial
 
 SETUP = pp.Setup(twin.WAVELENGTH, twin.PIXEL, [5e-4, 1e-3])
 DATA = twin.noisy(twin.holograms(1 - twin.boxes(48), SETUP.distances), 0.05)

@@ -7,9 +7,9 @@ from scipy import fft, ndimage
 
 from phaseprox_ext import _core
 from phaseprox_ext._base.pixels import blend, polar
-from phaseprox_ext._optics import Grid, RealTransforms
-from phaseprox_ext._planes import interpolated
-from phaseprox_ext._terms.deviations import GaussianLikelihood, PoissonLikelihood
+from phaseprox_ext.optics import Grid, RealTransforms
+from phaseprox_ext.optics._interpolation import interpolated
+from phaseprox_ext.terms._deviations import GaussianLikelihood, PoissonLikelihood
 
 SHAPES = [(1, 1), (2, 3), (7, 64), (33, 1), (46, 67), (130, 97), (192, 260)]  # 67, 97: by a chirp
 shapes = pytest.mark.parametrize("shape", SHAPES, ids=str)

@@ -10,8 +10,8 @@ import phaseprox_ext as pp
 import twin
 from phaseprox_ext._pipeline.experiment import Experiment
 from phaseprox_ext._pipeline.stages import prepare
-from phaseprox_ext._solve import Recipe, Splitting, Start, Stop, run_recipe
-from phaseprox_ext._terms import Material
+from phaseprox_ext._pipeline.steps import Recipe, Splitting, Start, Stop, run_recipe
+from phaseprox_ext.terms import Material
 from twin import PIXEL, WAVELENGTH
 
 DISTANCES = [3e-4, 7e-4, 1.1e-3]

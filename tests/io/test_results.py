@@ -15,7 +15,7 @@ from phaseprox_ext._pipeline.result import StoredWave
 from phaseprox_ext.io import _format_version
 
 
-@pytest.fixture(params=range(1, _format_version.CURRENT + 1), ids="format-{}".format)
+@pytest.fixture(params=range(1, _format_version.FORMAT_VERSION + 1), ids="format-{}".format)
 def fixtures(request):
     return Path(__file__).parents[1] / "fixtures" / f"format-{request.param}"
 
@@ -79,7 +79,7 @@ def test_a_later_format_is_refused(tmp_path, result):
 
 @pytest.fixture(params=[0, 1], ids=["today", "a later format"])
 def any_later_release(request, monkeypatch):
-    monkeypatch.setattr(_format_version, "CURRENT", _format_version.CURRENT + request.param)
+    monkeypatch.setattr(_format_version, "CURRENT", _format_version.FORMAT_VERSION + request.param)
 
 
 @pytest.mark.usefixtures("any_later_release")

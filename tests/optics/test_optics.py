@@ -7,9 +7,9 @@ from scipy.special import j1
 
 import phaseprox_ext as pp
 import twin
-from phaseprox_ext._optics.padding import grid_for
-from phaseprox_ext._optics.propagation import Propagation
-from phaseprox_ext._optics.transfer import Transfer, transfers
+from phaseprox_ext.optics._padding import grid_for
+from phaseprox_ext.optics._propagation import Propagation
+from phaseprox_ext.optics._transfer import Transfer, transfers
 from twin import PIXEL, WAVELENGTH
 
 

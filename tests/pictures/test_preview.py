@@ -3,7 +3,7 @@ import pytest
 from PIL import Image
 
 import phaseprox_ext as pp
-from phaseprox_ext._pictures.preview import preview
+from phaseprox_ext._pictures.result_preview import preview
 from phaseprox_ext._pipeline.result import StoredWave
 
 

@@ -17,19 +17,21 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import phaseprox_ext as pp
 import twin
-from phaseprox_ext._options import Options
-from phaseprox_ext._options.keywords import OptionKeywords
 from phaseprox_ext._pipeline import stages
-from phaseprox_ext._terms import Prior
-from phaseprox_ext._tune import planner
+from phaseprox_ext._pipeline.options import Options
+from phaseprox_ext._pipeline.options.keywords import OptionKeywords
+from phaseprox_ext._pipeline.tuning import planner
+from phaseprox_ext.terms import Prior
 
 SETUP = pp.Setup(twin.WAVELENGTH, twin.PIXEL, [2e-3, 4.5e-3])
 PHASE = twin.balls(96)
 CLEAN = twin.holograms(np.exp(1j * PHASE), SETUP.distances)
 COUNTS = np.random.default_rng(0).poisson(500 * CLEAN)
 
-PUBLIC = {name: getattr(pp, name) for name in pp.__all__ if name not in ("io", "__version__")}
-PUBLIC |= {f"io.{name}": getattr(pp.io, name) for name in pp.io.__all__}
+NAMED = {name: getattr(pp, name) for name in pp.__all__ if name != "__version__"}
+PUBLIC = {name: thing for name, thing in NAMED.items() if not inspect.ismodule(thing)}
+for package in ("io", "postprocess"):
+    PUBLIC |= {f"{package}.{name}": getattr(NAMED[package], name) for name in dir(NAMED[package])}
 
 
 @pytest.mark.parametrize("name", PUBLIC)

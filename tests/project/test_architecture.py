@@ -7,29 +7,29 @@ import phaseprox_ext as pp
 PACKAGE = Path(pp.__file__).parent
 TREES = {path: ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")}
 
+TOOLBOX = {"optics", "terms", "solvers", "direct", "preprocess", "postprocess"}
+
 # A part may import only the parts in later rows.
 LAYERS = [
     # The applications.
     {"__main__"},
     {"_cli"},
-    {"_batch", "_experiments"},
+    {"_batch", "_paper"},
     {"io", "_pictures"},
-    # The pipeline.
+    # One frame.
     {"_pipeline"},
-    {"_diagnose"},
-    {"_tune"},
-    {"_focus"},
-    {"_prepare"},
-    {"_options"},
-    {"_solve"},
     # The toolbox.
-    {"_direct", "_preprocess", "torch"},
-    {"_planes", "_engine", "_solvers"},
-    {"_terms"},
-    {"_optics"},
+    {"direct", "preprocess", "torch", "_simulation"},
+    {"solvers", "_planes", "_engine"},
+    {"terms"},
+    {"postprocess"},
+    {"optics"},
+    {"_fft"},
     {"_base"},
     {"_core", "_version"},
 ]
+# The same inside the pipeline, whose loose modules are above all these.
+STAGES = ["diagnosis", "tuning", "focusing", "preparation", "options", "plan", "steps", "problem"]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 
 
@@ -62,6 +62,30 @@ def test_imports_point_down():
     assert not {(a, b) for a, b in edges if a != b and DEPTH[b] <= DEPTH[a]}
 
 
+def test_imports_point_down_inside_the_pipeline():
+    def depth(module):
+        return STAGES.index(module[1]) if module[1] in STAGES else -1
+
+    inside = {module for module in GRAPH if module[:1] == ("_pipeline",) and module[1:]}
+    edges = {(user, used) for user in inside for used in GRAPH[user] & inside}
+    assert len(edges) > 100
+    assert not {(user, used) for user, used in edges if depth(used) < depth(user)}
+
+
+def test_packages_import_each_other_through_their_init():
+    for path in TREES:
+        own = path.relative_to(PACKAGE).parts[:-1]
+        for module, _ in imports_of(path):
+            # A module sees what lies in its own folder, and in the folders around that one.
+            assert module[:-1] == own[: len(module) - 1], (path, module)
+
+
+def test_all_imports_of_the_package_are_relative():
+    for path, tree in TREES.items():
+        imports = [node for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)]
+        assert not [node for node in imports if "phaseprox_ext" in ast.unparse(node)], path
+
+
 def test_no_modules_import_each_other():
     assert len(list(graphlib.TopologicalSorter(GRAPH).static_order())) == len(MODULES)
 
@@ -92,7 +116,9 @@ def is_field(node):
 
 def test_nothing_under_the_options_asks_what_is_auto():
     for path, tree in TREES.items():
-        if module_of(path) and DEPTH[module_of(path)[0]] > DEPTH["_options"]:
+        module = module_of(path)
+        under_the_pipeline = module and DEPTH[module[0]] > DEPTH["_pipeline"]
+        if under_the_pipeline or set(module[1:2]) & set(STAGES[STAGES.index("options") + 1 :]):
             tests = [ast.unparse(node) for node in ast.walk(tree) if isinstance(node, ast.Compare)]
             assert not [text for text in tests if "'auto'" in text], path
             assert "is_auto" not in ast.unparse(tree), path
@@ -105,11 +131,15 @@ def test_no_two_modules_share_a_name():
 
 def test_every_public_name_exists_and_nothing_else_is_public():
     assert all(hasattr(pp, name) for name in pp.__all__)
-    assert {path.stem for path in PACKAGE.iterdir() if not path.name.startswith("_")} == {
-        "io",
-        "py",
-        "torch",
-    }
+    public = {module for module in MODULES if module and not module[0].startswith("_")}
+    assert {module[0] for module in public} == {*TOOLBOX, "io", "torch"}
+    assert all(module[1].startswith("_") for module in public if module[1:])
+
+
+def test_the_toolbox_offers_the_same_objects_as_the_top_level():
+    for package in (getattr(pp, name) for name in TOOLBOX - {"postprocess"}):
+        assert dir(package) == sorted(package.__all__)
+        assert all(getattr(package, name) is getattr(pp, name) for name in package.__all__)
 
 
 def test_no_helpers_lie_loose_at_the_top():

@@ -6,8 +6,8 @@ from scipy.optimize import minimize
 
 import phaseprox_ext as pp
 import twin
-from phaseprox_ext._optics.real_transforms import RealTransforms
-from phaseprox_ext._solve import broad_noise
+from phaseprox_ext._pipeline.steps import broad_noise
+from phaseprox_ext.optics._real_transforms import RealTransforms
 
 
 def test_admm_reaches_the_minimum_that_a_general_optimiser_finds(monkeypatch):

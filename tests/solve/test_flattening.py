@@ -8,8 +8,8 @@ import phaseprox_ext as pp
 import twin
 from phaseprox_ext._pipeline.experiment import Experiment
 from phaseprox_ext._pipeline.stages import prepare
-from phaseprox_ext._solve import Recipe, Start, Wave, leveled
-from phaseprox_ext._terms import Material
+from phaseprox_ext._pipeline.steps import Recipe, Start, Wave, leveled
+from phaseprox_ext.terms import Material
 
 SETUP = pp.Setup(1e-10, 1e-7, [4e-3, 9e-3, 15e-3], "fresnel")
 Y, X = np.mgrid[-128:256, -128:256]  # the detector sees 0 to 127

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 import phaseprox_ext as pp
 import twin
-from phaseprox_ext._tune import schedule, stop_rules, trial
+from phaseprox_ext._pipeline.tuning import schedule, stop_rules, trial
 from twin import phase_snr, x_ray_counts
 
 RADIUS = np.hypot(*(np.indices((160, 160)) - [[[74]], [[86]]]))

@@ -6,8 +6,8 @@ import pytest
 import phaseprox_ext as pp
 from phaseprox_ext._pipeline.experiment import Experiment
 from phaseprox_ext._pipeline.stages import prepare
-from phaseprox_ext._solve.illumination import without_unevenness
-from phaseprox_ext._terms import Material
+from phaseprox_ext._pipeline.steps.illumination import without_unevenness
+from phaseprox_ext.terms import Material
 
 Y, X = (np.indices((128, 128)) + 0.5) / 128
 LIGHT, FOCUSING = 0.02 * np.cos(np.pi * X), 0.002 * np.cos(2 * np.pi * Y)

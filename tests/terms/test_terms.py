@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import phaseprox_ext as pp
 import twin
-from phaseprox_ext._terms import likelihood_of
+from phaseprox_ext.terms import likelihood_of
 
 X = twin.random_field((6, 8))
 D = np.random.default_rng(0).poisson(3, (6, 8)).astype(float)

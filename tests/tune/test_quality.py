@@ -6,7 +6,7 @@ from scipy import ndimage
 
 import phaseprox_ext as pp
 import twin
-from phaseprox_ext._tune import trial, typical_part
+from phaseprox_ext._pipeline.tuning import trial, typical_part
 from twin import PIXEL, WAVELENGTH, holograms, noisy, phase_snr, snr
 
 DISTANCES = [2e-3, 3.3e-3, 5e-3]

@@ -11,9 +11,9 @@ from scipy import ndimage
 import phaseprox_ext as pp
 import twin
 from phaseprox_ext._pipeline import last_guard, stages
-from phaseprox_ext._solve import run_recipe
-from phaseprox_ext._tune.plainness import cloudiness, disagreement, invisible_share
-from phaseprox_ext._tune.sign import likely_side
+from phaseprox_ext._pipeline.steps import run_recipe
+from phaseprox_ext._pipeline.tuning.plainness import cloudiness, disagreement, invisible_share
+from phaseprox_ext._pipeline.tuning.sign import likely_side
 
 LIGHT = {"wavelength": 532e-9, "pixel": 2e-6}
 FRAME = np.s_[80:240, 80:240]

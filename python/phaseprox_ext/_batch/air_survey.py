@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base.notes import Note
-from .._prepare.air import Air
-from .._prepare.flux import ScanAir, air_of_scan, measured_flux, no_air_note, tolerance
-from .course import course
+from .._base import Note
+from .._pipeline import Air, ScanAir, air_of_scan, measured_flux, no_air_note, tolerance
+from .drift_fit import course
 from .folder import Folder
 from .job import Job
 from .listing import Listing

@@ -12,7 +12,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from .._base.system import lock
+from .._base import lock
 
 LOCK, LEASE = ".lock", ".lease"
 RENEWAL, EXPIRY = 1.0, 20.0  # seconds

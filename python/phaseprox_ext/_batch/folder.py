@@ -20,12 +20,8 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from .._base.checks import Array, InputError
-from .._base.system import write_directly
-from ..io._atomic import drafts, write_text
-from ..io._description import Description
-from ..io._hdf5_file import open_file
-from ..io._results import BATCH_RESULT, DONE, FAILED
+from .._base import Array, InputError, write_directly
+from ..io import BATCH_RESULT, DONE, FAILED, Description, drafts, open_file, write_text
 from . import nxtomo_layout as layout
 from .frame_datasets import new_file
 from .job import Job

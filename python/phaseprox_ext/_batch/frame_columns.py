@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import Array
-from .._base.notes import Note, doubt, notice
-from .._prepare.flux import corrected_note
-from .course import course, frames_to_measure
+from .._base import Array, Note, doubt, notice
+from .._pipeline import corrected_note
+from .drift_fit import course, frames_to_measure
 from .folder import Folder, Ledger
 from .job import Job
 from .listing import Listing

@@ -9,12 +9,19 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from .._base.notes import Note
-from .._optics import Setup
-from ..io._atomic import drafts
-from ..io._codec import kind_of, note_codes, read_record, with_stored_codes, write_record
-from ..io._hdf5_file import open_file
-from ..io._migrations import current_settings, with_codes
+from .._base import Note
+from ..io import (
+    current_settings,
+    drafts,
+    kind_of,
+    note_codes,
+    open_file,
+    read_record,
+    with_codes,
+    with_stored_codes,
+    write_record,
+)
+from ..optics import Setup
 
 DEFAULT_OUTPUTS = {
     "tiff": True,

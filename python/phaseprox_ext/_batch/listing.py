@@ -10,12 +10,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._base.checks import Array, InputError
-from .._prepare.shots import Exposure
-from ..io._geometry import FileGeometry, planes_stated
-from ..io._layout import Frame, Headers, frames_in
-from ..io._paths import expand
-from ..io._reading import Reading
+from .._base import Array, Exposure, InputError
+from ..io import FileGeometry, Frame, Headers, Reading, expand, frames_in, planes_stated
 
 
 @dataclass(frozen=True, slots=True)

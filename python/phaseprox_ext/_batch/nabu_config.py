@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from .._base.notes import Note, notice
-from ..io._atomic import write_text
-from ..io._description import AXIS_ACROSS, Description
+from .._base import Note, notice
+from ..io import AXIS_ACROSS, Description, write_text
 from .folder import Folder
 from .nxtomo_layout import ENTRY, is_half_acquisition
 

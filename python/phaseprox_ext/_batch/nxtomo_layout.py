@@ -11,11 +11,10 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .._base.checks import Array
-from .._base.notes import Note, notice
-from .._optics import field_pixel_size, lines, wavelength_from_energy
-from ..io._description import AXIS_ACROSS, AXIS_DOWN, SOURCE_DISTANCE, Description, Item
-from ..io._description import DETECTOR as IN_DETECTOR
+from .._base import Array, Note, notice
+from ..io import AXIS_ACROSS, AXIS_DOWN, SOURCE_DISTANCE, Description, Item
+from ..io import DETECTOR as IN_DETECTOR
+from ..optics import field_pixel_size, lines, wavelength_from_energy
 from .frame_datasets import frame_dataset
 from .job import Job
 

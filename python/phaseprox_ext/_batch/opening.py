@@ -8,19 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import Array, InputError
-from .._base.notes import Note
-from .._optics.fft_plans import wisdom_in_use, working_clock
-from .._options import Options
-from .._options.auto import for_series
-from .._pipeline.experiment import Experiment
-from .._pipeline.result import Result, result_of
-from .._pipeline.stages import diagnose, prepare, solve, tune
-from .._pipeline.tagged import believed_gamma
-from .._prepare.flux import FLUX_CODES
-from .._prepare.shots import Exposed
-from ..io._frames import FrameReader
-from ..io._inputs import calibration, is_median, mask_from
+from .._base import Array, InputError, Note
+from .._fft import wisdom_in_use, working_clock
+from .._pipeline import (
+    FLUX_CODES,
+    Experiment,
+    Exposed,
+    Options,
+    Result,
+    believed_gamma,
+    diagnose,
+    for_series,
+    prepare,
+    result_of,
+    solve,
+    tune,
+)
+from ..io import FrameReader, calibration, is_median, mask_from
 from .folder import Folder
 from .job import Job, StoredJob, load_job, save_job
 from .request import Fingerprint, Request

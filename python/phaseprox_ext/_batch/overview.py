@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from .._base.checks import Array
-from ..io._atomic import drafts
-from ..io._hdf5_file import open_file
+from .._base import Array
+from ..io import drafts, open_file
 from .folder import Folder, Ledger
 from .frame_datasets import uncached
 
@@ -14,7 +13,7 @@ _MOST_LINES = 1024  # of the sinogram; the picture has fewer
 def draw_overview(folder: Folder, ledger: Ledger) -> None:
     if not (good := ledger.done).size:
         return
-    from .._pictures.page import Page  # slow to load, and a worker never needs it
+    from .._pictures import Page  # slow to load, and a worker never needs it
 
     with open_file(folder.result) as file:
         images = uncached(file, "unwrapped_phase" if "unwrapped_phase" in file else "field")

@@ -8,12 +8,9 @@ from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
-from .._base.extras import from_extra
-from .._base.memory import available_memory
-from .._base.threads import thread_budget
-from .._optics import solver_grid
-from .._options import Options
-from .._pipeline.experiment import working_memory
+from .._base import available_memory, from_extra, thread_budget
+from .._pipeline import Options, working_memory
+from ..optics import solver_grid
 from .folder import Folder, Outcome
 from .job import Job
 from .listing import Source

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from .._solve import Plan
+from .._pipeline import Plan
 from .folder import Folder, Outcome
 from .listing import Source
 from .worker import Task, Worker

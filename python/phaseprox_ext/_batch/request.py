@@ -9,13 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import Array, InputError
-from .._optics import Setup
-from .._options import Options
-from .._prepare.shots import Shots
-from ..io._codec import defaults_of, plain, public, with_defaults
-from ..io._inputs import calibration, files_of, is_median, mean_of
-from ..io._reading import Reading
+from .._base import Array, InputError, Shots
+from .._pipeline import Options
+from ..io import (
+    Reading,
+    calibration,
+    defaults_of,
+    files_of,
+    is_median,
+    mean_of,
+    plain,
+    public,
+    with_defaults,
+)
+from ..optics import Setup
 from .job import DEFAULT_OUTPUTS, Job
 from .listing import Source
 

@@ -6,10 +6,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .._base.checks import Array
-from .._optics import field_pixel_size
-from ..io._codec import note_codes, write_record
-from ..io._results import PENDING
+from .._base import Array
+from ..io import PENDING, note_codes, write_record
+from ..optics import field_pixel_size
 from .frame_datasets import frame_dataset
 from .job import Job
 from .nxtomo_layout import DETECTOR, NXTOMO

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from tqdm import tqdm
 
-from .._base.checks import InputError
-from .._base.notes import Note
-from .._options import Options
-from ..io._description import Description, description_of
+from .._base import InputError, Note
+from .._pipeline import Options
+from ..io import Description, description_of
 from .air_survey import surveyed_air
 from .claim import LOCK, claimed
 from .folder import Folder, Ledger

@@ -9,16 +9,10 @@ from typing import Any, Literal, Unpack
 
 import numpy as np
 
-from .._base.checks import Array, InputError, box, one_of, optional, switch, whole
-from .._base.notes import Note, warn_caller
-from .._optics import Setup
-from .._options.formulas import with_tabulated_ratio
-from .._options.keywords import OptionKeywords
-from .._prepare.air import box_slices
-from ..io._consistency import notes_on
-from ..io._inputs import files_of, is_median, resolved_files, unless_own
-from ..io._paths import PathLike
-from ..io._reading import Reading
+from .._base import Array, InputError, Note, box, one_of, optional, switch, warn_caller, whole
+from .._pipeline import OptionKeywords, box_slices, with_tabulated_ratio
+from ..io import PathLike, Reading, files_of, is_median, notes_on, resolved_files, unless_own
+from ..optics import Setup
 from .folder import Folder
 from .frame_columns import flux_notes, mask_notes
 from .listing import Listing

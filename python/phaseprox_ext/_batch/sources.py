@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import Array, InputError
-from ..io._frames import FrameReader
-from ..io._inputs import calibration
-from ..io._reading import Reading
+from .._base import Array, InputError
+from ..io import FrameReader, Reading, calibration
 from .listing import Source
 
 # What a bad frame can raise, as opposed to a fault of the program.

@@ -9,22 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import Array
-from .._base.recycling import Recycler
-from .._optics.fft_plans import adopt
-from .._pipeline.experiment import Experiment
-from .._pipeline.result import Result, result_of
-from .._pipeline.stages import prepare, solve, tune
-from .._prepare.air import Air
-from .._prepare.flux import ScanAir
-from .._prepare.frames import Frame
-from .._prepare.shots import Exposed
-from .._preprocess.registration import register
-from .._solve import Plan
-from ..io._atomic import drafts
-from ..io._frames import FrameReader
-from ..io._reading import Reading
-from ..io._results import write_tiff
+from .._base import Array, Recycler
+from .._fft import adopt
+from .._pipeline import (
+    Air,
+    Experiment,
+    Exposed,
+    Frame,
+    Plan,
+    Result,
+    ScanAir,
+    prepare,
+    result_of,
+    solve,
+    tune,
+)
+from ..io import FrameReader, Reading, drafts, write_tiff
+from ..preprocess import register
 from .folder import Folder, Outcome, Slot
 from .job import images_of, load_job
 from .listing import Source

@@ -1,1 +1,3 @@
 """The `phaseprox` command."""
+
+from .entry_point import main

@@ -7,11 +7,9 @@ from typing import Any
 
 import tomli_w
 
-from .._base.checks import InputError
-from .._options import STARTS
-from ..io import _format_version
-from ..io._inputs import MEDIAN
-from ..io._text import read_text
+from .._base import InputError
+from .._pipeline import STARTS
+from ..io import FORMAT_VERSION, MEDIAN, read_text, require_known_format
 from . import units
 from .flag_groups import MAPS, PRIOR_FILES, Flag
 from .flags import Command
@@ -55,7 +53,7 @@ def names_a_file(text: str) -> bool:
 def as_toml(values: Values) -> str:
     absolute = _with_paths_under(Path.cwd(), values)
     kept = {key.replace("_", "-"): v for key, v in absolute.items() if key not in _NOT_SAVED}
-    text = tomli_w.dumps({"format-version": _format_version.CURRENT, **kept})
+    text = tomli_w.dumps({"format-version": FORMAT_VERSION, **kept})
     return text.encode(errors="replace").decode()
 
 
@@ -65,7 +63,7 @@ def _from_table(command: Command, table: Values) -> Values:
     for name, value in table.items():
         key = name.strip().lower().replace("-", "_")
         if key == "format_version":
-            _format_version.require_known(value, "it")
+            require_known_format(value, "it")
         elif key not in flags or key == "config":
             close = difflib.get_close_matches(key, flags, 1)
             advice = f"; did you mean {flags[close[0]].name}?" if close else ""

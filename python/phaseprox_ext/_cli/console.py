@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from .._base.notes import Note
+from .._base import Note
 from .wording import with_flags
 
 

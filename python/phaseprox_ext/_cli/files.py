@@ -7,15 +7,22 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .._base.checks import InputError
-from .._base.notes import notice
-from .._optics import Setup
-from ..io._consistency import notes_on
-from ..io._geometry import FileGeometry
-from ..io._inputs import calibration, resolved_files, unless_own
-from ..io._layout import Frame, Headers, planes_in
-from ..io._paths import expand, in_shell_order, natural_key
-from ..io._reading import Reading
+from .._base import InputError, notice
+from ..io import (
+    FileGeometry,
+    Frame,
+    Headers,
+    Reading,
+    calibration,
+    expand,
+    in_shell_order,
+    natural_key,
+    notes_on,
+    planes_in,
+    resolved_files,
+    unless_own,
+)
+from ..optics import Setup
 from .config import Values, names_a_file
 from .console import Console
 from .flag_groups import MAPS, PRIOR_FILES

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass, fields
 from typing import Any
 
-from .._terms.noise import NOISE_MODELS
-from .._terms.priors import PRIORS as PRIOR_CLASSES
+from ..terms import NOISE_MODELS
+from ..terms import PRIORS as PRIOR_CLASSES
 
 
 @dataclass(frozen=True)

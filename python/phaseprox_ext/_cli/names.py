@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from .._base.checks import InputError
-from ..io._paths import NUMBER
+from .._base import InputError
+from ..io import NUMBER
 from . import units
 
 _FLAG = "--distances-from-names"

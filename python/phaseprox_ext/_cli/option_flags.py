@@ -8,14 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import Array, InputError, one_of
-from .._options import STARTS
-from .._terms import NoiseModel
-from .._terms.noise import NOISE_MODELS
-from ..io._inputs import mean_of_files
-from ..io._paths import expand
-from ..io._read import read
-from ..io._reading import Reading
+from .._base import Array, InputError, one_of
+from .._pipeline import STARTS
+from ..io import Reading, expand, mean_of_files, read
+from ..terms import NOISE_MODELS, NoiseModel
 from . import units
 from .config import Values, names_a_file
 from .flag_groups import MAPS, NOISE_FIELDS, PRIOR_FLAGS, PRIORS

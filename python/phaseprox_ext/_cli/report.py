@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from .._base.lengths import length_text
-from .._diagnose import feature_text
-from .._optics import Setup
-from .._pipeline.result import Result
-from ..io._geometry import FileGeometry
+from .._base import length_text
+from .._pipeline import Result, feature_text
+from ..io import FileGeometry
+from ..optics import Setup
 from .console import Console
 
 

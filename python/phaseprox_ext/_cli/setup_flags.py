@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from .._base.checks import InputError
-from .._optics import Setup, Spectrum, wavelength_from_energy
-from ..io._geometry import FileGeometry
+from .._base import InputError
+from ..io import FileGeometry
+from ..optics import Setup, Spectrum, wavelength_from_energy
 from . import units
 from .config import Values
 from .names import distances_in

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from decimal import Decimal
 
-from .._base.checks import InputError
+from .._base import InputError
 
 _EXPONENTS = {
     **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 0),

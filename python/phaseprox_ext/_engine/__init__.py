@@ -6,7 +6,7 @@ plain recursions.
 """
 
 from .fused_priors import GatheredPriors, gather_priors
+from .fused_problem import Problem, Reflection
 from .fused_terms import FusedLikelihood, FusedTerm, Misfit
-from .problem import Problem, Reflection, Relaxation
 from .python_terms import PythonPlane
-from .recursions import Iterates, fused_iterates, score_field
+from .recursions import fused_iterates, score_field

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .. import _core
-from .._base.checks import Array, InputError
-from .._optics import Grid, Propagation, Transfer
-from .._terms import (
+from .._base import Array, InputError
+from ..optics import Grid, Propagation, Transfer
+from ..terms import (
     AmplitudeBounds,
     AnyTerm,
     Material,
@@ -17,8 +17,8 @@ from .._terms import (
     Smoothness,
     Support,
     TotalVariation,
+    curvature_of,
 )
-from .._terms.priors import curvature_of
 from .fused_terms import FusedTerm, ImageTerm
 from .python_terms import PythonTerm
 

@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from .._base.checks import Array
-from .._base.pixels import blend
-from .._optics import Buffer, Propagation, Transfer
-from .._terms import Likelihood
+from .._base import Array, blend
+from ..optics import Buffer, Propagation, Transfer
+from ..terms import Likelihood
 
 Update = _core.Update
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._base.checks import Array, InputError
-from .._optics import Propagation, Transfer
-from .._terms import Likelihood, ScaledTerm, has_value
+from .._base import Array, InputError
+from ..optics import Propagation, Transfer
+from ..terms import Likelihood, ScaledTerm, has_value
 from .fused_terms import ImageTerm, Misfit
 
 

@@ -9,10 +9,10 @@ from itertools import pairwise
 from typing import TypeAlias
 
 from .. import _core
-from .._base.checks import Array
-from .._optics import Buffer, Transfer
+from .._base import Array
+from ..optics import Buffer, Transfer
+from .fused_problem import Problem, Reflection, Relaxation, buffers_of
 from .fused_terms import FusedTerm
-from .problem import Problem, Reflection, Relaxation, buffers_of
 
 Update, Watch = _core.Update, _core.Watch
 Iterates: TypeAlias = Iterator[Callable[[], Array]]

@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .._base.checks import Array
-from .._base.lengths import length_text
+from .._base import Array, length_text
 
 _WIDTH, _MARGIN, _SCALE, _CAPTION = 512, 20, 130, 52  # pixels: of a panel, and the room around it
 _DPI = 100

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._base.checks import Array
-from .._base.lengths import length_text, unit_for
+from .._base import Array, length_text, unit_for
 
 if TYPE_CHECKING:
-    from .._focus.focusing import Focus
+    from .._pipeline import Focus
 
 
 def gallery(path: Path, images: Mapping[str, Array], columns: int, high: float) -> None:

@@ -7,15 +7,12 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import Array, InputError, finite
-from .._base.notes import doubt, warn_of_doubts
-from .._focus.focusing import Focus, best_focus
-from .._optics import Setup
-from .._optics.geometry import Numbers
-from .._optics.setup import checked_setup
-from .._options.keywords import OptionKeywords
-from .._preprocess.registration import register
+from .._base import Array, InputError, doubt, finite, warn_of_doubts
+from ..optics import Numbers, Setup, checked_setup
+from ..preprocess import register
 from .experiment import Experiment
+from .focusing import Focus, best_focus
+from .options import OptionKeywords
 from .stages import as_stack, prepare
 
 UNCLEAR = doubt(

@@ -9,18 +9,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import Shape, image_shape
-from .._base.memory import require_memory
-from .._base.notes import Note
-from .._base.threads import thread_budget
-from .._diagnose import sampling_notes
-from .._optics import Grid, Propagation, Setup, lines, solver_grid
-from .._optics.setup import checked_setup
-from .._options import Options
-from .._options.auto import plain
-from .._options.formulas import with_tabulated_ratio
-from .._prepare.air import box_slices
-from .._prepare.detector import Detector
+from .._base import Note, Shape, image_shape, require_memory, thread_budget
+from ..optics import Grid, Propagation, Setup, checked_setup, lines, solver_grid
+from .diagnosis import sampling_notes
+from .options import Options, plain, with_tabulated_ratio
+from .preparation import Detector, box_slices
 
 log = logging.getLogger("phaseprox_ext.prepare")
 

@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
-from .._base.notes import doubt
+from .._base import doubt
 from .._planes import Planes
-from .._solve import Plan, Wave, misfit_of, run_recipe
+from .plan import Plan
+from .steps import Wave, misfit_of, run_recipe
 
 _CLEARLY_WORSE = 2.0  # times the misfit. Priors and bounds cost less than that.
 

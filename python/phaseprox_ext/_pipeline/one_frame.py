@@ -2,8 +2,9 @@
 
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._optics import Setup
-from .._options.keywords import (
+from ..optics import Setup
+from ..solvers import Callback
+from .options import (
     AlgorithmName,
     Auto,
     Box,
@@ -20,7 +21,6 @@ from .._options.keywords import (
     StartingPoint,
     Step,
 )
-from .._solvers import Callback
 from .reconstructor import Reconstructor
 from .result import Result
 from .stages import as_stack

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._base.checks import Array, Shape
-from .._base.notes import warn_of_doubts
-from .._base.recycling import Recycler
-from .._optics import Setup
-from .._options.keywords import (
+from .._base import Array, Recycler, Shape, warn_of_doubts
+from ..optics import Setup
+from ..solvers import Callback, checked_callback
+from .experiment import Experiment
+from .options import (
     AlgorithmName,
     Auto,
     Box,
@@ -26,9 +26,6 @@ from .._options.keywords import (
     StartingPoint,
     Step,
 )
-from .._solvers import Callback
-from .._solvers.progress import checked_callback
-from .experiment import Experiment
 from .residuals import residuals_for
 from .result import Result, result_of
 from .stages import diagnose, prepare, solve, tune

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
-from .._base.checks import Array
-from .._diagnose import residuals_of
-from .._options import Options
-from .._solve import Wave, with_fitted_illumination
-from .._tune.planner import make_plan
+from .._base import Array
+from .diagnosis import residuals_of
 from .experiment import Experiment
+from .options import Options
 from .result import Result, stored_wave
 from .stages import prepare
+from .steps import Wave, with_fitted_illumination
+from .tuning import make_plan
 
 
 def residuals_for(result: Result, intensities: ArrayLike, experiment: Experiment) -> Array:

@@ -9,31 +9,28 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._base.checks import Array, InputError, finite
-from .._base.lengths import length_text
-from .._base.notes import Note
-from .._base.pixels import blend
-from .._base.threads import thread_budget
-from .._diagnose import Diagnosis
-from .._optics import (
+from .._base import Array, InputError, Note, blend, finite, length_text, thread_budget
+from ..optics import (
     Grid,
     Propagation,
     Setup,
     Spectrum,
     Transfer,
+    cutoff,
     field_pixel_size,
     grid_for,
     lines,
+    pupil_of,
     transfer_to,
-    unwrapped,
 )
-from .._optics.coherence import cutoff
-from .._optics.pupil import pupil_of
-from .._options import Options
-from .._prepare.air import box_slices
-from .._solve import Plan, Thickness, Wave
+from ..postprocess import unwrapped
+from .diagnosis import Diagnosis
 from .experiment import Experiment
+from .options import Options
+from .plan import Plan
+from .preparation import box_slices
 from .stages import Solution
+from .steps import Thickness, Wave
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,20 +5,16 @@ from dataclasses import dataclass, replace
 
 from numpy.typing import ArrayLike
 
-from .._base.checks import Array, InputError, real_images
-from .._diagnose import Diagnosis, diagnosis_of
-from .._options import Options
-from .._prepare.frames import Frame, prepare_frame
-from .._prepare.masking import masked_note
-from .._prepare.outliers import unexplained
-from .._prepare.shots import Exposed
-from .._solve import Plan, Wave, cost_history, run_recipe
-from .._solvers import Callback
-from .._tune.alignment import aligned, moved_to
-from .._tune.model_choice import with_blur
-from .._tune.planner import make_plan
+from .._base import Array, InputError, real_images
+from ..solvers import Callback
+from .diagnosis import Diagnosis, diagnosis_of
 from .experiment import Experiment
 from .last_guard import guarded
+from .options import Options
+from .plan import Plan
+from .preparation import Exposed, Frame, masked_note, prepare_frame, unexplained
+from .steps import Wave, cost_history, run_recipe
+from .tuning import aligned, make_plan, moved_to, with_blur
 
 _log = {name: logging.getLogger(f"phaseprox_ext.{name}") for name in ("prepare", "tune", "solve")}
 

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from .._base.checks import Array
-from .._base.notes import Note, notice
-from .._optics import Setup
-from .._tune.model_choice import fits_better
+from .._base import Array, Note, notice
+from ..optics import Setup
 from .experiment import Experiment
 from .stages import prepare
+from .tuning import fits_better
 
 
 def believed_gamma(

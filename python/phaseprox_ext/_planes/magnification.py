@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base.checks import Array
-from .._optics import Setup
-from .._terms import Likelihood
+from .._base import Array
+from ..optics import Setup
+from ..terms import Likelihood
 
 
 def at_finest_pixel(likelihood: Likelihood, setup: Setup, plane: int) -> Likelihood:

@@ -8,9 +8,9 @@ from typing import Self
 
 import numpy as np
 
-from .._base.checks import Array
-from .._optics import Grid, Intensities, Propagation, Setup, inverse_fresnel_numbers, transfers
-from .._terms import Likelihood, Material, ScaledTerm
+from .._base import Array
+from ..optics import Grid, Intensities, Propagation, Setup, inverse_fresnel_numbers, transfers
+from ..terms import Likelihood, Material, ScaledTerm
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,12 @@
-"""The same planes, or the same image, on another grid."""
+"""The same planes on a coarser grid."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from .. import _core
-from .._base.checks import Array, InputError, Shape
-from .._optics import Grid, fast_length, near_field
+from .._base import InputError, fast_length
+from ..optics import Grid, near_field
 from .planes import Planes
 
 
@@ -31,49 +30,3 @@ def binned(planes: Planes, factor: int) -> Planes:
     setup = replace(setup, pixel_size=np.multiply(setup.pixel_size, factor), offsets=offsets)
     coarse = planes.mapped(lambda plane: plane.binned(factor)).on(setup, grid)
     return replace(coarse, binning=planes.binning * factor)
-
-
-def block_mean(image: Array, factor: int, threads: int) -> Array:
-    sums = np.empty([n // factor for n in image.shape], image.dtype)
-    _core.block_sums(_core.Readings(image), factor, None, sums, None, None, threads)
-    return sums / factor**2
-
-
-def interpolated(image: Array, source: Grid, target: Grid, threads: int) -> Array:
-    """Take an image from one whole grid to another, whose window starts at the same place."""
-    if source == target:
-        return image
-
-    def taps(axis: int) -> tuple[Array, Array]:
-        """Return four source lines for each target line, and Keys' cubic weights for them."""
-        centres = np.arange(target.shape[axis]) - target.corner[axis] + 0.5
-        places = centres * (target.pixel_size / source.pixel_size) - 0.5 + source.corner[axis]
-        below = np.floor(places).astype(np.intp)
-        t = places - below
-        u = 1 - t
-        near = [1 + x * x * (1.5 * x - 2.5) for x in (t, u)]
-        far = -t * u / 2
-        lines = np.clip(below[:, None] + np.arange(-1, 3), 0, source.shape[axis] - 1)
-        return lines, np.stack([far * u, *near, far * t], axis=1).astype(image.dtype)
-
-    out = np.empty(target.shape, image.dtype)
-    _core.resample(np.ascontiguousarray(image), taps(0), taps(1), out, threads)
-    return out
-
-
-def enlarged(image: Array, factor: int, shape: Shape, threads: int) -> Array:
-    """Interpolate a binned image onto the pixels that it came from."""
-    small = image.shape[0], image.shape[1]
-    return interpolated(image, Grid(small, small, factor), Grid(shape, shape, 1), threads)
-
-
-def halved(image: Array, threads: int) -> Array:
-    """Bin 2 x 2 with the weights 1, 3, 3, 1, which let far less alias than a plain mean does."""
-
-    def taps(length: int) -> tuple[Array, Array]:
-        lines = (2 * np.arange(length // 2)[:, None] + np.arange(-1, 3)).clip(0, length - 1)
-        return lines, np.tile(np.array([1, 3, 3, 1], image.dtype) / 8, (len(lines), 1))
-
-    out = np.empty([n // 2 for n in image.shape], image.dtype)
-    _core.resample(np.ascontiguousarray(image), taps(len(image)), taps(len(image.T)), out, threads)
-    return out

@@ -9,14 +9,12 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .._base.checks import Array, InputError
-from .._base.notes import Note
-from .._direct import LinearStart
-from .._optics import Setup, Spectrum
-from .._terms.noise import NOISE_MODELS
-from .._terms.priors import PRIORS
+from .._base import Array, InputError, Note
 from .._version import __version__
-from . import _format_version
+from ..direct import LinearStart
+from ..optics import Setup, Spectrum
+from ..terms import NOISE_MODELS, PRIORS
+from ._format_version import FORMAT_VERSION, require_known_format
 
 # The only classes that a file can ask for.
 _TYPES: dict[str, Any] = {
@@ -73,7 +71,7 @@ def write_record(file: h5py.File, kind: str, **values: Any) -> None:
         return str(arrays.create_dataset(str(len(arrays)), data=array).name)
 
     file.attrs.update(
-        format=f"phaseprox {kind}", format_version=_format_version.CURRENT, written_by=__version__
+        format=f"phaseprox {kind}", format_version=FORMAT_VERSION, written_by=__version__
     )
     for name, value in values.items():
         file[name] = json.dumps(plain(value, keep_array), indent=1)
@@ -83,7 +81,7 @@ def kind_of(file: h5py.File) -> str:
     marker = str(file.attrs.get("format", ""))
     if not marker.startswith("phaseprox "):
         raise InputError(f"{file.filename} is not a phaseprox result")
-    _format_version.require_known(file.attrs["format_version"], file.filename)
+    require_known_format(file.attrs["format_version"], file.filename)
     return marker.removeprefix("phaseprox ")
 
 

@@ -5,8 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from .._base.checks import InputError
-from .._base.notes import Note, doubt, notice
+from .._base import InputError, Note, doubt, notice
 from ._inputs import files_of, scans_with_darks
 from ._layout import Frame, Headers
 from ._read import open_stack

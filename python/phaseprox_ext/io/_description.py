@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from .._base.checks import InputError
-from ._formats.hdf5_sources import numbers_in
+from .._base import InputError
+from ._formats import numbers_in
 from ._hdf5_file import open_file
 from ._layout import Headers, Place
 

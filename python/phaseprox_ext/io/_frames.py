@@ -8,8 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from .._base.checks import Array, InputError
-from .._base.memory import require_memory
+from .._base import Array, InputError, require_memory
 from ._layout import Frame, Place
 from ._reading import Reading
 from ._stack import Stack

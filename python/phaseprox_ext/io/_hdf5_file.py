@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from .._base.system import NO_LOCKS
+from .._base import NO_LOCKS
 
 
 class Way(NamedTuple):

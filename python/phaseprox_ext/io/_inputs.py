@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import Array, InputError, real_array
-from .._prepare.shots import Shots
+from .._base import Array, InputError, Shots, real_array
 from ._layout import Frame, Headers, Place
 from ._paths import expand
 from ._read import open_stack

@@ -10,9 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import InputError
-from .._base.notes import Note, doubt, notice
-from .._prepare.shots import Exposure
+from .._base import Exposure, InputError, Note, doubt, notice
 from ._entries import EntryPath
 from ._paths import split_into_series
 from ._reading import Reading

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from .._base.notes import Note
-from .._terms import Camera
+from .._base import Note
+from ..terms import Camera
 
 # Formats 1 and 2 stored a note without its code. These are the beginnings of their routine notes.
 _ROUTINE = {

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._base.checks import Array, InputError, one_of
+from .._base import Array, InputError, one_of
 from ._stack import COLOUR, Index, Stack
 
 _FORMATS = {

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._base.checks import Array, InputError, box, check_field, optional, switch
+from .._base import Array, InputError, box, check_field, optional, switch
 from ._entries import EntryPath, entry_of
 from ._read import COLOURS, open_stack
 from ._stack import COLOUR, UNNAMED, Stack

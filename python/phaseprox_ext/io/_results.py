@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 import h5py
 import numpy as np
 
-from .._base.checks import Array, InputError, switch, whole
+from .._base import Array, InputError, switch, whole
 from ._atomic import drafts
 from ._codec import kind_of, note_codes, read_record, with_stored_codes, write_record
 from ._hdf5_file import open_file
 from ._migrations import current_settings, with_codes
 
 if TYPE_CHECKING:
-    from .._pipeline.result import Result, StoredWave
+    from .._pipeline import Result, StoredWave
 
 BATCH_RESULT = "result.h5"
 PENDING, DONE, FAILED = range(3)  # the `status` of a batch's frames
@@ -75,7 +75,7 @@ def load(path: str | os.PathLike[str], frame: int | None = None) -> "Result":
     >>> pp.io.load("saved.h5").settings["delta_beta"]
     100.0
     """
-    from .._pipeline.result import Result  # the pipeline, which merely reading images need not load
+    from .._pipeline import Result  # the pipeline, which merely reading images need not load
 
     source = Path(path, BATCH_RESULT) if Path(path).is_dir() else Path(path)
     if not source.is_file():
@@ -112,7 +112,7 @@ def _checked_frame(file: h5py.File, frame: int | None, source: Path) -> int:
 
 
 def _single_wave(file: h5py.File) -> "StoredWave":
-    from .._pipeline.result import StoredWave
+    from .._pipeline import StoredWave
 
     whole_grid = file.get("padded_field", file["field"])[()]
     phase = file["unwrapped_phase"][()] if "unwrapped_phase" in file else None
@@ -120,7 +120,7 @@ def _single_wave(file: h5py.File) -> "StoredWave":
 
 
 def _wave_of_frame(file: h5py.File, frame: int, source: Path) -> "StoredWave":
-    from .._pipeline.result import StoredWave
+    from .._pipeline import StoredWave
 
     images = {name: file[name][frame] for name in ("field", "unwrapped_phase") if file.get(name)}
     if "unwrapped_phase" in file and "unwrapped_phase" not in images:
@@ -130,7 +130,7 @@ def _wave_of_frame(file: h5py.File, frame: int, source: Path) -> "StoredWave":
 
 
 def write_result(path: Path, result: "Result") -> None:
-    from .._pipeline.result import stored_wave
+    from .._pipeline import stored_wave
 
     wave, notes = stored_wave(result), with_codes(result.notes)
     # Through a Python file, so that a full disk is an ordinary OSError.

@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from .._base.checks import InputError
+from .._base import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -10,7 +10,7 @@ other gradients are those of that modulus. Where the prox leaves 0 at 0, the gra
 true one, and the others are 0.
 """
 
-from .._base.extras import from_extra
+from .._base import from_extra
 
 from_extra("torch", "torch")  # for a clear error if it is missing
 

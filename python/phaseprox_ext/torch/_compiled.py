@@ -9,7 +9,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .._terms.operator_calls import KERNELS, apply, converted
+from ..terms import KERNELS, apply, converted
 
 _TENSORS = "Tensor x, Tensor data, Tensor alpha, Tensor weight, Tensor background, Tensor? mask"
 torch.library.define("phaseprox::forward", f"(str noise, int[] block, {_TENSORS}) -> Tensor")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from .._base.checks import InputError
+from .._base import InputError
 from ._autograd import Prox
 
 

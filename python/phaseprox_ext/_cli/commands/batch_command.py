@@ -6,15 +6,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..._base.extras import from_extra
-from ..._base.lengths import length_text
-from ..._batch.folder import Folder
-from ..._batch.listing import Listing
-from ..._batch.running import Voice
-from ..._batch.series import batch
-from ...io._atomic import write_text
-from ...io._geometry import FileGeometry
-from ...io._results import load
+from ..._base import from_extra, length_text
+from ..._batch import Folder, Listing, Voice, batch
+from ...io import FileGeometry, load, write_text
 from .. import units
 from ..config import Values, as_toml
 from ..console import Console

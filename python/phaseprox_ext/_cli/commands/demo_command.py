@@ -1,13 +1,12 @@
 """The command `phaseprox demo`, which draws the projection beside the prox and the defaults."""
 
-from ..._experiments.chart import usaf_chart
-from ..._experiments.simulate import simulate
-from ..._experiments.trace import snr, trace
-from ..._optics import Setup
-from ..._pictures.plotting import gallery
-from ..._pipeline.one_frame import reconstruct
-from ..._terms import Gaussian, Projection
-from ...io._atomic import drafts
+from ..._paper import snr, trace
+from ..._pictures import gallery
+from ..._pipeline import reconstruct
+from ..._simulation import simulate, usaf_chart
+from ...io import drafts
+from ...optics import Setup
+from ...terms import Gaussian, Projection
 from ..config import Values
 from ..console import Console
 from ..files import output_path, require_writable

@@ -4,13 +4,10 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
-from ..._base.checks import InputError
-from ..._base.lengths import length_text
-from ..._base.notes import notice
-from ..._pictures.plotting import focus_curve
-from ..._pipeline.autofocus import UNCLEAR, focus
-from ...io._atomic import drafts
-from ...io._frames import FrameReader
+from ..._base import InputError, length_text, notice
+from ..._pictures import focus_curve
+from ..._pipeline import UNCLEAR, focus
+from ...io import FrameReader, drafts
 from .. import units
 from ..config import Values
 from ..console import Console

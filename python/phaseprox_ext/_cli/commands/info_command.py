@@ -5,10 +5,8 @@ import platform
 import pyfftw
 
 from ... import _core
-from ..._base.system import processor
-from ..._base.threads import thread_budget
-from ..._optics import wisdom
-from ..._optics.fft_plans import trusted_slot
+from ..._base import processor, thread_budget
+from ..._fft import trusted_slot, wisdom_folder
 from ..._version import __version__
 from ..config import Values
 from ..console import Console
@@ -23,7 +21,7 @@ def run(values: Values, console: Console) -> None:
         "SIMD": _core.simd_level() + " (NEON)" * (platform.machine() in ("aarch64", "arm64")),
         "threads": f"{thread_budget()} ({openmp})",
         "FFTW": f"{pyfftw.fftw_version}, from pyFFTW {pyfftw.__version__}{slow}",
-        "FFT plans": wisdom.folder(),
+        "FFT plans": wisdom_folder(),
     }
     for name, fact in facts.items():
         console.say(f"{name:10} {fact}")

@@ -1,7 +1,7 @@
 """The command `phaseprox paper`."""
 
-from ..._experiments.paper import Paper
-from ...io._atomic import write_text
+from ..._paper import Paper
+from ...io import write_text
 from ..config import Values
 from ..console import Console
 from ..files import output_path

@@ -7,15 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._base.checks import InputError
-from ..._base.lengths import length_text
-from ..._pipeline.reconstructor import Reconstructor
-from ..._pipeline.result import stored_wave
-from ..._pipeline.tagged import believed_gamma
-from ..._prepare.shots import Exposed
-from ...io._atomic import drafts
-from ...io._frames import FrameReader
-from ...io._results import write_result, write_tiff
+from ..._base import InputError, length_text
+from ..._pipeline import Exposed, Reconstructor, believed_gamma, stored_wave
+from ...io import FrameReader, drafts, write_result, write_tiff
 from ..config import Values, as_toml
 from ..console import Console
 from ..files import one_frame, output_path, require_writable, side_files
@@ -79,7 +73,7 @@ def run(values: Values, console: Console) -> None:
     for note in result.notes:
         console.warn(note)
     if picture:
-        from ..._pictures.preview import preview  # slow to load, so the result does not wait for it
+        from ..._pictures import preview  # slow to load, so the result does not wait for it
 
         with drafts(picture) as (draft,):
             preview(draft, result, solve.residuals(intensities, result), unwrap="unwrap" in values)

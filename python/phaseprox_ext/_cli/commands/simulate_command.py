@@ -6,14 +6,10 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
-from ..._base.checks import Array, InputError
-from ..._base.lengths import length_text
-from ..._base.memory import require_memory
-from ..._experiments.chart import usaf_chart
-from ..._experiments.simulate import simulate
-from ..._terms import NoiseModel, Poisson
-from ...io._atomic import drafts
-from ...io._reading import Reading
+from ..._base import Array, InputError, length_text, require_memory
+from ..._simulation import simulate, usaf_chart
+from ...io import Reading, drafts
+from ...terms import NoiseModel, Poisson
 from .. import units
 from ..config import Values
 from ..console import Console

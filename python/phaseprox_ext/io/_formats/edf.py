@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._base.checks import Array, InputError
-from ..._base.extras import from_extra
+from ..._base import Array, InputError, from_extra
 from .._stack import Index, Stack
 
 

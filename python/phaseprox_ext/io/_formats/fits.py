@@ -4,8 +4,7 @@ import warnings
 from contextlib import ExitStack
 from pathlib import Path
 
-from ..._base.checks import InputError
-from ..._base.extras import from_extra
+from ..._base import InputError, from_extra
 from .._stack import Stack, chosen
 
 

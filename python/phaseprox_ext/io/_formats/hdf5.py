@@ -10,7 +10,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ..._base.checks import InputError
+from ..._base import InputError
 from .._hdf5_file import Way, open_file, text_of
 from .._stack import Index, Stack, chosen, is_images
 from .hdf5_sources import OtherWayError, prepare_to_read, why_broken

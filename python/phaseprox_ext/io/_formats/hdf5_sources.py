@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ..._base.checks import Array, InputError
+from ..._base import Array, InputError
 from .._hdf5_file import Way, open_file
 
 

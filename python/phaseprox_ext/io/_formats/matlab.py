@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 from scipy.io import loadmat
 
-from ..._base.checks import Array
+from ..._base import Array
 from .._hdf5_file import open_file
 from .._stack import UNNAMED, Stack, chosen, is_images
 from .hdf5_sources import prepare_to_read

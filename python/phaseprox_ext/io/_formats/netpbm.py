@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._base.checks import InputError
+from ..._base import InputError
 from .._stack import COLOUR, Stack
 
 _GAP = rb"(?:\s|#[^\r\n]*[\r\n])+"

@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy
 
-from ..._base.checks import InputError
-from ..._base.memory import require_memory
+from ..._base import InputError, require_memory
 from .._stack import Stack, chosen, is_images
 
 

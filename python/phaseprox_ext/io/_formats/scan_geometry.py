@@ -6,9 +6,8 @@ from dataclasses import replace
 import h5py
 import numpy as np
 
-from ..._base.checks import InputError
-from ..._base.lengths import length_text
-from ..._optics import wavelength_from_energy
+from ..._base import InputError, length_text
+from ...optics import wavelength_from_energy
 from .._facts import Fact, measured
 from .._hdf5_file import text_of
 from .hdf5_sources import numbers_in

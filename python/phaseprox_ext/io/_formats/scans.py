@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import h5py
 import numpy as np
 
-from ..._base.checks import Array, InputError
+from ..._base import Array, InputError
 from .._facts import Fact, measured
 from .._hdf5_file import text_of
 from .._stack import UNNAMED, Stack

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._base.checks import Array, InputError
+from ..._base import Array, InputError
 from .._stack import Stack
 from .._text import read_text
 

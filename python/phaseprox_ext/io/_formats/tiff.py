@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ..._base.checks import Array, InputError
+from ..._base import Array, InputError
 from .._colour_tags import gamma_of_profile
 from .._facts import Fact, measured
 from .._stack import COLOUR, UNNAMED, Stack, chosen

@@ -1,4 +1,0 @@
-"""From a wave and its planes to residuals, and to notes on how the result may mislead."""
-
-from .diagnosis import Diagnosis, diagnosis_of, feature_text, residuals_of
-from .sampling import sampling_notes

@@ -1,0 +1,95 @@
+"""The pieces that the fused recursions are made of."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+from .. import _core
+from .._base import Array
+from ..optics import Buffer, Propagation
+from .fused_terms import FusedTerm
+
+Update, Watch = _core.Update, _core.Watch
+
+
+class Relaxation(NamedTuple):
+    """The update y <- keep y + step x + gain v, with x = prox(y) and v the other terms' answer."""
+
+    keep: float
+    step: float
+    gain: float
+
+    @classmethod
+    def douglas_rachford(cls, relaxation: float) -> Self:
+        """Write y + lambda (v - x) in this form."""
+        return cls(1.0, -relaxation, relaxation)
+
+    @classmethod
+    def raar(cls, beta: float) -> Self:
+        """Write beta (y + v - x) + (1 - beta) x, the step of Luke's RAAR, in this form."""
+        return cls(beta, -beta + (1 - beta), beta)
+
+
+class Reflection:
+    """A term's variable y, and the row pass that reflects it.
+
+    The update of y is split over two passes, so that neither y nor x needs a pass of its own.
+    """
+
+    def __init__(self, term: FusedTerm, relaxation: Relaxation, *, border: bool = False) -> None:
+        self.term = term
+        self._relaxation = relaxation
+        self._pending_gain = 1.0  # the state starts at 0, so the first wave becomes y
+        term.allocate(Update.reflect, border=border)
+
+    def update_and_reflect(self, score: _core.Watch = Watch.nothing) -> None:
+        """Run the term's row pass on the answer v that its wave holds.
+
+        It finishes y = state + gain v, takes x = prox(y), leaves 2 x - y in the wave, and stores
+        keep y + step x as the state. `score` says whether the misfit is that of v or of x.
+        """
+        keep, step, gain = self._relaxation
+        self.term.row_pass(_core.Recursion(Update.reflect, score, self._pending_gain, keep, step))
+        self._pending_gain = gain
+
+    def resume(self, earlier: "Reflection") -> None:
+        self.term.resume(earlier.term)
+        self._pending_gain = earlier._pending_gain
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise the sum of the planes' and the priors' terms, and of a quadratic in the spectrum."""
+
+    propagation: Propagation
+    planes: Sequence[FusedTerm]
+    priors: Sequence[FusedTerm]
+    curvature: Array | None  # the quarter table c of the term c |spectrum|^2 / 2
+    reflections: list[Reflection] = field(default_factory=list)  # for a later run to resume
+
+    @property
+    def terms(self) -> tuple[FusedTerm, ...]:
+        return (*self.priors, *self.planes)
+
+    def propagation_pass(
+        self, sources: Sequence[Buffer], targets: Sequence[Buffer]
+    ) -> Callable[[], None]:
+        """Return the column pass that overwrites the targets with the band-limited sources."""
+        return self.propagation.column_pass(sources, targets, self.propagation.band)
+
+    def consensus_pass(
+        self, terms: Sequence[FusedTerm], targets: Sequence[Buffer]
+    ) -> Callable[[], None]:
+        """Return the column pass that overwrites the targets with the mean of the terms' waves.
+
+        The mean is taken in the spectrum, where the prox of the quadratic is a mere factor.
+        """
+        gains, count = self.propagation.band, len(terms)
+        if self.curvature is not None:
+            damping = (count / (count + self.curvature)).astype(self.propagation.real)
+            gains = damping if gains is None else damping * gains
+        return self.propagation.column_pass(buffers_of(terms), targets, gains, 1 / count)
+
+
+def buffers_of(terms: Sequence[FusedTerm]) -> list[Buffer]:
+    return [buffer for term in terms for buffer in term.buffers]

@@ -1,1 +1,0 @@
-"""Simulated experiments: the forward model, a test chart and the paper."""

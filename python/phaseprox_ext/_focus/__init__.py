@@ -1,1 +1,0 @@
-"""The search for the distance at which the holograms are explained best."""

@@ -1,0 +1,20 @@
+"""From raw frames, flats and darks to planes."""
+
+from .air import Air, box_slices
+from .bright_field import LIT_EDGE, fills_detector
+from .detector import Detector
+from .envelope import LEAST_ENVELOPE
+from .exposed import Exposed
+from .flux import (
+    FLUX_CODES,
+    ScanAir,
+    air_of_scan,
+    corrected_note,
+    measured_flux,
+    no_air_note,
+    tolerance,
+)
+from .frames import Frame, prepare_frame
+from .masking import masked_note
+from .noise_estimate import LEAST_NOISE
+from .outliers import unexplained

@@ -1,0 +1,57 @@
+"""When the iterations end."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._base import Array
+
+
+@dataclass(frozen=True)
+class Stop:
+    most: int  # iterations
+    below: tuple[float, str] = (-math.inf, "")  # a misfit that is good enough, and what to call it
+    span: int = 0  # of iterations, over which the next two are judged
+    least_gain: float = 0.0  # stop if the misfit falls by less than this part
+    least_change: float = 0.0  # stop if the field changes by less than this part of its contrast
+    first_round: float = 1.0  # times that change, for the round that takes up a coarser grid
+
+    def has_settled(self, change: float, done: int) -> bool:
+        """Judge a change. The bar doubles on the way to the cap, since creeping gains little."""
+        return bool(self.least_change and change <= self.least_change * (1 + done / self.most))
+
+
+class StopCheck:
+    """Applies a `Stop` to one run."""
+
+    def __init__(self, stop: Stop, window: tuple[slice, slice]) -> None:
+        self._stop = stop
+        self._window = window
+        self._last_sample: Array | None = None
+
+    def reason(self, costs: Sequence[float], field: Callable[[], Array]) -> str:
+        """Say why the run should stop now, or return an empty string."""
+        stop, done = self._stop, len(costs)
+        good_enough, its_name = stop.below
+        if costs[-1] < good_enough:
+            return its_name
+        if stop.least_gain and done > 2 * stop.span:
+            lately, before = min(costs[-stop.span :]), min(costs[: -stop.span])
+            if lately > (1 - stop.least_gain) * before:
+                return "converged"
+        looks_now = stop.least_change and done % stop.span == 0
+        if looks_now and stop.has_settled(self._change(field()), done):
+            return "converged"
+        return "iterations" if done >= stop.most else ""
+
+    def _change(self, field: Array) -> float:
+        """Return the change since the last look, over the field's contrast."""
+        last, now = self._last_sample, field[self._window][::2, ::2].copy()
+        self._last_sample = now
+        if last is None:
+            return math.inf
+        piston = np.exp(1j * np.angle((last.conj() * now).sum()))  # no data fix this phase
+        change = np.sqrt(np.mean(np.abs(now - last * piston) ** 2))
+        return float(change / max(now.std(), 1e-30))

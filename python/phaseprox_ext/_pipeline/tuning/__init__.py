@@ -1,0 +1,8 @@
+"""Chooses whatever is "auto". `planner` is the way in, and `candidates` and `judge` decide."""
+
+from .alignment import aligned, moved_to
+from .material import x_rays
+from .model_choice import fits_better, with_blur
+from .plainness import DETERMINED, invisible_share, skewness
+from .planner import make_plan
+from .weights import NOISE_SETTLED

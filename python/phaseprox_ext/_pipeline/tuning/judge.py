@@ -1,0 +1,132 @@
+"""Chooses among candidates by short runs: first without a bound on the phase, and then with one."""
+
+import logging
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ...terms import PhaseBounds
+from ..plan import Score
+from .candidates import Candidate
+from .material import mostly_absorbs
+from .rating import bounded_rating, prospect, rating
+from .sign import Branch, on_the_likely_side, within_given_bounds
+from .trial import Trial, trials_of
+
+log = logging.getLogger("phaseprox_ext.tune")
+
+# These are factors over the least misfit.
+_HOPELESS = 3.0  # After the first iterations, such a candidate is dropped.
+_HOPELESS_IF_BOUNDED = 10.0  # The flat start is slow, but a bound brings it further than the rest.
+_ABSORBS = 1.2  # If no phase object fits better, the object absorbs, and it gets no bound.
+_SAME_FIT = 1.05  # Where cloudiness says nothing, the first row within this factor wins.
+
+_CLOSE_RIVAL = 2.0  # A candidate whose rating is so near to the winner's is about as credible.
+_CLEARLY_BETTER = 1.1  # So is one that fits better by this factor, however cloudy it looks.
+
+
+class Verdict(NamedTuple):
+    ranking: list[Trial]  # of those that ran to the end, with the winner first
+    close_rivals: list[Trial]
+    scores: tuple[Score, ...]  # of all, in their first order
+
+
+def judge(trials: Sequence[Trial], *, chooses_bound: bool) -> Verdict:
+    """Drop the hopeless trials, let the others settle, branch off bounded ones, and rank all."""
+    hopeful = _settled(trials)
+    planes, recipe = trials[0].planes, trials[0].candidate.recipe
+    has_bounds = planes.bright_field and any(isinstance(p, PhaseBounds) for p in recipe.priors)
+    if not planes.bright_field or recipe.material.absorption:
+        # In a dark surround there is no air to compare with, and absorption leaves no clouds.
+        first = _within(_SAME_FIT, hopeful)[0]
+        others = sorted((trial for trial in hopeful if trial is not first), key=_misfit)
+        winner = first.within([]) if has_bounds else first
+        listed = [winner if trial is first else trial for trial in trials]
+        return Verdict([winner, *others], [], _scores(listed, [winner, *others], {}))
+
+    has_phase = _has_phase(min(hopeful, key=_misfit))
+    contenders = [t for t in trials if t in hopeful or t.candidate.recipe.start.method == "flat"]
+    branches = []
+    if has_bounds:
+        branches = within_given_bounds(contenders)
+    elif chooses_bound and has_phase:
+        branches = _with_a_sign(contenders, hopeful)
+
+    free = [] if has_bounds else hopeful
+    if planes.one_distance and free:
+        # A complex object fits one plane at once, while a strong phase object takes its time.
+        for branch in branches:
+            if _misfit(branch.bounded) > _HOPELESS_IF_BOUNDED * min(map(_misfit, free)):
+                branch.bounded.run_on()
+    finalists = _within(_HOPELESS_IF_BOUNDED, [*free, *(each.bounded for each in branches)])
+    least = min(map(_misfit, finalists))
+    ratings = {each: rating(each, least, has_phase=has_phase) for each in free if each in finalists}
+    ratings |= {b.bounded: bounded_rating(b, least) for b in branches if b.bounded in finalists}
+    winner, *others = ranking = sorted(finalists, key=ratings.__getitem__)
+    # A bound that its own free trial beats is no evidence of another answer.
+    credible = (each for each in others if ratings[each] <= ratings.get(each.free, math.inf))
+    rivals = [
+        each
+        for each in credible
+        if ratings[each] < ratings[winner] + _CLOSE_RIVAL
+        or _CLEARLY_BETTER * _misfit(each) < _misfit(winner)
+    ]
+    listed = [*([] if has_bounds else trials), *(each.bounded for each in branches)]
+    return Verdict(ranking, rivals, _scores(listed, ranking, ratings))
+
+
+def best_fitting(candidates: Sequence[Candidate]) -> Trial:
+    """Return the trial with the least misfit, which serves best to measure the geometry."""
+    return min(_settled(trials_of(candidates)), key=_misfit)
+
+
+def _settled(trials: Sequence[Trial]) -> list[Trial]:
+    hopeful = _within(_HOPELESS, trials)
+    for trial in hopeful:
+        trial.settle()
+    return hopeful
+
+
+def _with_a_sign(contenders: Sequence[Trial], hopeful: Sequence[Trial]) -> list[Branch]:
+    """Bound the phase objects on one side of the air, unless several distances show absorption."""
+    phase_objects = [t for t in contenders if t.candidate.recipe.material.kind == "phase"]
+    fits_without_absorption = any(trial in phase_objects for trial in _within(_ABSORBS, hopeful))
+    if not phase_objects or not (fits_without_absorption or hopeful[0].planes.one_distance):
+        return []
+    least = min(map(_misfit, contenders))
+    settled = [trial for trial in phase_objects if trial in hopeful] or phase_objects
+    ratings = {trial: rating(trial, least, has_phase=True) for trial in contenders}
+    leader = min(settled, key=ratings.__getitem__)
+    to_beat = min(ratings[trial] for trial in hopeful)
+
+    def has_a_chance(free: Trial, evidence: float, lean: float) -> bool:
+        return prospect(free, evidence, lean) < to_beat
+
+    return on_the_likely_side(leader, phase_objects, has_a_chance)
+
+
+def _has_phase(trial: Trial) -> bool:
+    """Tell whether there is a phase to judge. That of an absorbing object is mostly noise."""
+    kind = trial.candidate.recipe.material.kind
+    return kind == "phase" or (kind == "complex" and not mostly_absorbs(trial.unwrapped()))
+
+
+def _scores(
+    trials: Sequence[Trial], ranking: Sequence[Trial], ratings: dict[Trial, float]
+) -> tuple[Score, ...]:
+    scores = []
+    for trial in trials:
+        outcome = "chosen" if trial is ranking[0] else "ran" if trial in ranking else "dropped"
+        name, kind, misfit = trial.name, trial.candidate.recipe.material.kind, _misfit(trial)
+        scores.append(Score(name, kind, misfit, ratings.get(trial), outcome))
+        log.info("%s, %s object: %s, with the held-out misfit %.4g.", name, kind, outcome, misfit)
+    return tuple(scores)
+
+
+def _within(factor: float, trials: Sequence[Trial]) -> list[Trial]:
+    least = min(map(_misfit, trials))
+    return [trial for trial in trials if _misfit(trial) <= factor * least]
+
+
+def _misfit(trial: Trial) -> float:
+    return float(trial.misfit.held_out)

@@ -1,0 +1,77 @@
+"""Finds on which side of the air the phase lies, and bounds the trials there.
+
+A bound fixes the lowest frequencies, which the holograms barely show. Clear data tell the side.
+Faint data mislead, because a smooth object then shows only its rim, which swings to the other side.
+There the usual side decides: matter advances X-rays, and delays light and fast electrons.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from ...terms import PhaseBounds
+from .material import x_rays
+from .plainness import lopsidedness
+from .trial import Trial
+
+_BOUNDS = {1: PhaseBounds(low=0.0), -1: PhaseBounds(high=0.0)}  # by the sign of the phase
+_CLEAR_SIGN = 0.6  # A phase that is so lopsided needs no trial of the other side.
+_CLEARLY_WRONG = 1.4  # times the misfit. A bound that costs so much more is on the wrong side.
+_LEAST_EVIDENCE = 0.05  # With less, the two sides fit alike, and a lean may be that of a rim.
+_USUAL_SIDE = 0.35  # the evidence that the kind of radiation adds for it
+
+
+class Side(NamedTuple):
+    sign: int
+    evidence: float  # for it, from -1 to 1
+    least_lean: float = -1.0  # 0 where a lean to the other side means nothing
+
+
+class Branch(NamedTuple):
+    """A trial that has gone on within bounds."""
+
+    bounded: Trial
+    evidence: float  # for the side, from -1 to 1
+    lean: float  # how far the free phase leans to that side, from -1 to 1
+
+
+def on_the_likely_side(
+    leader: Trial, trials: Sequence[Trial], has_a_chance: Callable[[Trial, float, float], bool]
+) -> list[Branch]:
+    """Bound the trials on the side that the leader among them favours.
+
+    `has_a_chance` gets each free trial with its branch's evidence and lean, and can spare its run.
+    """
+    lean, tried = lopsidedness(leader.phase()), dict[int, Trial]()
+    if abs(lean) > _CLEAR_SIGN:
+        side = Side(1 if lean > 0 else -1, evidence=1.0)
+    else:
+        tried = {sign: leader.within([bound]) for sign, bound in _BOUNDS.items()}
+        ratio = max(tried[-1].misfit.held_out, 1e-30) / max(tried[1].misfit.held_out, 1e-30)
+        side = likely_side(ratio, lean, usual=-1 if x_rays(leader.planes) else 1)
+
+    branches = []
+    for trial in trials:
+        lean = max(side.sign * lopsidedness(trial.phase()), side.least_lean)
+        if tried and trial is leader:
+            branches.append(Branch(tried[side.sign], side.evidence, lean))
+        elif has_a_chance(trial, side.evidence, lean):
+            branches.append(Branch(trial.within([_BOUNDS[side.sign]]), side.evidence, lean))
+    return branches
+
+
+def likely_side(ratio: float, lean: float, usual: int) -> Side:
+    """Weigh the lean, and the `ratio` of the negative side's misfit to the positive side's."""
+    evidence = math.tanh(math.log(ratio, _CLEARLY_WRONG))  # for a positive phase
+    if abs(evidence) < _LEAST_EVIDENCE:
+        return Side(usual, _USUAL_SIDE, least_lean=0.0)
+    evidence += usual * _USUAL_SIDE
+    sign = 1 if evidence + lean > 0 else -1
+    return Side(sign, min(sign * evidence, 1))
+
+
+def within_given_bounds(trials: Sequence[Trial]) -> list[Branch]:
+    """Apply the user's own bounds, which the trials have left out so far."""
+    bounds = [p for p in trials[0].candidate.recipe.priors if isinstance(p, PhaseBounds)]
+    sign = any(math.isfinite(p.low) for p in bounds) - any(math.isfinite(p.high) for p in bounds)
+    return [Branch(t.within([]), 1.0, sign * lopsidedness(t.phase())) for t in trials]

@@ -1,0 +1,238 @@
+"""A run without some of the pixels, which then tell how well its settings predict."""
+
+import cmath
+import copy
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from ..._base import Array
+from ..._engine import Misfit
+from ..._planes import Planes, binned
+from ...optics import near_field, reach
+from ...postprocess import air_level, unwrapped_near
+from ...terms import AnyTerm, Likelihood, PhaseBounds, Smoothness, TotalVariation, is_local
+from ..options import is_auto
+from ..steps import Splitting, Stop, Wave, leveled, moved, run_recipe
+from .candidates import WEIGHTED, Candidate, open_weights
+from .material import mostly_absorbs
+from .schedule import coarse_stages
+from .steps import relaxation_with_priors, step_with_priors
+from .typical_part import typical_part
+
+FIRST_ITERATIONS = 12  # from a start, or on a new grid
+MORE_ITERATIONS = 8  # after a Newton step, or with other weights
+FEW_ITERATIONS = 6  # after a small change
+_FALLING = 1.3  # A misfit that fell by this factor in a few iterations is not final,
+_MORE_ROUNDS = 3  # and gets up to so many more runs.
+
+# The regularisation paths, in natural units. With both priors, the pairs of total variation and
+# smoothness go from what suits flat regions to what suits a smooth texture.
+_BOTH_PATH = ((3.4, 0.0), (1.8, 0.0), (1.0, 0.0), (0.6, 0.05), (0.25, 0.5), (0.1, 1.0))
+_VARIATION_PATH = (3.4, 1.8, 1.0, 0.6, 0.3, 0.15)
+_SMOOTHNESS_PATH = (10.0, 3.0, 1.0, 0.3, 0.1, 0.03)
+FIRST_WEIGHTS = 3  # the place on the path where a trial begins
+
+_HELD_OUT = 0.1  # of the pixels
+# They are held out in squares, so that noise which neighbours share cannot pass for a prediction.
+# That needs light to spread over enough pixels, or a square would hide its own object.
+_HELD_OUT_SIDE, _HELD_OUT_SPREAD = 4, 16
+# Phase objects may be binned further than a full run is, since the judge looks at broad features.
+# They must keep fringes up to this chi at the Nyquist frequency, and so many pixels a side.
+_LEAST_CHI = 3.0
+_LEAST_SIDES = {2: 128, 4: 256}  # by the binning
+# Binning gives a phase object a false amplitude, so other kinds are binned only from this side up.
+_LARGE_TRIAL = 768
+
+log = logging.getLogger("phaseprox_ext.tune")
+
+
+class Trial:
+    """Each `advance` is a run that goes on from the last, with other weights or planes."""
+
+    def __init__(self, candidate: Candidate, start: Wave, binnings: list[int]) -> None:
+        self.candidate = candidate
+        self.name = candidate.name
+        self._parent: Trial | None = None
+        self._fine = start.planes
+        # Bounds on the phase would hide the false clouds that the judge looks for.
+        self._bounded = not start.planes.bright_field
+        self._move(start, binnings)
+        self.excess = 1.0  # the variance that the weights assume, over the noise model's
+        self.misfit = Misfit()  # over the noise's
+        self.path: tuple[tuple[float, float], ...] = _BOTH_PATH
+        if len(kinds := open_weights(candidate.recipe.priors)) < 2:
+            weights = _VARIATION_PATH if TotalVariation in kinds else _SMOOTHNESS_PATH
+            self.path = tuple((weight, weight) for weight in weights)
+        self.advance(FIRST_WEIGHTS, FIRST_ITERATIONS)
+        self.first_misfit = self.wave.misfits[0].fitted / self.start.planes.expected_misfit
+        recipe = candidate.recipe
+        if (
+            recipe.schedule.newton
+            and not recipe.material.is_phase
+            and mostly_absorbs(self.unwrapped())
+        ):
+            # It has no broad phase to lose, and Newton steps would give it a false one.
+            self.candidate = replace(candidate, recipe=recipe.with_newton_step(None))
+
+    @property
+    def free(self) -> "Trial":
+        """The trial as it was before any bound on its phase."""
+        return self._parent or self
+
+    @property
+    def is_bounded(self) -> bool:
+        return self._parent is not None
+
+    def refine(self) -> bool:
+        """Go on with the next finer grid. Return False if there is none."""
+        if not self._finer:
+            return False
+        pairs = zip(self.planes.likelihoods, self.start.planes.likelihoods, strict=True)
+        self._fine = self._fine.divided_by(now.gain / first.gain for now, first in pairs)
+        self._move(self.unwrapped(), self._finer)
+        self.advance(FIRST_WEIGHTS, FEW_ITERATIONS if self._finer else FIRST_ITERATIONS)
+        return True
+
+    def _move(self, wave: Wave, binnings: list[int]) -> None:
+        binning, *self._finer = binnings
+        self.start = self.wave = moved(wave, binned(self._fine, binning))
+        self.planes = _held_out(self.start.planes)
+
+    def settle(self) -> None:
+        """Go on, after a Newton step if any. Without it, a broad misfit would pass for noise."""
+        recipe = self.candidate.recipe
+        if recipe.schedule.newton is not None:
+            self.wave = recipe.schedule.newton(self.unwrapped(), recipe.material, levels=True)
+            if not recipe.material.absorption:
+                self.wave = leveled(self.wave, recipe)  # as the full run does by default
+            self.planes = self.wave.planes
+        self.advance(FIRST_WEIGHTS, MORE_ITERATIONS)
+
+    def run_on(self) -> None:
+        """Iterate for as long as the misfit falls fast."""
+        for _ in range(_MORE_ROUNDS):
+            misfits = [misfit.held_out for misfit in self.wave.misfits[-FEW_ITERATIONS:]]
+            if misfits[0] < _FALLING * misfits[-1]:
+                return
+            self.advance(FIRST_WEIGHTS, MORE_ITERATIONS)
+
+    def advance(self, place: int, iterations: int) -> float:
+        """Run with the weights at this place on the path, and return the held-out misfit."""
+        tuning = self._fine, self.candidate.recipe.material, self.excess
+        alpha, relaxation = step_with_priors(*tuning), relaxation_with_priors(*tuning)
+        recipe = replace(
+            self.candidate.recipe.starting_from(self.wave),
+            priors=[
+                p for p in self.priors(place) if self._bounded or not isinstance(p, PhaseBounds)
+            ],
+            splitting=Splitting("ppxa", alpha, relaxation, Stop(iterations)),
+        )
+        self.wave = run_recipe(self.planes, recipe, resumable=True)
+        latest = np.mean(self.wave.misfits[-2:], axis=0)
+        self.misfit = Misfit(*latest / self.start.planes.expected_misfit)
+        log.debug("A trial run has the held-out misfit %.4g.", self.misfit.held_out)
+        return self.misfit.held_out
+
+    def within(self, bounds: list[AnyTerm]) -> Self:
+        """Branch off a trial with the air at the phase 0, and with these bounds too."""
+        wave, branch = self.unwrapped(), copy.copy(self)
+        assert wave.phase is not None
+        air = air_level(wave.phase[self.planes.grid.window])
+        branch.wave = Wave(wave.planes, wave.field * cmath.exp(-1j * air), wave.phase - air)
+        branch.candidate = self.candidate.with_priors([*self.candidate.recipe.priors, *bounds])
+        branch._parent = self.free
+        branch.name, branch._bounded = f"{self.name}, bounded", True
+        branch.advance(FIRST_WEIGHTS, FIRST_ITERATIONS)
+        return branch
+
+    def phase(self) -> Array:
+        """Return the unwrapped phase in the detector's window."""
+        phase = self.unwrapped().phase
+        assert phase is not None
+        return phase[self.planes.grid.window]
+
+    def unwrapped(self) -> Wave:
+        phase = self.wave.state[0].term.phase()
+        if phase is None:
+            guide = (
+                np.zeros(self.planes.grid.shape) if self.start.phase is None else self.start.phase
+            )
+            phase = unwrapped_near(self.wave.field, guide, self.planes.propagation)
+        return replace(self.wave, phase=phase)
+
+    @property
+    def shown(self) -> float:
+        """The variance that the data show, over the noise model's.
+
+        Fitting takes a share of the noise out of the seen pixels, and adds it to the unseen ones.
+        """
+        return max(math.sqrt(self.misfit.fitted * self.misfit.held_out), 1e-3)
+
+    def priors(self, place: int) -> list[AnyTerm]:
+        """Return the priors with the weights at this place on the path.
+
+        One natural unit of total variation removes about the noise that the planes leave in the
+        field. One of smoothness gives the Wiener filter for the object's fitted spectrum.
+        """
+        planes, spectrum = self._fine, self.candidate.spectrum
+        variation, smoothness = self.path[place]
+        together = planes.curvature * len(planes.likelihoods)
+        power = spectrum.phase + spectrum.amplitude
+        weights = {
+            TotalVariation: variation * math.sqrt(together * planes.share * self.excess),
+            Smoothness: smoothness * 2 * planes.share * max(self.excess, 1) / power,
+        }
+        return [
+            replace(prior, weight=float(f"{weights[type(prior)]:.3g}"))
+            if isinstance(prior, WEIGHTED) and is_auto(prior.weight)
+            else prior
+            for prior in self.candidate.recipe.priors
+        ]
+
+
+def trials_of(candidates: Sequence[Candidate]) -> list[Trial]:
+    """Begin a trial of each candidate, all on the same part of the frame and on the same grid."""
+    local = all(map(is_local, candidates[0].recipe.priors))
+    trials, binnings = [], list[int]()
+    for candidate in candidates:
+        start = typical_part(candidate.start) if local else candidate.start
+        if not binnings:
+            binnings = _binnings(candidates, min(start.planes.shape))
+        if start is not candidate.start:  # a whole wave for each candidate would fill the memory
+            candidate.forget_start()
+        trials.append(Trial(candidate, start, binnings))
+    return trials
+
+
+def _binnings(candidates: Sequence[Candidate], side: int) -> list[int]:
+    """List the grids for trials on a part with this side, from coarse to fine."""
+    if all(each.recipe.material.kind == "phase" for each in candidates):
+        stages = coarse_stages(candidates[0], _LEAST_CHI)
+    else:
+        stages = coarse_stages(candidates[0]) if side >= _LARGE_TRIAL else []
+    return [*(n for n, _ in stages if side >= n * _LEAST_SIDES[n]), 1]
+
+
+def _held_out(planes: Planes) -> Planes:
+    """Hold out a fixed random part of the pixels.
+
+    A user's term cannot leave any out, so its stand-in takes its place.
+    """
+    setup, random = planes.setup, np.random.default_rng(0)
+    distances = np.abs(setup.distances)
+    spread = reach(setup) / setup.upsample if near_field(setup) else 0
+    spreads = spread * distances.min() > _HELD_OUT_SPREAD * distances.max()
+    side = max(1, _HELD_OUT_SIDE // planes.binning) if spreads else 1
+
+    def split(likelihood: Likelihood) -> Likelihood:
+        rows, cols = likelihood.data.shape
+        signs = np.where(random.random((rows // side + 1, cols // side + 1)) < _HELD_OUT, -1, 1)
+        rest = likelihood.weighted_by(signs.repeat(side, 0).repeat(side, 1)[:rows, :cols])
+        return rest if rest.count else likelihood
+
+    return planes.mapped(split).without_user_terms()

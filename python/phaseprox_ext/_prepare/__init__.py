@@ -1,1 +1,0 @@
-"""From raw frames, flats and darks to planes."""

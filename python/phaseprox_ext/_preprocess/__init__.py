@@ -1,1 +1,0 @@
-"""Steps on the raw images: flat-field correction and registration."""

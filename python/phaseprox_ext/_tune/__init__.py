@@ -1,1 +1,0 @@
-"""Chooses whatever is "auto". `planner` is the way in, and `candidates` and `judge` decide."""

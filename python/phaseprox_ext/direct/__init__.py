@@ -1,0 +1,17 @@
+"""The direct methods, which find a phase by filtering the holograms."""
+
+from ._array_methods import ctf, paganin, tie
+from ._contact import paganin_phase
+from ._inpainting import bridged, filter_of, has_gaps, inpainted
+from ._power_spectrum import LinearStart
+from ._spectrum_fit import Evidence, fit, fitted_spectra, sampled
+from ._transfer_functions import chi_at_nyquist, responses_at
+from ._transport import transported_phase
+from ._wiener import WienerFilter
+
+# Any other name that is imported here is for our own packages, and may change.
+__all__ = ["LinearStart", "ctf", "paganin", "tie"]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,305 @@
+"""The direct methods as functions from arrays to arrays. They estimate and correct nothing."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import (
+    Array,
+    InputError,
+    finite,
+    positive,
+    quick_mean,
+    real_images,
+    require_memory,
+    thread_budget,
+)
+from .._planes import Illumination, Planes, at_finest_pixel
+from ..optics import Grid, Setup, checked_setup, grid_for, near_field, shared_propagation
+from ..terms import GaussianLikelihood, Material
+from ._contact import PaganinFilter, beer_lambert, paganin_phase
+from ._power_spectrum import LinearStart
+from ._tikhonov import TikhonovFilter
+from ._transfer_functions import KeptResponses
+from ._transport import transported_phase
+from ._wiener import WienerFilter
+
+_DARKEST = 1e-6  # of the mean transmission; it only keeps the logarithm finite
+# A pixel of the padded grid takes these while one frame is filtered: once, and for each plane.
+_BYTES_PER_PIXEL, _BYTES_PER_PLANE = 48, 10
+
+
+def paganin(
+    transmission: ArrayLike, setup: Setup, delta_beta: float, *, threads: int | None = None
+) -> Array:
+    """Retrieve the phase of an object of one material by Paganin's filter.
+
+    Parameters
+    ----------
+    transmission : array_like, shape (..., planes, rows, columns)
+        Flat-corrected intensities, which are 1 in air. Leading axes are frames. If the setup has
+        one distance, there is no axis of planes.
+    setup : Setup
+        The geometry. Its offsets are undone. A blur and a condenser are not.
+    delta_beta : float
+        The ratio delta / beta of the material's refractive index, 1 - delta + i beta.
+    threads : int, optional
+        The most threads to use.
+
+    Returns
+    -------
+    numpy.ndarray of float32, shape (..., rows, columns)
+        The phase in radians on the field's pixels, which is negative behind matter in X-rays.
+
+    Raises
+    ------
+    InputError
+        If a value is not finite, a frame holds no light, or the signs of `delta_beta` and a
+        distance differ.
+
+    Notes
+    -----
+    The spectrum is divided by ``1 + pi lambda z f^2 delta / beta``, and the phase is
+    ``delta / (2 beta)`` times the logarithm of the result. This holds near contact, for any
+    absorption. The image is reflected at its edges. Several planes are combined by least squares.
+
+    References
+    ----------
+    D. Paganin, S. C. Mayo, T. E. Gureyev, P. R. Miller and S. W. Wilkins, J. Microsc. 206,
+    33 (2002).
+
+    Examples
+    --------
+    >>> setup = pp.Setup(wavelength=1e-10, pixel_size=1e-6, distances=[0.01])
+    >>> slabs = np.full((3, 16, 16), np.exp(-0.02))  # each absorbs 2 %
+    >>> phase = pp.paganin(slabs, setup, delta_beta=100)
+    >>> phase.shape, round(float(phase.mean()), 3)
+    ((3, 16, 16), -1.0)
+    """
+    material = _homogeneous(delta_beta)
+    stack = _Stack("transmission", transmission, setup, threads)
+    if stack.needs_resampling:
+        return stack.mapped(lambda planes: paganin_phase(planes, material, _DARKEST))
+
+    planned = PaganinFilter(setup, stack.propagation, material)
+    for index, images in stack.frames():
+        with np.errstate(invalid="ignore", over="ignore"):
+            means = [stack.checked_mean(quick_mean(image), index) for image in images]
+        floor = _DARKEST * min(1.0, sum(means) / len(means))
+        contact = planned.contact_image(images)
+        beer_lambert(contact, floor, 1.0, material, stack.phases[index], stack.threads)
+    return stack.phases
+
+
+def ctf(
+    transmission: ArrayLike,
+    setup: Setup,
+    *,
+    delta_beta: float | None = None,
+    regularization: float = 1e-3,
+    threads: int | None = None,
+) -> Array:
+    """Retrieve the phase of a weak object by inverting its contrast transfer functions.
+
+    Parameters
+    ----------
+    transmission : array_like, shape (..., planes, rows, columns)
+        Flat-corrected intensities, which are 1 in air. Leading axes are frames. If the setup has
+        one distance, there is no axis of planes.
+    setup : Setup
+        The geometry. Its offsets, apertures and blur are part of the model.
+    delta_beta : float, optional
+        The ratio delta / beta of an object of one material. Without it, the object does not absorb.
+    regularization : float
+        Tikhonov's constant. It lets less noise through, and loses the frequencies at which the
+        sum of s^2 is under it. To keep the bulk of a thick object, choose it well under
+        ``(2 / delta_beta)^2``, or use `paganin`.
+    threads : int, optional
+        The most threads to use.
+
+    Returns
+    -------
+    numpy.ndarray of float32, shape (..., rows, columns)
+        The phase in radians on the field's pixels. Without `delta_beta`, its mean is near 0.
+
+    Raises
+    ------
+    InputError
+        If a value is not finite, or a frame holds no light.
+
+    Notes
+    -----
+    Each plane responds to the phase with ``s = 2 (sin chi + cos chi beta / delta)``, where chi is
+    about ``pi lambda z f^2``. With D the spectrum of a plane's contrast, that of the phase is
+    ``sum(s D) / (sum(s^2) + regularization)``. For one material, a logarithm as in `paganin` then
+    corrects for strong absorption.
+
+    References
+    ----------
+    P. Cloetens et al., Appl. Phys. Lett. 75, 2912 (1999).
+    L. D. Turner et al., Opt. Express 12, 2960 (2004).
+
+    Examples
+    --------
+    >>> setup = pp.Setup(532e-9, 2e-6, [0.4e-3, 0.9e-3], padding=0)
+    >>> phase = 0.05 * np.sin(2 * np.pi * np.arange(64) / 16) * np.ones((64, 1))
+    >>> holograms = pp.simulate(np.exp(1j * phase), setup)
+    >>> np.allclose(pp.ctf(holograms, setup), phase, atol=0.005)
+    True
+    """
+    material = Material("phase") if delta_beta is None else _homogeneous(delta_beta)
+    regularization = positive("regularization", regularization)
+    stack = _Stack("transmission", transmission, setup, threads)
+    if delta_beta is None and not stack.needs_resampling:
+        planned = TikhonovFilter(setup, stack.propagation, regularization)
+        for index, images in stack.frames():
+            with np.errstate(invalid="ignore", over="ignore"):
+                for mean in planned.write_phase(images, stack.phases[index]):
+                    stack.checked_mean(mean, index)
+        return stack.phases
+
+    white = LinearStart(1 / regularization, 0.0, corner=1, order=0)
+
+    def retrieve(planes: Planes) -> Array:
+        mirrored = bool(material.absorption) and setup.padding != 0
+        kept = _latest_responses(setup, planes.grid, material)
+        wiener = WienerFilter(planes, material, mirrored=mirrored, only_to_filter=True, kept=kept)
+        _, phase = wiener.object_of(*wiener.filtered(white), _DARKEST)
+        return phase[planes.grid.window]
+
+    return stack.mapped(retrieve)
+
+
+def tie(intensities: ArrayLike, setup: Setup, *, threads: int | None = None) -> Array:
+    """Retrieve the phase from planes near each other by the transport of intensity equation.
+
+    Parameters
+    ----------
+    intensities : array_like, shape (..., planes, rows, columns)
+        In any unit, without a dark level. Leading axes are frames. If the setup has one distance,
+        there is no axis of planes, and the object is taken to be a phase object in even light.
+    setup : Setup
+        The geometry. Its offsets are undone. A blur and a condenser are not.
+    threads : int, optional
+        The most threads to use.
+
+    Returns
+    -------
+    numpy.ndarray of float32, shape (..., rows, columns)
+        The phase in radians on the field's pixels, with the mean 0.
+
+    Raises
+    ------
+    InputError
+        If a value is not finite, a frame holds no light, or the only distance is 0.
+
+    Notes
+    -----
+    It solves ``dI/dz = -lambda / (2 pi) div(I grad phase)`` by conjugate gradients, with no flow
+    across the frame's edge. A straight line through each pixel's readings gives dI/dz.
+
+    References
+    ----------
+    M. R. Teague, J. Opt. Soc. Am. 73, 1434 (1983).
+
+    Examples
+    --------
+    >>> setup = pp.Setup(532e-9, 2e-6, [-20e-6, 20e-6])
+    >>> y, x = np.ogrid[-32:32, -32:32]
+    >>> bump = np.exp(-(x**2 + y**2) / 100)
+    >>> phase = pp.tie(pp.simulate(np.exp(1j * bump), setup), setup)
+    >>> round(float(np.ptp(phase)), 1)
+    1.0
+    """
+
+    def retrieve(planes: Planes) -> Array:
+        mean = float(planes.means.mean()) / setup.upsample**2
+        illumination = Illumination(bright_field=planes.one_distance)
+        likelihoods = planes.divided_by([mean] * len(planes)).likelihoods
+        return transported_phase(Planes(setup, planes.propagation, likelihoods, illumination))[1]
+
+    return _Stack("intensities", intensities, setup, threads).mapped(retrieve)
+
+
+@functools.lru_cache(maxsize=1)  # the tables are as large as a frame
+def _latest_responses(setup: Setup, grid: Grid, material: Material) -> KeptResponses:
+    return KeptResponses()
+
+
+def _homogeneous(delta_beta: float) -> Material:
+    if finite("delta_beta", delta_beta) == 0:
+        raise InputError("delta_beta is 0; expected another number")
+    return Material("homogeneous", 1 / float(delta_beta))
+
+
+class _Stack:
+    """The checked frames of one call, and the room for their phases."""
+
+    def __init__(self, name: str, values: ArrayLike, setup: Setup, threads: int | None) -> None:
+        self._name, self._setup = name, checked_setup(setup)
+        self._values = _with_axis_of_planes(name, values, setup)
+        if not near_field(setup):
+            raise InputError("setup is not in the near field; expected angular-spectrum or fresnel")
+        if isinstance(setup.blur, str):
+            raise InputError(
+                f"blur is {setup.blur!r}; expected a length, since nothing is estimated"
+            )
+        *frames, planes, rows, cols = self._values.shape
+        grid = grid_for(setup, (rows, cols))
+        per_pixel = _BYTES_PER_PIXEL + _BYTES_PER_PLANE * planes
+        size = 4 * math.prod([*frames, *grid.view]) + per_pixel * math.prod(grid.shape)
+        require_memory("this phase retrieval", size, "Choose fewer frames or less padding.")
+        self.threads = thread_budget(threads)
+        self.propagation = shared_propagation(setup, grid, np.dtype(np.complex64), self.threads)
+        self.phases = np.empty((*frames, *grid.view), np.float32)
+
+    @property
+    def needs_resampling(self) -> bool:
+        """Whether the planes' pixels differ from the field's."""
+        setup = self._setup
+        return bool(setup.offsets or setup.upsample > 1 or np.ptp(setup.pixel_size))
+
+    def frames(self) -> Iterator[tuple[tuple[int, ...], list[Array]]]:
+        """Yield each frame's index, and its planes as the kernels take them."""
+        for index in np.ndindex(self.phases.shape[:-2]):
+            yield index, [np.require(each, np.float32, ["C", "A"]) for each in self._values[index]]
+
+    def mapped(self, retrieve: Callable[[Planes], Array]) -> Array:
+        """Return the phase that a function finds in each frame's planes."""
+        # A detector pixel sums upsample^2 pixels of the field. With this gain a transmission of 1
+        # is a field of 1, and with this weight every plane counts once in the filters.
+        setup, area = self._setup, self._setup.upsample**2
+        for index, images in self.frames():
+            likelihoods = []
+            for plane, image in enumerate(images):
+                likelihood = GaussianLikelihood(image, area, gain=1 / area, threads=self.threads)
+                self.checked_mean(likelihood.mean_signal, index)
+                likelihoods.append(at_finest_pixel(likelihood, setup, plane))
+            self.phases[index] = retrieve(Planes(setup, self.propagation, likelihoods))
+        return self.phases
+
+    def checked_mean(self, mean: float, frame: tuple[int, ...]) -> float:
+        if 0 < mean < math.inf:
+            return mean
+        where = f" in frame {', '.join(map(str, frame))}" if frame else ""
+        if math.isfinite(mean):
+            raise InputError(f"{self._name} has the mean {mean:g}{where}; expected light")
+        raise InputError(
+            f"{self._name} holds values that are not finite{where}; fill those pixels, or use "
+            "reconstruct, which masks them"
+        )
+
+
+def _with_axis_of_planes(name: str, values: ArrayLike, setup: Setup) -> Array:
+    stack, count = real_images(name, values), len(setup.distances)
+    if count == 1:
+        return stack[..., None, :, :]
+    if stack.ndim < 3 or stack.shape[-3] != count:
+        raise InputError(
+            f"{name} has shape {stack.shape}; expected (..., {count}, rows, columns), with a plane "
+            "for each distance"
+        )
+    return stack
