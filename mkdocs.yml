@@ -2,7 +2,7 @@ site_name: phaseprox
 site_description: Fast phase retrieval from noisy holograms
 use_directory_urls: false  # so that the pages open from a folder too
 exclude_docs: |
-  hooks.py
+  *.py
   __pycache__/
 hooks: [docs/hooks.py]
 validation:
@@ -26,6 +26,7 @@ plugins:
         python:
           paths: [python]
           options:
+            extensions: [docs/runtime_docstrings.py]
             docstring_style: numpy
             docstring_section_style: list
             docstring_options: { warnings: false }  # the tests check the parameters
@@ -56,6 +57,14 @@ nav:
       - how-to/own-solvers.md
   - Reference:
       - reference/api.md
+      - optics: reference/optics.md
+      - terms: reference/terms.md
+      - solvers: reference/solvers.md
+      - direct: reference/direct.md
+      - preprocess: reference/preprocess.md
+      - postprocess: reference/postprocess.md
+      - io: reference/io.md
+      - torch: reference/torch.md
       - reference/command.md
       - reference/flags.md
       - reference/files.md

@@ -13,7 +13,7 @@ from unittest import mock
 import numpy as np
 
 import phaseprox_ext as pp
-from phaseprox_ext._pipeline.tuning import candidates, steps, trial
+from phaseprox_ext._pipeline.tuning import start_table, step_size, trial
 from scenes import Scene, scene
 from timing import table
 
@@ -22,7 +22,7 @@ NEVER = math.inf
 
 
 def without_row(name: str) -> dict[str, Any]:
-    return {"TABLE": [row for row in candidates.TABLE if row.name != name]}
+    return {"TABLE": [row for row in start_table.TABLE if row.name != name]}
 
 
 # The constants that switch each one off, and the mark that it leaves on the settings or the notes:
@@ -37,7 +37,7 @@ SWITCHES: dict[str, tuple[dict[str, Any], str]] = {
     "Uneven light": ({"_UNSTEADY_EVIDENCE": NEVER}, r"uneven=(?!0\.0,)"),
     "The regularised CTF": (without_row("regularised CTF"), "'wiener'"),
     "The flat start": (without_row("flat start"), "'start': 'flat'"),
-    "Plainness": ({"_CLOUDS": 0}, "'object': '(phase|complex)'"),
+    "Plainness": ({"_ARTEFACTS": 0}, "'object': '(phase|complex)'"),
     "Paganin's filter for steep phases": (
         {"_TOO_STEEP": (NEVER, 0), "_POOR_TRIAL": NEVER},
         "'algorithm': 'paganin'",
@@ -69,7 +69,7 @@ SWITCHES: dict[str, tuple[dict[str, Any], str]] = {
         {"_HEAVIEST_FOR_A_PHASE": 0},
         "'object': '(phase|homogeneous)'",
     ),
-    "Shorter steps at jumps": ({"_STEP_TIMES_NOISE_AT_JUMPS": steps._STEP_TIMES_NOISE}, ""),
+    "Shorter steps at jumps": ({"_STEP_TIMES_NOISE_AT_JUMPS": step_size._STEP_TIMES_NOISE}, ""),
     "Over-relaxation": ({"_RELAXATION_RANGE": (1, 1)}, ""),
 }
 

@@ -29,7 +29,7 @@ def known(scene: Scene, settings: dict[str, Any], **more: Any) -> Work:
     """Return the work on a frame with known settings, as a batch does all frames but one."""
     options = {
         **scene.options,
-        **for_series(Options.from_keywords(), scene.setup, settings),
+        **for_series(Options(), scene.setup, settings),
         **more,
     }
     solve = pp.Reconstructor(scene.setup, scene.data.shape[1:], threads=THREADS, **options)
@@ -38,7 +38,7 @@ def known(scene: Scene, settings: dict[str, Any], **more: Any) -> Work:
 
 def outside_iterations(what: str, work: Work) -> list[list[str]]:
     """Time the rest of a frame against one iteration on the finest grid."""
-    recursion, newton, runs, steps = iterating.fused_iterates, NewtonStep.__call__, [], []
+    recursion, newton, runs, steps = iterating.fused_iterates, NewtonStep.apply, [], []
 
     def clocked_recursion(*arguments: Any) -> Any:
         runs.append(laps := [])
@@ -55,7 +55,7 @@ def outside_iterations(what: str, work: Work) -> list[list[str]]:
         return wave
 
     samples = []
-    iterating.fused_iterates, NewtonStep.__call__ = clocked_recursion, clocked_newton
+    iterating.fused_iterates, NewtonStep.apply = clocked_recursion, clocked_newton
     for _ in range(7):
         runs.clear(), steps.clear()
         began, _ = time.perf_counter(), work()
@@ -64,7 +64,7 @@ def outside_iterations(what: str, work: Work) -> list[list[str]]:
         samples.append(
             (time.perf_counter() - began - inside, sum(steps), statistics.median(runs[-1][1:]))
         )
-    iterating.fused_iterates, NewtonStep.__call__ = recursion, newton
+    iterating.fused_iterates, NewtonStep.apply = recursion, newton
     outside, stepping, iteration = np.median(samples, axis=0)
     rows = [at_most(f"Outside the iterations, {what}, against one", outside, iteration, 2)]
     return rows + [

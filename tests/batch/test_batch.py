@@ -146,15 +146,15 @@ def test_a_fault_of_the_program_is_no_bad_frame(command, files, monkeypatch, hea
     def solve(*arguments):
         return original(*arguments) if next(left, None) is not None else np.ones(2) + np.ones(3)
 
-    original, left = stages.run_recipe, iter(range(healthy_frames))
-    monkeypatch.setattr(stages, "run_recipe", solve)
+    original, left = stages.run_plan, iter(range(healthy_frames))
+    monkeypatch.setattr(stages, "run_plan", solve)
     words = ["batch", "all.npy", *GEOMETRY, *PLAIN_FLAGS, "-o", "out", "--quiet"]
     status, _, errors = command(*words)
     assert (status, errors.count("\n"), Path("out/failed.txt").exists()) == (1, 1, False)
     assert errors.startswith("phaseprox: internal error, ValueError: operands")
     assert "--debug" in errors
     assert "in solve\n" in command(*words, "--debug")[2]
-    monkeypatch.setattr(stages, "run_recipe", original)
+    monkeypatch.setattr(stages, "run_plan", original)
     assert command(*words)[0] == 0
     assert_array_equal(fields("out"), one_by_one())
 

@@ -122,6 +122,7 @@ def test_ways_to_name_the_planes(command, files, inputs):
         ),
     ],
 )
+@pytest.mark.may_doubt
 def test_flags_are_the_python_options(command, files, flags, options):
     np.save("map.npy", DATA[0] / 9)
     Image.fromarray(TRUTH > 0).save("mask.png")

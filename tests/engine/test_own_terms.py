@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 
 import phaseprox_ext as pp
 import twin
+from phaseprox_ext._pipeline.steps import Iterate
 from phaseprox_ext._pipeline.tuning import trial
 
 SETUP = pp.Setup(twin.WAVELENGTH, twin.PIXEL, [5e-4, 1e-3])
@@ -65,16 +66,23 @@ def test_terms_for_the_planes_get_the_weights_of_their_noise_model(sigma):
 def test_a_users_prior_takes_the_step_of_the_planes_in_every_trial(monkeypatch):
     steps = []
 
-    def solve(planes, recipe, **how):
+    def solve(problem, plan_steps, **how):
         taus.clear()
-        wave = original(planes, recipe, **how)
-        steps.append(recipe.splitting.alpha)
-        assert taus == pytest.approx([steps[-1]] * len(taus))
+        wave = original(problem, plan_steps, **how)
+        if isinstance(plan_steps[0], Iterate):
+            steps.append(plan_steps[0].splitting.alpha)
+            assert taus
+            assert taus == pytest.approx([steps[-1]] * len(taus))
         return wave
 
-    taus, original = [], trial.run_recipe
-    monkeypatch.setattr(trial, "run_recipe", solve)
-    prior = SimpleNamespace(prox=lambda x, tau: taus.append(tau) or x)
+    def clear_corner(x, tau):  # It fixes the phase, so the trials cannot do without it.
+        taus.append(tau)
+        x[:8, :8] = 1
+        return x
+
+    taus, original = [], trial.run_steps
+    monkeypatch.setattr(trial, "run_steps", solve)
+    prior = SimpleNamespace(prox=clear_corner)
     result = pp.reconstruct(DATA, SETUP, noise=pp.Gaussian(0.01), priors=["auto", prior])
     assert len(set(steps)) > 1
     assert taus[-1] == pytest.approx(result.settings["alpha"])

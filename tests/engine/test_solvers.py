@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose
 import phaseprox_ext as pp
 import twin
 from phaseprox_ext._pipeline.experiment import Experiment
+from phaseprox_ext._pipeline.problem import Problem
 from phaseprox_ext._pipeline.stages import prepare
-from phaseprox_ext._pipeline.steps import Recipe, Splitting, Start, Stop, run_recipe
+from phaseprox_ext._pipeline.steps import FlatStart, Iterate, Splitting, Stop, run_steps
 from phaseprox_ext.terms import Material
 from twin import PIXEL, WAVELENGTH
 
@@ -269,8 +270,9 @@ def test_a_run_that_is_taken_up_again_is_one_run():
     experiment = Experiment.of(fresnel(DISTANCES, 4), TRUTH.shape, dtype=complex)
     planes = prepare(counts(DISTANCES), experiment).planes
     priors = [pp.TotalVariation(0.5), pp.Smoothness(0.1, 0.1, 1)]
-    recipe = Recipe(Material(), Start("flat"), priors, Splitting("ppxa", ALPHA, 1.3, Stop(4)))
-    half = run_recipe(planes, recipe, resumable=True)
-    halves = run_recipe(planes, recipe.starting_from(half), resumable=True)
-    whole = run_recipe(planes, recipe.stopping_at(Stop(8)), resumable=True)
+    problem, splitting = Problem(planes, Material(), priors), Splitting("ppxa", ALPHA, 1.3)
+    four, eight = (Iterate(splitting, Stop(count), resumable=True) for count in (4, 8))
+    half = run_steps(problem, [FlatStart(), four])
+    halves = run_steps(problem, [four], start=half.as_start_for(planes))
+    whole = run_steps(problem, [FlatStart(), eight])
     assert_allclose(halves.field, whole.field, atol=1e-12)

@@ -11,8 +11,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import phaseprox_ext as pp
 import twin
+from phaseprox_ext._cli import config
+from phaseprox_ext._pipeline import Options
 from phaseprox_ext._pipeline.result import StoredWave
-from phaseprox_ext.io import _format_version
+from phaseprox_ext.io import _codec, _format_version
 
 
 @pytest.fixture(params=range(1, _format_version.FORMAT_VERSION + 1), ids="format-{}".format)
@@ -42,9 +44,8 @@ def test_a_result_loads_back_whole(tmp_path, result):
     for name in ("field", "cost", "unwrapped_phase"):
         assert_array_equal(getattr(loaded, name), getattr(result, name))
     assert_array_equal(loaded.at(1e-3, 5e-7), result.at(1e-3, 5e-7))
-    assert repr(loaded.settings).replace("[", "(").replace("]", ")") == repr(
-        result.settings
-    ).replace("[", "(").replace("]", ")")
+    assert repr(Options(**loaded.settings).keywords()) == repr(result.settings)
+    assert loaded.plan == result.plan
 
 
 @pytest.mark.may_doubt
@@ -79,7 +80,9 @@ def test_a_later_format_is_refused(tmp_path, result):
 
 @pytest.fixture(params=[0, 1], ids=["today", "a later format"])
 def any_later_release(request, monkeypatch):
-    monkeypatch.setattr(_format_version, "CURRENT", _format_version.FORMAT_VERSION + request.param)
+    version = _format_version.FORMAT_VERSION + request.param
+    for module in (_format_version, _codec, config):
+        monkeypatch.setattr(module, "FORMAT_VERSION", version)
 
 
 @pytest.mark.usefixtures("any_later_release")

@@ -19,7 +19,7 @@ import phaseprox_ext as pp
 import twin
 from phaseprox_ext._pipeline import stages
 from phaseprox_ext._pipeline.options import Options
-from phaseprox_ext._pipeline.options.keywords import OptionKeywords
+from phaseprox_ext._pipeline.options.declarations import OPTIONS
 from phaseprox_ext._pipeline.tuning import planner
 from phaseprox_ext.terms import Prior
 
@@ -58,17 +58,9 @@ def test_all_listings_of_the_options_agree():
         return {each.name: each for each in parameters if each.kind == each.KEYWORD_ONLY}
 
     listed = keywords(pp.reconstruct)
-    assert listed == keywords(pp.Reconstructor)
-    options = {
-        name: listed[name]
-        for name in listed.keys() - {"flat", "dark", "mask", "threads", "callback"}
-    }
-    assert {
-        name: each.annotation for name, each in options.items()
-    } == OptionKeywords.__annotations__
-    defaults = Options.from_keywords(**{name: each.default for name, each in options.items()})
-    assert defaults == Options.from_keywords()
-    assert defaults.keywords().keys() == options.keys()
+    assert listed == keywords(pp.Reconstructor)  # whose options come from their declarations
+    assert listed.keys() - OPTIONS.keys() == {"flat", "dark", "mask", "threads", "callback"}
+    assert Options().keywords().keys() == OPTIONS.keys()
 
 
 def test_a_type_checker_sees_the_options(tmp_path):
@@ -230,6 +222,9 @@ def test_a_new_built_in_prior_sees_the_fine_grid_and_may_fix_the_phase():
         def prox(self, x, tau):
             shapes.add(x.shape)
             return (x + 0.1j * np.sqrt(500)) / 1.1
+
+        def __call__(self, x):
+            return 0.0
 
     shapes = set()
     result = pp.reconstruct(COUNTS, SETUP, priors=[NearI(), "auto"], iterations=100)

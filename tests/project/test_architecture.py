@@ -29,7 +29,8 @@ LAYERS = [
     {"_core", "_version"},
 ]
 # The same inside the pipeline, whose loose modules are above all these.
-STAGES = ["diagnosis", "tuning", "focusing", "preparation", "options", "plan", "steps", "problem"]
+STAGES = ["diagnosis", "tuning", "focusing", "preparation", "options"]
+STAGES += ["plan", "findings", "steps", "problem"]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 
 

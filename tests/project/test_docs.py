@@ -1,5 +1,6 @@
 """Runs the examples of each page in order, beside stand-ins for the files that they name."""
 
+import inspect
 import itertools
 import os
 import re
@@ -90,7 +91,10 @@ def test_links_lead_somewhere(page):
 
 def test_every_public_name_and_command_is_in_the_manual():
     manual = "".join(page.read_text("utf-8") for page in PAGES)
-    names = {*pp.__all__, *(f"io.{name}" for name in pp.io.__all__)} - {"io", "__version__"}
+    packages = [name for name in pp.__all__ if inspect.ismodule(getattr(pp, name))]
+    in_packages = {(package, name) for package in packages for name in dir(getattr(pp, package))}
+    names = set(pp.__all__) - {*packages, "__version__", *(name for _, name in in_packages)}
+    names |= {f"{package}.{name}" for package, name in in_packages}
     names |= {"torch.prox_gaussian", "torch.prox_poisson"}
     assert set(re.findall(r"^::: phaseprox_ext\.(\S+)", manual, re.M)) == names
     assert all(f"`phaseprox {name}`" in manual for name in COMMANDS)

@@ -224,3 +224,21 @@ def test_writing_into_a_tensor_cannot_corrupt_a_gradient_in_silence():
 def test_the_package_does_not_load_torch():
     code = "import sys, phaseprox_ext as pp; pp.project([1j], 4); sys.exit('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.usefixtures("either_path")
+@pytest.mark.parametrize("name", NAMES)
+def test_a_field_of_one_number_has_all_its_gradients(name):
+    x = torch.tensor(1 + 0.5j, dtype=torch.complex128, requires_grad=True)
+    rest = [torch.tensor(each, dtype=torch.float64, requires_grad=True) for each in (3, 0.5, 0.7)]
+    assert torch.autograd.gradcheck(getattr(ppt, name), (x, *rest))
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # PyTorch's own, while it compiles
+@pytest.mark.parametrize("name", NAMES)
+def test_changing_floats_are_not_compiled_again_and_again(name):
+    prox, (x, data, *_) = getattr(ppt, name), arguments()
+    x, data = x.detach(), data.detach()
+    compiled = torch.compile(lambda a, b: prox(x, data, a, b), backend="aot_eager", fullgraph=True)
+    for alpha in np.linspace(0.1, 1.2, 12).tolist():  # PyTorch gives up after eight compilations
+        assert_close(compiled(alpha, 2 * alpha), prox(x, data, alpha, 2 * alpha))

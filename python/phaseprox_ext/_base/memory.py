@@ -1,7 +1,5 @@
 """The check that refuses a job which cannot fit, before it allocates."""
 
-import psutil
-
 from .system import cgroup_folders, memory_limit
 
 _ALWAYS_FITS = 64 * 2**20
@@ -9,6 +7,8 @@ _ALWAYS_FITS = 64 * 2**20
 
 def available_memory() -> int:
     """Return the bytes that the system can give, within any limit on this container or job."""
+    import psutil  # the operators alone must load nothing but NumPy
+
     room = memory_limit(cgroup_folders("memory")) - psutil.Process().memory_info().rss
     return int(min(psutil.virtual_memory().available, room))
 

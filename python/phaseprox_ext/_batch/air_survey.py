@@ -1,4 +1,4 @@
-"""Looks at some frames of each scan for air, and gives every frame its flux on a smooth course."""
+"""Looks at some frames of each scan for air, and gives every frame its flux by a smooth drift."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base import Note
 from .._pipeline import Air, ScanAir, air_of_scan, measured_flux, no_air_note, tolerance
-from .drift_fit import course
+from .drift_fit import fitted_drift
 from .folder import Folder
 from .job import Job
 from .listing import Listing
@@ -41,12 +41,14 @@ def surveyed_air(
             note = no_air_note(scan, job.settings["delta_beta"], asked=asked)
             notes[note.code] = note
         by_place = {int(places[k]): air for k, air in looked_at.items()}
-        for number, expected in zip(numbers, _course(by_place, scan, len(numbers)), strict=True):
+        for number, expected in zip(
+            numbers, _flux_drift(by_place, scan, len(numbers)), strict=True
+        ):
             known[number] = replace(scan, expected=expected)
     return known, list(notes.values())
 
 
-def _course(frames: dict[int, Air | None], scan: ScanAir, count: int) -> Sequence[float]:
+def _flux_drift(frames: dict[int, Air | None], scan: ScanAir, count: int) -> Sequence[float]:
     """Fit the logarithm of the flux. It stays at exactly 0 if no frame clearly shows another."""
     fluxes, errors, steady = {}, [], True
     for place, air in frames.items():
@@ -57,4 +59,4 @@ def _course(frames: dict[int, Air | None], scan: ScanAir, count: int) -> Sequenc
     if steady:
         return [0.0] * count
     places, values = np.array(list(fluxes)), np.array(list(fluxes.values()))
-    return [*map(float, course(places, values, count, precision=max(errors) / 4)[0])]
+    return [*map(float, fitted_drift(places, values, count, precision=max(errors) / 4)[0])]

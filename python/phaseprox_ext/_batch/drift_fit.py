@@ -1,20 +1,22 @@
-"""The smooth course of a quantity that drifts during a series, such as a shift or the flux."""
+"""The smooth drift of a quantity during a series, such as a shift or the flux."""
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from .._base import Array
 
-_COURSE_SAMPLES, _COURSE_DEGREE = 33, 12  # frames, and a degree that is enough for a few swings
+_DRIFT_SAMPLES, _DRIFT_DEGREE = 33, 12  # frames, and a degree that is enough for a few swings
 _LEAST_OUTLIER = 50  # times the precision. A value that lies nearer to the median is never one.
 
 
 def frames_to_measure(count: int) -> list[int]:
-    return sorted({round(k) for k in np.linspace(0, count - 1, _COURSE_SAMPLES)})
+    return sorted({round(k) for k in np.linspace(0, count - 1, _DRIFT_SAMPLES)})
 
 
-def course(places: Array, measured: Array, count: int, *, precision: float) -> tuple[Array, float]:
-    """Fit a smooth course for all frames to the values `measured` at `places`.
+def fitted_drift(
+    places: Array, measured: Array, count: int, *, precision: float
+) -> tuple[Array, float]:
+    """Fit a smooth drift for all frames to the values `measured` at `places`.
 
     Also return by how much those scatter about it. Each coordinate gets the lowest polynomial that
     predicts a left-out frame about best. A higher degree must gain the `precision`.
@@ -23,7 +25,7 @@ def course(places: Array, measured: Array, count: int, *, precision: float) -> t
     everywhere = np.linspace(-1, 1, count).clip(x.min(), x.max())
     fitted, scatter = [], 0.0
     for values in measured.reshape(len(x), -1).T:
-        degrees = range(min(_COURSE_DEGREE, (len(x) - 1) // 2) + 1)
+        degrees = range(min(_DRIFT_DEGREE, (len(x) - 1) // 2) + 1)
         fits = [_fit(legvander(x, degree), values, precision) for degree in degrees]
         least = min(error for _, error in fits)
         terms, error = next(f for f in fits if f[1] <= 1.2 * least + precision)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base import Array, Note, doubt, notice
 from .._pipeline import corrected_note
-from .drift_fit import course, frames_to_measure
+from .drift_fit import fitted_drift, frames_to_measure
 from .folder import Folder, Ledger
 from .job import Job
 from .listing import Listing
@@ -51,7 +51,7 @@ def offset_columns(
         text = "Too few frames show their planes' shifts to follow any motion."
         return {}, [doubt("unknown-drift", text)] if len(places) > 1 else []
     known = np.array(list(clear)), np.array(list(clear.values()))
-    offsets, scatter = course(*known, len(listing), precision=_SHIFT_PRECISION)
+    offsets, scatter = fitted_drift(*known, len(listing), precision=_SHIFT_PRECISION)
     # The spectra's shifts have a small bias, which the job's fit on its own frame has removed.
     if job.example[0] in clear:
         offsets += np.array(job.setup.offsets) - offsets[job.example[0]]

@@ -47,6 +47,7 @@ class Job:
     largest_feature: float | None = None  # of that frame
     core_seconds: float | None = None  # that it took, without the choosing
     candidates: Sequence[dict[str, Any]] = ()  # that were tried on it
+    plan: str = ""  # its steps, for people to read
 
 
 class StoredJob(NamedTuple):

@@ -100,7 +100,7 @@ def _tuned_job(
         except FRAME_ERRORS as error:
             errors.append(f"frame {index}: {error}")
             continue
-        options = Options.from_keywords(**request.options)
+        options = Options(**request.options)
         return Job(
             id=uuid.uuid4().hex[:12],
             setup=result.setup,
@@ -114,6 +114,7 @@ def _tuned_job(
             largest_feature=result.largest_feature,
             core_seconds=seconds * threads**_SCALING,
             candidates=result.candidates,
+            plan=result.plan,
         )
     raise InputError(f"none of the {len(errors)} frames tried could be reconstructed; {errors[0]}")
 
@@ -135,7 +136,7 @@ def _timed_result(intensities: Exposed, experiment: Experiment) -> tuple[Result,
     prepared = working_clock()
     plan = tune(frame, experiment.options)
     tuned = working_clock()
-    solution = solve(frame, plan)
+    solution = solve(frame, plan, experiment.options)
     seconds = (prepared - began) + (working_clock() - tuned)
     diagnosis = diagnose(solution, experiment.options)
     return result_of(solution, experiment, diagnosis), seconds

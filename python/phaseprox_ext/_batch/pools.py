@@ -45,7 +45,7 @@ class LocalPool:
         total: int,
     ) -> Outcomes:
         grid = solver_grid(job.setup, (job.shape[0], job.shape[1]), timed=False)
-        size = working_memory(job.setup, grid, Options.from_keywords(**job.settings))
+        size = working_memory(job.setup, grid, Options(**job.settings))
         fitting = max(1, int(0.7 * available_memory() / size))
         if self._workers is not None and self._workers > max(1, available_memory() // size):
             raise MemoryError(

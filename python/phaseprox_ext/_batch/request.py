@@ -58,7 +58,7 @@ class Fingerprint:
         self.values: dict[str, Any] = _comparable(
             {
                 **public(request.setup),
-                **Options.from_keywords(**request.options).keywords(),
+                **Options(**request.options).keywords(),
                 **asdict(request.reading),
                 "mask": mask,
                 **request.outputs,
@@ -74,7 +74,7 @@ class Fingerprint:
         """Name what differs from the job's request."""
         # An earlier release ran with the default of whatever has been added since.
         begun = {**defaults_of(Setup), **defaults_of(Reading), **DEFAULT_OUTPUTS}
-        begun |= plain(Options.from_keywords().keywords(), str) | with_defaults(job.request)
+        begun |= plain(Options().keywords(), str) | with_defaults(job.request)
         return [
             name
             for name, value in self.values.items()

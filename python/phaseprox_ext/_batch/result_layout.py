@@ -32,6 +32,7 @@ def fill_result(
         notes=job.notes,
         note_codes=note_codes(job.notes),
         candidates=job.candidates,
+        plan=job.plan,
     )
     file.attrs.update(job=job.id, pixel_size=field_pixel_size(job.setup))
     if job.largest_feature is not None:

@@ -73,7 +73,7 @@ def run_batch(
 ) -> tuple[Job, Ledger, int, list[Note]]:
     """Do the frames that are missing. Also return how many were done before, and notes."""
     count, outputs = len(listing), request.outputs
-    dtype = Options.from_keywords(**request.options).numerics.dtype
+    dtype = Options(**request.options).dtype
     size = frame_bytes(np.multiply(listing.shape, request.setup.upsample).tolist(), outputs, dtype)
     if not folder.job.exists():
         require_disk(folder.path, count * size, outputs)
@@ -91,8 +91,8 @@ def run_batch(
 
     columns, notes = angle_columns(listing, nxtomo=outputs["nxtomo"])
     if request.options.get("register") and len(job.setup.distances) > 1 and had != count:
-        course, said = offset_columns(listing, job, folder, files, pool)
-        columns, notes = columns | course, notes + said
+        shifts, said = offset_columns(listing, job, folder, files, pool)
+        columns, notes = columns | shifts, notes + said
     shape = (count, *(n * job.setup.upsample for n in job.shape))
     scan = _scan_description(listing, job) if outputs["nxtomo"] else Description()
     folder.lay_out(job, shape, images_of(outputs, dtype), columns, scan)

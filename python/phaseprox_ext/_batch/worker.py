@@ -138,7 +138,7 @@ class Worker:
             plan = replace(plan, setup=replace(plan.setup, offsets=task.offsets.tolist()))
         with self._slots:
             frame = prepare(Exposed(images, task.source.exposures, task.air), experiment)
-            solution = solve(frame, plan, lambda _: self.stopped.is_set())
+            solution = solve(frame, plan, experiment.options, lambda _: self.stopped.is_set())
             result = result_of(solution, experiment)
         return result, Outcome(
             task.index,

@@ -4,8 +4,10 @@ import re
 from dataclasses import dataclass, fields
 from typing import Any
 
+from .._pipeline import OPTIONS
 from ..terms import NOISE_MODELS
 from ..terms import PRIORS as PRIOR_CLASSES
+from .option_wording import as_flags
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,26 @@ class Flag:
     @property
     def key(self) -> str:
         return self.name.replace("-", "_")
+
+
+def _flag_of(key: str) -> Flag:
+    """Make the flag of a declared option. Its help ends with the words that it takes."""
+    option = OPTIONS[key]
+    words = {word: word for word in option.words} | dict(option.spelled)
+    named = [
+        f"{word} (default)" if value == option.default else word for word, value in words.items()
+    ]
+    text = as_flags(option.meaning, OPTIONS)
+    if option.placeholder == "BOX":
+        text += " Give it as TOP:BOTTOM,LEFT:RIGHT."
+    elif named:
+        also = "" if option.placeholder in ("WHAT", "KIND", "NAME") else " also"
+        text += f" It{also} takes: {', '.join(named)}."
+    return Flag(key.replace("_", "-"), option.placeholder, text)
+
+
+def _flags_in(section: str) -> list[Flag]:
+    return [_flag_of(key) for key, option in OPTIONS.items() if option.section == section]
 
 
 OPTICS = [
@@ -81,8 +103,8 @@ OPTICS = [
 FROM_NAMES = [
     Flag("distances-from-names", "[UNIT]", "Read the distances from file names such as z=-50.png.")
 ]
-REGISTER = [Flag("register", "", "Measure each plane's shift against the first plane.")]
-REFINE = [Flag("refine-distances", "", "Correct distances that are wrong by up to a tenth.")]
+REGISTER = [_flag_of("register")]
+GEOMETRY_FIT = _flags_in("geometry")
 READING = [
     Flag(
         "dataset",
@@ -117,12 +139,7 @@ CALIBRATION = [
         "word median takes the median of the series.",
     ),
     Flag("dark", "FILE...", "Frames without light. Repeat the flag if each plane has its own."),
-    Flag(
-        "gamma",
-        "CURVE",
-        "The gamma curve with which the files are encoded: srgb or an exponent. With 1, a "
-        "file's own tag is ignored.",
-    ),
+    _flag_of("gamma"),
     Flag(
         "mask",
         "FILE...",
@@ -161,67 +178,8 @@ NOISE = [
     ),
 ]
 
-CLEANING = [
-    Flag(
-        "saturation",
-        "VALUE",
-        "Mask the pixels that reach this value. It may also be auto (default) or none.",
-    ),
-    Flag(
-        "hot-pixels", "WHAT", "What to do with hot and dead pixels: auto (default), mask or keep."
-    ),
-    Flag(
-        "flux",
-        "WHAT",
-        "How to scale the planes: match gives each the mean of the first, air also takes the "
-        "beam's flux from the air around the sample, and keep leaves them alone. It may also be "
-        "auto (default), or a list of fluxes.",
-    ),
-    Flag("air", "BOX", "A part of the image that shows only air, as TOP:BOTTOM,LEFT:RIGHT."),
-    Flag(
-        "divided",
-        "WHAT",
-        "Whether the frames are already divided by a flat: auto (default), yes or no.",
-    ),
-    Flag(
-        "gaps",
-        "WHAT",
-        "What to do with the gaps that a tiled detector has marked: mask (default) or keep.",
-    ),
-    Flag(
-        "mosaic",
-        "WHAT",
-        "The gains of a colour sensor's 2 x 2 cell: auto (default), none, or four numbers.",
-    ),
-    Flag(
-        "envelope",
-        "WHAT",
-        "Whether to fit a smooth beam where there is no flat: auto (default) or none.",
-    ),
-    Flag(
-        "flat-modes",
-        "N",
-        "How many principal components of the flats to fit to each frame, or auto (default).",
-    ),
-    Flag(
-        "bad-frames",
-        "WHAT",
-        "What to do with flats and darks that are unlike the others: drop (default) or keep.",
-    ),
-]
-MATERIAL = [
-    Flag(
-        "object",
-        "KIND",
-        "The kind of object: auto (default), complex, amplitude, phase or homogeneous.",
-    ),
-    Flag(
-        "delta-beta",
-        "RATIO",
-        "The ratio delta / beta of an object of one material, or its chemical formula, such as "
-        "CaCO3. With auto it is estimated, which needs several distances.",
-    ),
-]
+CLEANING = [flag for flag in _flags_in("detector") if flag not in CALIBRATION]
+MATERIAL = _flags_in("object")
 PRIOR_CHOICE = [
     Flag(
         "priors",
@@ -232,42 +190,7 @@ PRIOR_CHOICE = [
     Flag("total-variation-of", "WHAT", "What total variation acts on: field (default) or phase."),
     *PRIOR_FLAGS.values(),
 ]
-SOLVER = [
-    Flag(
-        "algorithm",
-        "NAME",
-        "The method: auto (default), the iterative gs, dr, ppxa or raar, or the direct paganin, "
-        "tie or ctf.",
-    ),
-    Flag(
-        "alpha", "STEP", "The step of the proximity operators: a number, auto (default) or morozov."
-    ),
-    Flag("iterations", "N", "The number of iterations, auto (default) or morozov."),
-    Flag(
-        "schedule",
-        "STAGES",
-        "Stages from coarse to fine, each as BINNING:ITERATIONS, such as 4:100,2:40,1:10. It "
-        "may also be auto (default) or none.",
-    ),
-    Flag("relaxation", "VALUE", "The relaxation lambda of dr and ppxa, or the beta of raar."),
-    Flag(
-        "start",
-        "WHAT",
-        "Where the iterations start: auto (default), ctf, paganin, tie, linear, measured, flat, "
-        "random, point, or a file with a field.",
-    ),
-    Flag(
-        "flatten",
-        "WHAT",
-        "Whether to level the empty parts of the phase: auto (default), yes or no.",
-    ),
-    Flag("dtype", "NAME", "The precision: complex64 (default) or complex128."),
-    Flag(
-        "reproducible",
-        "",
-        "Plan the FFTs without timing them, so that every run gives the same bits.",
-    ),
-]
+SOLVER = _flags_in("solver")
 DESTINATION = [
     Flag("output", "PATH", "Where to write the result."),
     Flag("overwrite", "", "Replace an earlier result."),
@@ -283,7 +206,7 @@ RUNNING = [
     Flag("quiet", "", "Print only errors and warnings."),
 ]
 PRODUCTS = [
-    Flag("candidates", "", "Print the recipes that were tried, and how they scored."),
+    Flag("candidates", "", "Print the candidates that were tried, their scores, and the plan."),
     Flag("unwrap", "", "Write and show the unwrapped phase."),
     Flag("no-tiff", "", "Write no TIFF files of the amplitude and the phase."),
 ]

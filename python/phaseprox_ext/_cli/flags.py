@@ -28,7 +28,7 @@ def _solving(
     geometry: list[Flag], reading: list[Flag], output: list[Flag]
 ) -> dict[str, list[Flag]]:
     by_title = {
-        "geometry": groups.OPTICS + geometry + groups.REGISTER + groups.REFINE,
+        "geometry": groups.OPTICS + geometry + groups.GEOMETRY_FIT,
         "output": groups.RUNNING + groups.PRODUCTS + output,
         "reading": groups.READING + reading,
         "detector": groups.CALIBRATION + groups.NOISE + groups.CLEANING,

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import MISSING, fields, replace
 from pathlib import Path
 from typing import Any
@@ -9,22 +10,13 @@ from typing import Any
 import numpy as np
 
 from .._base import Array, InputError, one_of
-from .._pipeline import STARTS
+from .._pipeline import OPTIONS
 from ..io import Reading, expand, mean_of_files, read
 from ..terms import NOISE_MODELS, NoiseModel
 from . import units
 from .config import Values, names_a_file
 from .flag_groups import MAPS, NOISE_FIELDS, PRIOR_FLAGS, PRIORS
 from .setup_flags import flag, pair
-
-_WORDS = ("auto", "morozov", "none", "match", "keep", "air", "srgb")
-_OWN_WORDS = {
-    **dict.fromkeys(("saturation", "mosaic", "envelope", "schedule"), "auto or none"),
-    "flat_modes": "auto",
-    **dict.fromkeys(("alpha", "iterations"), "auto or morozov"),
-    "flux": "auto, air, match or keep",
-    "gamma": "srgb",
-}
 
 
 def reading_from(values: Values) -> Reading:
@@ -43,14 +35,14 @@ def _box(name: str, text: str) -> tuple[int | None, ...]:
     return tuple(int(edge) if edge else None for edge in box.groups())
 
 
-def _air_box(text: str, reading: Reading) -> tuple[int | None, ...]:
+def _box_in_roi(name: str, text: str, reading: Reading) -> tuple[int | None, ...]:
     """Turn a box in the files' images into one in the region of interest."""
-    box, roi, inside = _box("--air", text), reading.roi or (None,) * 4, list[int | None]()
+    box, roi, inside = _box(name, text), reading.roi or (None,) * 4, list[int | None]()
     for axis in (0, 2):
         first, last = roi[axis] or 0, roi[axis + 1] or math.inf
         begin, end = max(box[axis] or 0, first), min(box[axis + 1] or math.inf, last)
         if reading.roi and begin >= end:
-            raise InputError(f"--air is {text!r}; expected a box that meets the --roi")
+            raise InputError(f"{name} is {text!r}; expected a box that meets the --roi")
         inside += [begin - first, None if box[axis + 1] is None else int(end) - first]
     return tuple(inside)
 
@@ -80,55 +72,41 @@ def frames_from(values: Values) -> slice | None:
 
 def options_from(values: Values, reading: Reading) -> dict[str, Any]:
     """Make all the options of a reconstruction but the threads, the flat, the dark and the mask."""
-    switches = ("register", "refine_distances", "reproducible")
-    options: dict[str, Any] = {key: True for key in switches if key in values}
-    options |= {k: units.tidy(values[k]) for k in ("object", "algorithm", "dtype") if k in values}
-    parsers = dict.fromkeys(("alpha", "relaxation", "saturation", "gamma"), units.number)
-    for key, parse in {
-        **parsers,
-        "iterations": units.count,
-        "flat_modes": units.count,
-        "flux": _numbers,
-        "mosaic": _numbers,
-        "envelope": _numbers,
-        "schedule": _stages,
-    }.items():
-        if key in values:  # a word is for the options to judge
-            text = units.tidy(values[key])
-            try:
-                options[key] = text if text in _WORDS else parse(flag(key), text)
-            except InputError as error:
-                if not (text.isalpha() and key in _OWN_WORDS):
-                    raise
-                raise InputError(f"{error}, or {_OWN_WORDS[key]}") from None
-    for key, nothing in {
-        "saturation": None,
-        "mosaic": None,
-        "envelope": None,
-        "schedule": (),
-    }.items():
-        if options.get(key) == "none":
-            options[key] = nothing
-    if "delta_beta" in values:
-        options["delta_beta"] = ratio_from(values["delta_beta"])
+    declared = (key for key, option in OPTIONS.items() if option.section and key in values)
+    options = {key: _option_from(key, values[key], reading) for key in declared}
+    if "delta_beta" in options:
         options.setdefault("object", "homogeneous")
-    if "air" in values:
-        options["air"] = _air_box(values["air"], reading)
-    answers = {"auto": "auto", "yes": True, "no": False}
-    for key in {"divided", "flatten"} & values.keys():
-        options[key] = answers[one_of(flag(key), units.tidy(values[key]), answers)]
-    hot = {"auto": "auto", "mask": True, "keep": False}
-    options["hot_pixels"] = hot[one_of("--hot-pixels", values.get("hot_pixels", "auto"), hot)]
-    for key, words in {"gaps": ("mask", "keep"), "bad_frames": ("drop", "keep")}.items():
-        if key in values:
-            options[key] = one_of(flag(key), units.tidy(values[key]), words) != "keep"
-    if (word := units.tidy(values.get("background", ""))) in _WORDS:
-        options["background"] = word
+    # As a number, this flag belongs to the Poisson model.
+    if units.tidy(values.get("background", "")) in OPTIONS["background"].words:
+        options["background"] = units.tidy(values["background"])
         values = {key: value for key, value in values.items() if key != "background"}
-    if "start" in values:
-        start = values["start"]
-        options["start"] = start if start in STARTS else field_in(Path(start))
     return {**options, "noise": noise_from(values, reading), "priors": _priors(values, reading)}
+
+
+def _option_from(key: str, text: str, reading: Reading) -> Any:
+    """Read the flag of a declared option. Its placeholder tells what it takes besides words."""
+    option = OPTIONS[key]
+    if not option.placeholder:
+        return True
+    words = {word: word for word in option.words} | dict(option.spelled)
+    if option.placeholder == "FIELD":  # a file's name keeps its case
+        return text if text in words else field_in(Path(text))
+    if (word := units.tidy(text)) in words:
+        return words[word]
+    if option.placeholder == "BOX":
+        return _box_in_roi(flag(key), text, reading)
+    if option.placeholder == "RATIO":
+        return ratio_from(text)
+    if option.placeholder not in _READERS:
+        return one_of(flag(key), word, words) if option.spelled else word
+    try:
+        return _READERS[option.placeholder](flag(key), word)
+    except InputError as error:
+        if not (word.isalpha() and words):
+            raise
+        *others, last = words
+        listed = f"{', '.join(others)} or {last}" if others else last
+        raise InputError(f"{error}, or {listed}") from None
 
 
 def noise_from(values: Values, reading: Reading) -> NoiseModel | str:
@@ -175,6 +153,14 @@ def _numbers(name: str, text: str) -> list[float]:
 
 def _stages(name: str, text: str) -> list[list[int]]:
     return [[units.count(name, n) for n in pair(name, item)] for item in text.split(",")]
+
+
+_READERS: dict[str, Callable[[str, str], Any]] = {
+    **dict.fromkeys(("VALUE", "STEP", "CURVE"), units.number),
+    "N": units.count,
+    "NUMBERS": _numbers,
+    "STAGES": _stages,
+}
 
 
 def _priors(values: Values, reading: Reading) -> list[Any]:

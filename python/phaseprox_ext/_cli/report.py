@@ -48,7 +48,13 @@ def say_choices(result: Result, console: Console, *, moved: bool) -> None:
 def say_candidates(result: Result, console: Console) -> None:
     if not result.candidates:
         console.say("The settings left nothing to try.")
-        return
+    else:
+        _say_scores(result, console)
+    if result.plan:
+        console.say(f"The plan:\n{result.plan}")
+
+
+def _say_scores(result: Result, console: Console) -> None:
     row = "{:32} {:12} {:>15} {:>7}  {}".format
     console.say(row("Start", "Object", "Held-out misfit", "Rating", "Outcome"))
     for each in result.candidates:

@@ -1,12 +1,12 @@
-"""The fast engine: the recursions of `_solvers`, with the proxes fused into the FFT passes.
+"""The fast engine: the recursions of `solvers`, with the proxes fused into the FFT passes.
 
 Each term keeps its own copy of the wave, in its own plane. An iteration alternates two compiled
 passes over those waves, and allocates nothing. `tests/engine` checks the engine against the
 plain recursions.
 """
 
-from .fused_priors import GatheredPriors, gather_priors
-from .fused_problem import Problem, Reflection
+from .fused_priors import curvature_table, prior_terms
+from .fused_problem import FusedProblem, Reflection
 from .fused_terms import FusedLikelihood, FusedTerm, Misfit
 from .python_terms import PythonPlane
 from .recursions import fused_iterates, score_field

@@ -1,123 +1,62 @@
-"""Gathers the priors into as few terms as the kernels need."""
-
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+"""Turns the gathered priors into as few terms as the kernels need."""
 
 from .. import _core
-from .._base import Array, InputError
-from ..optics import Grid, Propagation, Transfer
-from ..terms import (
-    AmplitudeBounds,
-    AnyTerm,
-    Material,
-    PhaseBounds,
-    ScaledTerm,
-    Smoothness,
-    Support,
-    TotalVariation,
-    curvature_of,
-)
+from .._base import Array
+from ..optics import Propagation, Transfer
+from ..terms import GatheredPriors, Material
 from .fused_terms import FusedTerm, ImageTerm
 from .python_terms import PythonTerm
 
 Coordinates = _core.Coordinates
 
 
-@dataclass
-class GatheredPriors:
-    """The priors, sorted by how the engine applies them, for the solver's field."""
+def prior_terms(
+    priors: GatheredPriors,
+    propagation: Propagation,
+    material: Material,
+    *,
+    level: float,
+    phase: Array | None,
+    alpha: float,
+    binning: int,
+) -> list[FusedTerm]:
+    """Make one fused term, or two if both the field and its phase vary little, and the rest.
 
-    variation: dict[str, float] = field(default_factory=dict)  # of the "field" or the "phase"
-    limits: dict[str, Any] = field(default_factory=dict)  # as `_core.ObjectPrior` names them
-    support: Array | None = None  # on the whole grid
-    curvature: Array | None = None  # the quarter table c of the term c |spectrum|^2 / 2
-    others: list[ScaledTerm] = field(default_factory=list)
-
-    def restrict(self, quantity: str, low: float, high: float) -> None:
-        least, most = f"min_{quantity}", f"max_{quantity}"
-        self.limits[least] = max(low, self.limits.get(least, -math.inf))
-        self.limits[most] = min(high, self.limits.get(most, math.inf))
-
-    def terms(
-        self,
-        propagation: Propagation,
-        material: Material,
-        level: float,
-        phase: Array | None,
-        alpha: float,
-        binning: int,
-    ) -> list[FusedTerm]:
-        """Make one fused term, or two if both the field and its phase vary little, and the rest.
-
-        `level` is the amplitude of the material at phase 0, and `phase` is the start's, unwrapped.
-        """
-        terms: list[FusedTerm] = []
-        for coordinates, weight in self._weights(material).items():
-            prior = _core.ObjectPrior()
-            prior.coordinates = coordinates
-            prior.variation = alpha * weight / binning
-            prior.level = level
-            prior.absorption = material.absorption
-            for name, value in self.limits.items():
-                setattr(prior, name, value)
-            terms.append(ObjectTerm(propagation, prior, self.support, phase))
-        return terms + [PythonTerm(propagation, Transfer(), term, alpha) for term in self.others]
-
-    def _weights(self, material: Material) -> dict[Coordinates, float]:
-        """Return the weight of the total variation in each set of coordinates that is needed."""
-        if material.kind != "complex":
-            coordinates = Coordinates.homogeneous if material.is_phase else Coordinates.real
-            return {coordinates: sum(self.variation.values())}
-        weights = {}
-        if "phase" in self.variation:
-            weights[Coordinates.polar] = self.variation["phase"]
-        if "field" in self.variation or (self.limits and not weights):
-            weights[Coordinates.cartesian] = self.variation.get("field", 0.0)
-        return weights
-
-
-def gather_priors(
-    priors: Sequence[AnyTerm], grid: Grid, *, alpha: float, unit: float, upsample: int, binning: int
-) -> GatheredPriors:
-    """Sort the priors. The result's field is `unit` times the solver's.
-
-    The grid's pixels are `binning` times as wide as those that the priors' numbers refer to.
+    `level` is the amplitude of the material at phase 0, and `phase` is the start's, unwrapped. The
+    grid's pixels are `binning` times as wide as those that the priors' numbers refer to.
     """
-    gathered = GatheredPriors()
-    for prior in priors:
-        match prior:
-            case TotalVariation():
-                earlier = gathered.variation.get(prior.of, 0.0)
-                gathered.variation[prior.of] = earlier + float(prior.weight)
-            case Smoothness(weight=0):
-                pass
-            case Smoothness():
-                per_pixel = (f * grid.pixel_size / binning for f in grid.quarter_frequencies())
-                table = curvature_of(prior, alpha, *per_pixel)
-                gathered.curvature = (
-                    table if gathered.curvature is None else gathered.curvature + table
-                )
-            case Support():
-                inside = _on_grid(prior.mask, grid, upsample)
-                gathered.support = inside if gathered.support is None else gathered.support & inside
-                gathered.limits.setdefault("outside", complex(prior.outside) / unit)
-            case AmplitudeBounds():
-                gathered.restrict("amplitude", prior.low / unit, prior.high / unit)
-            case PhaseBounds():
-                gathered.variation.setdefault("phase", 0.0)  # only such a term unwraps the phase
-                gathered.restrict("phase", prior.low, prior.high)
-            case _:
-                gathered.others.append(ScaledTerm(prior, unit))
-    return gathered
+    terms: list[FusedTerm] = []
+    for coordinates, weight in _weights(priors, material).items():
+        prior = _core.ObjectPrior()
+        prior.coordinates = coordinates
+        prior.variation = alpha * weight / binning
+        prior.level = level
+        prior.absorption = material.absorption
+        for name, value in priors.limits.items():
+            setattr(prior, name, value)
+        terms.append(ObjectTerm(propagation, prior, priors.support, phase))
+    return terms + [PythonTerm(propagation, Transfer(), term, alpha) for term in priors.others]
 
 
-def _on_grid(mask: Array, grid: Grid, upsample: int) -> Array:
-    fine = mask if mask.shape == grid.view else mask.repeat(upsample, 0).repeat(upsample, 1)
-    if fine.shape != grid.view:
-        raise InputError(f"the support has shape {mask.shape}; expected {grid.view}")
-    return grid.extend(fine, "edge")  # what reaches the window's edge runs on past it
+def curvature_table(priors: GatheredPriors, alpha: float, binning: int) -> Array | None:
+    """Return the quarter table c of the term c |spectrum|^2 / 2, if the priors have one."""
+    grid = priors.grid
+    across, down = (f * grid.pixel_size / binning for f in grid.quarter_frequencies())
+    tables = [alpha * curvature(across, down) for curvature in priors.curvatures]
+    return sum(tables[1:], tables[0]) if tables else None
+
+
+def _weights(priors: GatheredPriors, material: Material) -> dict[Coordinates, float]:
+    """Return the weight of the total variation in each set of coordinates that is needed."""
+    if material.kind != "complex":
+        coordinates = Coordinates.homogeneous if material.is_phase else Coordinates.real
+        return {coordinates: sum(priors.variation.values())}
+    weights = {}
+    if "phase" in priors.variation:
+        weights[Coordinates.polar] = priors.variation["phase"]
+    if "field" in priors.variation or (priors.limits and not weights):
+        weights[Coordinates.cartesian] = priors.variation.get("field", 0.0)
+    return weights
 
 
 class ObjectTerm(ImageTerm):

@@ -58,7 +58,7 @@ class Reflection:
 
 
 @dataclass(frozen=True)
-class Problem:
+class FusedProblem:
     """Minimise the sum of the planes' and the priors' terms, and of a quadratic in the spectrum."""
 
     propagation: Propagation

@@ -4,10 +4,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from .. import _core
 from .._base import Array, InputError
 from ..optics import Propagation, Transfer
 from ..terms import Likelihood, ScaledTerm, has_value
 from .fused_terms import ImageTerm, Misfit
+
+_VANISHING = 1e-6
 
 
 class PythonTerm(ImageTerm):
@@ -20,6 +23,11 @@ class PythonTerm(ImageTerm):
 
     def _prox(self, y: Array, out: Array) -> None:
         out[...] = self._term.prox(y, self._alpha)
+
+    def finish(self, field: Array, phase: Array | None) -> Array | None:
+        """Take a vanishing step, with which a constraint projects and a penalty does nothing."""
+        field[...] = self._term.prox(field, _VANISHING * self._alpha)
+        return None if phase is None else _core.phase_of(field, phase, self.propagation.threads)
 
 
 class PythonPlane(PythonTerm):

@@ -11,7 +11,7 @@ from typing import TypeAlias
 from .. import _core
 from .._base import Array
 from ..optics import Buffer, Transfer
-from .fused_problem import Problem, Reflection, Relaxation, buffers_of
+from .fused_problem import FusedProblem, Reflection, Relaxation, buffers_of
 from .fused_terms import FusedTerm
 
 Update, Watch = _core.Update, _core.Watch
@@ -19,7 +19,7 @@ Iterates: TypeAlias = Iterator[Callable[[], Array]]
 
 
 def fused_iterates(
-    problem: Problem,
+    problem: FusedProblem,
     algorithm: str,
     relaxation: float,
     field: Array,
@@ -49,7 +49,7 @@ def fused_iterates(
     return fused_douglas_rachford(problem, start, update)
 
 
-def fused_douglas_rachford(problem: Problem, start: Buffer, update: Relaxation) -> Iterates:
+def fused_douglas_rachford(problem: FusedProblem, start: Buffer, update: Relaxation) -> Iterates:
     """Run `douglas_rachford` between the planes A and B. The iterate is x = prox_A(y)."""
     a, b = problem.planes
     y = _first_reflection(problem, start, update)
@@ -68,7 +68,7 @@ def fused_douglas_rachford(problem: Problem, start: Buffer, update: Relaxation) 
 
 
 def fused_douglas_rachford_with_prior(
-    problem: Problem, start: Buffer, update: Relaxation
+    problem: FusedProblem, start: Buffer, update: Relaxation
 ) -> Iterates:
     """Run `douglas_rachford` between a plane and a prior.
 
@@ -89,7 +89,10 @@ def fused_douglas_rachford_with_prior(
 
 
 def fused_ppxa(
-    problem: Problem, start: Buffer | None, update: Relaxation, earlier: Sequence[Reflection] = ()
+    problem: FusedProblem,
+    start: Buffer | None,
+    update: Relaxation,
+    earlier: Sequence[Reflection] = (),
 ) -> Iterates:
     """Run `ppxa`. The iterate is the first prior's prox, or with no prior the consensus x.
 
@@ -122,7 +125,7 @@ def fused_ppxa(
         yield terms[0].last_prox if problem.priors else consensus
 
 
-def fused_gerchberg_saxton(problem: Problem, start: Buffer) -> Iterates:
+def fused_gerchberg_saxton(problem: FusedProblem, start: Buffer) -> Iterates:
     """Apply the proxes in turn: x <- prox_A(H* prox_B(H x)), and so on around all the terms.
 
     The iterate is the first prior's prox, or else the first plane's.
@@ -148,7 +151,7 @@ def fused_gerchberg_saxton(problem: Problem, start: Buffer) -> Iterates:
         yield first.last_prox
 
 
-def score_field(problem: Problem, field: Array) -> None:
+def score_field(problem: FusedProblem, field: Array) -> None:
     """Have every plane take the misfit of a field in the object plane."""
     problem.propagation_pass([_loaded(problem, field, Transfer())], buffers_of(problem.planes))()
     for plane in problem.planes:
@@ -161,14 +164,14 @@ def _prox_in_place(term: FusedTerm, score: _core.Watch) -> None:
     term.row_pass(_core.Recursion(Update.direct, score))
 
 
-def _first_reflection(problem: Problem, start: Buffer, update: Relaxation) -> Reflection:
+def _first_reflection(problem: FusedProblem, start: Buffer, update: Relaxation) -> Reflection:
     plane = problem.planes[0]
     problem.propagation.column_pass([start], plane.buffers)()
     # In the unmeasured border x = y, so there y becomes v unless the step is relaxed.
     return Reflection(plane, update, border=update.gain != 1)
 
 
-def _loaded(problem: Problem, field: Array, lies_in: Transfer) -> Buffer:
+def _loaded(problem: FusedProblem, field: Array, lies_in: Transfer) -> Buffer:
     """Put the start into a buffer. It is read only once, so it can wait in a term's own."""
     propagation = problem.propagation
     free = [buffer for buffer in buffers_of(problem.terms) if buffer.transfer.far == lies_in.far]

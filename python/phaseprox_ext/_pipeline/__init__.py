@@ -5,7 +5,7 @@ from .diagnosis import feature_text
 from .experiment import Experiment, working_memory
 from .focusing import Focus
 from .one_frame import reconstruct
-from .options import STARTS, OptionKeywords, Options, for_series, with_tabulated_ratio
+from .options import OPTIONS, STARTS, OptionKeywords, Options, for_series, with_tabulated_ratio
 from .plan import Plan
 from .preparation import (
     FLUX_CODES,

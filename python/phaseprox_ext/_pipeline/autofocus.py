@@ -95,8 +95,8 @@ def focus(
     planes, asked = prepare(images, experiment).planes, experiment.options
     if not planes.bright_field:
         raise InputError("focus needs near-field holograms whose light fills the detector")
-    if asked.alignment.register and np.ptp(setup.pixel_size) == 0:
-        refine = asked.alignment.refine_distances
+    if asked.register and np.ptp(setup.pixel_size) == 0:
+        refine = asked.refine_distances
         matched = register(
             planes.images, setup, shifts=True, distances=refine, threads=planes.threads
         )

@@ -42,17 +42,17 @@ class Experiment:
         """Check a `Reconstructor`'s arguments, plan the FFTs, and average the flats and darks."""
         count, (rows, cols) = len(checked_setup(setup).distances), image_shape("shape", shape)
         keywords, on_ratio = with_tabulated_ratio(keywords, setup)
-        options = Options.from_keywords(**keywords)
-        if options.beam.air is not None:
-            box_slices(options.beam.air, (rows, cols))
+        options = Options(**keywords)
+        if options.air is not None:
+            box_slices(options.air, (rows, cols))
         options.check_planes(count)
-        numerics, iterates = options.numerics, not options.method.is_direct
+        iterates = not options.is_direct
 
-        grid = solver_grid(setup, (rows, cols), timed=iterates and not numerics.reproducible)
+        grid = solver_grid(setup, (rows, cols), timed=iterates and not options.reproducible)
         advice = "Choose a region of interest, or less padding or upsampling."
         require_memory("this job", working_memory(setup, grid, options), advice)
         threads = thread_budget(threads)
-        propagation = Propagation(setup, grid, numerics.dtype, threads, numerics.reproducible)
+        propagation = Propagation(setup, grid, options.dtype, threads, options.reproducible)
         if iterates:
             propagation.plan()
         log.info(
@@ -69,8 +69,8 @@ def working_memory(setup: Setup, grid: Grid, options: Options) -> int:
     planes = len(setup.distances)
     waves = sum(len(lines(setup, plane)) for plane in range(planes))
     per_grid_pixel = 8 * waves + (40 if plain(options) else 100)
-    if options.method.algorithm == "paganin":  # it makes no wave, and works on the window
+    if options.algorithm == "paganin":  # it makes no wave, and works on the window
         per_grid_pixel = 24
     per_window_pixel = 8 * waves + 8 * planes / setup.upsample**2
     single = per_grid_pixel * math.prod(grid.shape) + per_window_pixel * math.prod(grid.view)
-    return int(single * np.dtype(options.numerics.dtype).itemsize / 8)
+    return int(single * np.dtype(options.dtype).itemsize / 8)

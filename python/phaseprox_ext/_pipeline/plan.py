@@ -1,55 +1,65 @@
-"""What tuning returns. A plan is frozen, and serves any frame of the same experiment."""
+"""What tuning returns: a list of steps, which serves any frame of the same experiment."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
-from .._base import Note
-from ..direct import LinearStart
+import numpy as np
+
+from .._base import Array, Note
+from .._planes import Planes
 from ..optics import Setup
-from .steps import Recipe
-
-
-class Score(NamedTuple):
-    """How a candidate did in its trial run."""
-
-    start: str
-    object: str
-    misfit: float  # of the held-out pixels, over the noise's
-    rating: float | None  # by which it was ranked, unless the misfit alone decided; lower is better
-    outcome: str  # "chosen", "ran" or "dropped"
-
-
-class Disagreement(NamedTuple):
-    """How the chosen phase differs from that of a candidate which is about as credible."""
-
-    size: float = 0.0  # the standard deviation of the difference, over the chosen phase's
-    widest_agreed: float = math.inf  # the width in metres of the largest features that they share
-
-
-@dataclass(frozen=True)
-class Findings:
-    """What tuning has learnt of the data, for the diagnosis."""
-
-    spectrum: LinearStart | None = None  # of the object and the data's errors, if it was fitted
-    noise_shown: float | None = None  # the variance that held-out pixels show, over the model's
-    absorption_doubt: float = 0.0  # the expected error of a presumed material's absorption
-    scores: tuple[Score, ...] = ()
-    disagreement: Disagreement | None = None  # None unless phases were compared
-
-
-class Fallback(NamedTuple):
-    """A recipe to try if the chosen one ends with a far higher misfit than this one promises."""
-
-    name: str
-    recipe: Recipe
-    promise: float | None = None  # None stands for the misfit at which the chosen run began
+from ..solvers import Callback
+from ..terms import Material, Prior
+from .findings import Findings
+from .problem import Problem
+from .steps import Start, Step, Wave, ZeroAir, misfit_of, run_steps, start_from
 
 
 @dataclass(frozen=True)
 class Plan:
     setup: Setup  # with any shifts, distances and blur that were measured
-    recipe: Recipe
+    material: Material
+    priors: Sequence[Prior]
+    steps: Sequence[Step]
+    most: int  # iterations on the full grid; 0 for a direct method
+    choices: dict[str, Any]  # the values of the options that lead to these steps again
     findings: Findings = Findings()
     notes: tuple[Note, ...] = ()
-    fallbacks: tuple[Fallback, ...] = ()
+
+    @property
+    def is_direct(self) -> bool:
+        return self.most == 0
+
+    @property
+    def start(self) -> Start:
+        return start_from(self.choices["start"])
+
+    @property
+    def zeroes_air(self) -> bool:
+        return ZeroAir() in self.steps
+
+    def problem_for(self, planes: Planes) -> Problem:
+        return Problem(planes, self.material, self.priors)
+
+    def __str__(self) -> str:
+        return "\n".join(f"{number}. {step}" for number, step in enumerate(self.steps, 1))
+
+
+def run_plan(planes: Planes, plan: Plan, callback: Callback | None = None) -> Wave:
+    """Find the wave that explains a frame's planes. Every frame, alone or in a batch, runs here."""
+    wave = run_steps(plan.problem_for(planes), plan.steps, callback=callback, most=plan.most)
+    return wave.stopped_by("direct") if plan.is_direct else wave
+
+
+def cost_history(wave: Wave, plan: Plan) -> Array:
+    """Return each iteration's mean misfit, with that of the finished wave as the last.
+
+    With priors, the iterations score their consensus, which the wave only approaches. Other steps
+    may have followed too.
+    """
+    costs, choices = np.array([misfit.fitted for misfit in wave.misfits]), plan.choices
+    constrained = plan.priors or plan.material.kind != "complex"
+    if costs.size and (constrained or choices["schedule"] or choices["flatten"]):
+        costs[-1] = misfit_of(wave, plan.material)
+    return costs

@@ -2,30 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from typing import Unpack
 
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike
 
 from .._base import Array, Recycler, Shape, warn_of_doubts
 from ..optics import Setup
 from ..solvers import Callback, checked_callback
 from .experiment import Experiment
-from .options import (
-    AlgorithmName,
-    Auto,
-    Box,
-    Envelope,
-    Flux,
-    Gamma,
-    Iterations,
-    Levels,
-    Mosaic,
-    Noise,
-    ObjectName,
-    Priors,
-    Stages,
-    StartingPoint,
-    Step,
-)
+from .options import OptionKeywords, lists_options
 from .residuals import residuals_for
 from .result import Result, result_of
 from .stages import diagnose, prepare, solve, tune
@@ -45,16 +30,8 @@ class Reconstructor:
         The geometry.
     shape : (int, int)
         The rows and columns of each plane.
-    noise, priors, object, delta_beta
-        What is known, as for `reconstruct`.
-    algorithm, alpha, iterations, relaxation, schedule, start, flatten
-        How to solve, as for `reconstruct`.
-    flat, dark, mask, flux, air, divided, saturation, hot_pixels, gaps, gamma, background, mosaic
-        How to read the frames, as for `reconstruct`.
-    envelope, flat_modes, bad_frames, register, refine_distances
-        What to measure, as for `reconstruct`.
-    dtype, reproducible, threads, callback
-        How to run, as for `reconstruct`.
+    flat, dark, mask, threads, callback, **options
+        As for `reconstruct`.
 
     Examples
     --------
@@ -67,48 +44,23 @@ class Reconstructor:
     [(48, 48), (48, 48), (48, 48)]
     """
 
+    @lists_options
     def __init__(
         self,
         setup: Setup,
         shape: Sequence[int],
         *,
-        noise: Noise = "auto",
-        priors: Priors = "auto",
-        algorithm: AlgorithmName = "auto",
-        alpha: Step = "auto",
-        iterations: Iterations = "auto",
-        relaxation: float | Auto | None = "auto",
-        schedule: Stages = "auto",
-        start: StartingPoint = "auto",
-        flatten: bool | Auto = "auto",
-        object: ObjectName = "auto",
-        delta_beta: float | str | None = None,
         flat: ArrayLike | None = None,
         dark: ArrayLike | None = None,
         mask: ArrayLike | None = None,
-        flux: Flux = "auto",
-        air: Box = None,
-        divided: bool | Auto = "auto",
-        saturation: float | Auto | None = "auto",
-        hot_pixels: bool | Auto = "auto",
-        gaps: bool = True,
-        gamma: Gamma = None,
-        background: Levels = None,
-        mosaic: Mosaic = "auto",
-        envelope: Envelope = "auto",
-        flat_modes: int | Auto = "auto",
-        bad_frames: bool = True,
-        register: bool = False,
-        refine_distances: bool = False,
-        dtype: DTypeLike = "complex64",
-        reproducible: bool = False,
         threads: int | None = None,
         callback: Callback | None = None,
+        **options: Unpack[OptionKeywords],
     ) -> None:
-        arguments = dict(locals())  # the parameters, by name
-        del arguments["self"], arguments["callback"]
         self._callback = checked_callback(callback)
-        self._experiment = Experiment.of(**arguments)
+        self._experiment = Experiment.of(
+            setup, shape, flat=flat, dark=dark, mask=mask, threads=threads, **options
+        )
         self._recycler = Recycler(math.prod(self._experiment.propagation.grid.shape))
         warn_of_doubts(self._experiment.notes)
 
@@ -121,7 +73,7 @@ class Reconstructor:
             frame = prepare(intensities, experiment)
             plan = tune(frame, options)
         with self._recycler.in_use():
-            solution = solve(frame, plan, self._callback)
+            solution = solve(frame, plan, options, self._callback)
             diagnosis = diagnose(solution, options)
             result = result_of(solution, experiment, diagnosis)
 

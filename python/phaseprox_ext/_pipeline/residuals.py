@@ -10,18 +10,20 @@ from .experiment import Experiment
 from .options import Options
 from .result import Result, stored_wave
 from .stages import prepare
-from .steps import Wave, with_fitted_illumination
-from .tuning import make_plan
+from .steps import Wave, with_fitted_light
+from .tuning import make_plan, newton_step
 
 
 def residuals_for(result: Result, intensities: ArrayLike, experiment: Experiment) -> Array:
     """Prepare the frame again with the result's settings, and fit the light as its run did."""
-    options, stored = Options.from_keywords(**result.settings), stored_wave(result)
+    options, stored = Options(**result.settings), stored_wave(result)
     frame = prepare(intensities, replace(experiment, options=options))
     planes = frame.planes.on(result.setup, stored.grid(result.setup))
-    recipe = make_plan(planes, options).recipe
-    planes, field = with_fitted_illumination(planes, recipe), stored.whole / planes.unit
-    if recipe.schedule.stages and recipe.schedule.newton and not recipe.material.absorption:
+    plan = make_plan(planes, options)
+    planes = with_fitted_light(plan.problem_for(planes), plan.steps)
+    field, material = stored.whole / planes.unit, plan.material
+    has_newton_steps = plan.choices["schedule"] and newton_step(planes, material, plan.start)
+    if has_newton_steps and not material.absorption:
         # The Newton steps have fitted each plane's flux too.
         pairs = zip(planes.likelihoods, planes.predicted(field), strict=True)
         planes = planes.divided_by(plane.mean_signal / plane.mean(model) for plane, model in pairs)

@@ -1,8 +1,6 @@
 """What a reconstruction returns."""
 
-import cmath
-import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -24,11 +22,10 @@ from ..optics import (
     transfer_to,
 )
 from ..postprocess import unwrapped
-from .diagnosis import Diagnosis
+from .diagnosis import Diagnosis, is_unsettled
 from .experiment import Experiment
 from .options import Options
 from .plan import Plan
-from .preparation import box_slices
 from .stages import Solution
 from .steps import Thickness, Wave
 
@@ -76,9 +73,11 @@ class Result:
         The width in metres of the largest feature whose phase the data determine, at most about the
         frame's. It is None for an amplitude object, and in the far field.
     candidates : tuple of dict
-        The recipes that were tried, if any. Each has its ``start``, its kind of ``object``, its
+        The candidates that were tried, if any. Each has its ``start``, its kind of ``object``, its
         held-out ``misfit``, its ``rating`` (lower is better, and None if the misfit decided), and
         its ``outcome``: "chosen", "ran" or "dropped".
+    plan : str
+        The steps that ran, one on each line, for people to read.
 
     Examples
     --------
@@ -97,6 +96,7 @@ class Result:
     _stored: StoredWave
     largest_feature: float | None = None
     candidates: tuple[dict[str, Any], ...] = ()
+    plan: str = ""
 
     @cached_property
     def field(self) -> Array:
@@ -196,9 +196,6 @@ def result_of(
 ) -> Result:
     """Make the result. It takes over the memory of the wave, which is then of no further use."""
     plan, wave, diagnosis = solution.plan, solution.wave, diagnosis or Diagnosis([], None)
-    air, material = experiment.options.beam.air, plan.recipe.material
-    if air is not None and material.kind in ("phase", "complex"):
-        wave = _with_zero_in(air, wave)
     return Result(
         setup=wave.planes.setup,
         settings=_settings(solution, plan, experiment.options),
@@ -208,29 +205,15 @@ def result_of(
         _stored=_in_unit_of_result(wave),
         largest_feature=diagnosis.largest_feature,
         candidates=tuple(score._asdict() for score in plan.findings.scores),
+        plan=str(plan),
     )
-
-
-def _with_zero_in(box: tuple[int | None, ...], wave: Wave) -> Wave:
-    """Put the mean phase in the user's box of air at 0. No intensity fixes that constant."""
-    planes = wave.planes
-    edges = tuple(edge and edge * planes.setup.upsample for edge in box)
-    inside = box_slices(edges, planes.grid.view)
-    phase = (
-        unwrapped(wave.field[planes.grid.window])
-        if wave.phase is None
-        else wave.phase[planes.grid.window]
-    )
-    level = float(phase[inside].mean())
-    shifted = planes.grid.embed(phase - level, 0)
-    return dataclasses.replace(wave, field=wave.field * cmath.exp(-1j * level), phase=shifted)
 
 
 def _in_unit_of_result(wave: Wave) -> StoredWave:
     planes, view = wave.planes, wave.planes.grid.view
     if wave.thickness:
         clear = wave.thickness.clear_amplitude * planes.unit
-        thickness = dataclasses.replace(wave.thickness, clear_amplitude=clear)
+        thickness = replace(wave.thickness, clear_amplitude=clear)
         return StoredWave(thickness, view, thickness.phase, not planes.bright_field)
     field = blend(wave.field, planes.unit, out=wave.field, threads=planes.threads)
     phase = None if wave.phase is None else wave.phase[planes.grid.window].copy()
@@ -239,20 +222,18 @@ def _in_unit_of_result(wave: Wave) -> StoredWave:
 
 def _settings(solution: Solution, plan: Plan, options: Options) -> dict[str, Any]:
     """Write down as options what was done, so that they leave nothing to choose."""
-    recipe, history = plan.recipe, solution.wave.history
-    splitting, absorption = recipe.splitting, recipe.material.absorption
-    return options.updated(
+    wave, choices = solution.wave, plan.choices
+    settings = options.updated(
         **solution.frame.corrections,
-        object=recipe.material.kind,
-        delta_beta=float(f"{1 / absorption:.12g}") if absorption else None,
-        priors=recipe.priors,
-        start=recipe.start.guess,
-        flatten=recipe.flatten,
-        algorithm=splitting.algorithm,
-        alpha=None if recipe.is_direct else splitting.alpha,
-        relaxation=None if recipe.is_direct else splitting.relaxation,
-        iterations=len(history.misfits),
-        schedule=[*history.coarse_stages, *recipe.schedule.stages[-1:]],
+        **choices
+        | {
+            "iterations": len(wave.misfits),
+            "schedule": [*wave.history.coarse_stages, *choices["schedule"][-1:]],
+        },
         register=False,
         refine_distances=False,
     ).keywords()
+    findings = replace(plan.findings, unsettled=is_unsettled(wave, plan, options))
+    if wave.stopped == "callback":  # so short a run cannot keep what the fallbacks promise
+        findings = replace(findings, fallbacks=())
+    return settings | {"findings": findings.as_setting(settings)}

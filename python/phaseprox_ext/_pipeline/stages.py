@@ -11,9 +11,9 @@ from .diagnosis import Diagnosis, diagnosis_of
 from .experiment import Experiment
 from .last_guard import guarded
 from .options import Options
-from .plan import Plan
+from .plan import Plan, cost_history, run_plan
 from .preparation import Exposed, Frame, masked_note, prepare_frame, unexplained
-from .steps import Wave, cost_history, run_recipe
+from .steps import Wave
 from .tuning import aligned, make_plan, moved_to, with_blur
 
 _log = {name: logging.getLogger(f"phaseprox_ext.{name}") for name in ("prepare", "tune", "solve")}
@@ -49,28 +49,29 @@ def tune(frame: Frame, options: Options) -> Plan:
     planes, on_blur = with_blur(planes, options)
     plan = make_plan(planes, options)
     plan = replace(plan, notes=(*on_alignment, *on_blur, *plan.notes))
-    recipe = plan.recipe
     _log["tune"].info(
-        "Chose a %s object, the algorithm %s, the start %s and the priors %s.",
-        recipe.material.kind,
-        recipe.splitting.algorithm,
-        recipe.start.method or "that was given",
-        list(recipe.priors),
+        "Chose a %s object, the priors %s and this plan:\n%s",
+        plan.material.kind,
+        list(plan.priors),
+        plan,
     )
     return plan
 
 
-def solve(frame: Frame, plan: Plan, callback: Callback | None = None) -> Solution:
+def solve(frame: Frame, plan: Plan, options: Options, callback: Callback | None = None) -> Solution:
     """Run the plan. If the residual shows outliers, mask them and run it once more."""
     if plan.setup != frame.planes.setup:
         frame = replace(frame, planes=moved_to(frame.planes, plan.setup))
-    wave = run_recipe(frame.planes, plan.recipe, callback)
+    wave = run_plan(frame.planes, plan, callback)
     if cleaner := _without_outliers(frame, wave):
         del wave  # its memory
-        frame, wave = cleaner, run_recipe(cleaner.planes, plan.recipe, callback)
-    plan, wave = guarded(frame.planes, plan, wave)
+        frame, wave = cleaner, run_plan(cleaner.planes, plan, callback)
+    plan, wave = guarded(frame.planes, plan, options, wave)
     _log["solve"].info("Stopped after %d iterations (%s).", len(wave.misfits), wave.stopped)
-    return Solution(frame, plan, wave, cost_history(wave, plan.recipe))
+    if not plan.is_direct and _log["solve"].isEnabledFor(logging.DEBUG):
+        objective = plan.problem_for(wave.planes).value(wave.field, wave.phase)
+        _log["solve"].debug("The objective has the value %.6g.", objective)
+    return Solution(frame, plan, wave, cost_history(wave, plan))
 
 
 def diagnose(solution: Solution, options: Options) -> Diagnosis:

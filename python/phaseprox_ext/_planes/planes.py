@@ -1,20 +1,42 @@
 """A frame's planes, ready for a solver."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from .._base import Array
-from ..optics import Grid, Intensities, Propagation, Setup, inverse_fresnel_numbers, transfers
+from ..optics import (
+    Grid,
+    Intensities,
+    Propagation,
+    Setup,
+    Transfer,
+    inverse_fresnel_numbers,
+    transfers,
+)
 from ..terms import Likelihood, Material, ScaledTerm
+
+
+class Plane(NamedTuple):
+    """What was measured in one plane, and how the object's wave gets there."""
+
+    # The intensity that the detector would read of a wave of 1: the flat, times the flux, times any
+    # unevenness that has been fitted. It multiplies the intensity at the detector.
+    illumination: float | Array
+    path: Sequence[Transfer]  # from the object to the detector, for each wavelength
+    window: tuple[slice, slice]  # the part of the grid that the detector covers
+    likelihood: Likelihood  # of the readings in that window; it knows the illumination too
+    own_term: ScaledTerm | None  # a user's, which replaces the likelihood in the iterations
 
 
 @dataclass(frozen=True)
 class Illumination:
+    """What all planes share of the light."""
+
     unit: float = 1.0  # the result's amplitude where the solver's is 1
     has_flat: bool = False  # whether the result's amplitude is a transmission
     bright_field: bool = True  # whether the object only disturbs a wave that fills the detector
@@ -30,7 +52,7 @@ class Planes:
     illumination: Illumination = Illumination()
     # Users' terms, by the plane whose likelihood they replace in the iterations.
     user_terms: Mapping[int, ScaledTerm] = field(default_factory=dict)
-    binning: int = 1  # of these pixels against those that a recipe's numbers refer to
+    binning: int = 1  # of these pixels against those that a plan's numbers refer to
 
     # Changed copies.
 
@@ -68,6 +90,11 @@ class Planes:
     def __len__(self) -> int:
         return len(self.likelihoods)
 
+    def __iter__(self) -> Iterator[Plane]:
+        for k, likelihood in enumerate(self.likelihoods):
+            path, own_term = transfers(self.setup, k), self.user_terms.get(k)
+            yield Plane(likelihood.illumination, path, self.grid.window, likelihood, own_term)
+
     @property
     def shape(self) -> tuple[int, int]:
         """The rows and columns of each plane."""
@@ -94,7 +121,7 @@ class Planes:
 
     def predicted(self, field: Array, *, coherent: bool = False) -> list[Array]:
         """Return the signal that a field of the whole grid would give in each plane."""
-        paths = [transfers(self.setup, plane) for plane in range(len(self))]
+        paths = [plane.path for plane in self]
         intensities = Intensities(self.propagation, self.setup, field)
         return intensities.coherent(paths) if coherent else intensities.behind_each(paths)
 

@@ -1,11 +1,13 @@
 """The direct methods, which find a phase by filtering the holograms."""
 
 from ._array_methods import ctf, paganin, tie
-from ._contact import paganin_phase
-from ._inpainting import bridged, filter_of, has_gaps, inpainted
-from ._power_spectrum import LinearStart
+from ._contact import DARKEST, paganin_phase
+from ._inpainting import bridged, filter_of, has_gaps, inpainted, without_gaps
+from ._plane_images import fine_images
+from ._power_spectrum import LinearStart, tikhonov_constant
 from ._spectrum_fit import Evidence, fit, fitted_spectra, sampled
-from ._transfer_functions import chi_at_nyquist, responses_at
+from ._tikhonov import TikhonovFilter
+from ._transfer_functions import chi_at_nyquist, plane_weights, responses_at
 from ._transport import transported_phase
 from ._wiener import WienerFilter
 

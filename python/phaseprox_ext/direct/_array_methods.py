@@ -1,6 +1,5 @@
 """The direct methods as functions from arrays to arrays. They estimate and correct nothing."""
 
-import functools
 import math
 from collections.abc import Callable, Iterator
 
@@ -18,14 +17,12 @@ from .._base import (
     thread_budget,
 )
 from .._planes import Illumination, Planes, at_finest_pixel
-from ..optics import Grid, Setup, checked_setup, grid_for, near_field, shared_propagation
+from ..optics import Setup, checked_setup, grid_for, near_field, shared_propagation
 from ..terms import GaussianLikelihood, Material
 from ._contact import PaganinFilter, beer_lambert, paganin_phase
-from ._power_spectrum import LinearStart
+from ._plane_images import fine_images
 from ._tikhonov import TikhonovFilter
-from ._transfer_functions import KeptResponses
 from ._transport import transported_phase
-from ._wiener import WienerFilter
 
 _DARKEST = 1e-6  # of the mean transmission; it only keeps the logarithm finite
 # A pixel of the padded grid takes these while one frame is filtered: once, and for each plane.
@@ -137,6 +134,10 @@ def ctf(
     ``sum(s D) / (sum(s^2) + regularization)``. For one material, a logarithm as in `paganin` then
     corrects for strong absorption.
 
+    ``reconstruct(algorithm="ctf", alpha=a)`` runs the same filter, but its constant stands beside
+    the mean of s^2 over the planes, so ``regularization = a * planes``. It also weights the planes
+    by their noise, takes a tilt out of their light, and puts the air at the phase 0.
+
     References
     ----------
     P. Cloetens et al., Appl. Phys. Lett. 75, 2912 (1999).
@@ -153,24 +154,21 @@ def ctf(
     material = Material("phase") if delta_beta is None else _homogeneous(delta_beta)
     regularization = positive("regularization", regularization)
     stack = _Stack("transmission", transmission, setup, threads)
-    if delta_beta is None and not stack.needs_resampling:
-        planned = TikhonovFilter(setup, stack.propagation, regularization)
-        for index, images in stack.frames():
-            with np.errstate(invalid="ignore", over="ignore"):
-                for mean in planned.write_phase(images, stack.phases[index]):
-                    stack.checked_mean(mean, index)
-        return stack.phases
+    mirrored = bool(material.absorption) and setup.padding != 0
+    planned = TikhonovFilter(setup, stack.propagation, material, regularization, mirrored=mirrored)
+    grid = stack.propagation.grid
+    if stack.needs_resampling:
+        return stack.mapped(lambda each: planned.phase(fine_images(each), _DARKEST)[0][grid.window])
 
-    white = LinearStart(1 / regularization, 0.0, corner=1, order=0)
-
-    def retrieve(planes: Planes) -> Array:
-        mirrored = bool(material.absorption) and setup.padding != 0
-        kept = _latest_responses(setup, planes.grid, material)
-        wiener = WienerFilter(planes, material, mirrored=mirrored, only_to_filter=True, kept=kept)
-        _, phase = wiener.object_of(*wiener.filtered(white), _DARKEST)
-        return phase[planes.grid.window]
-
-    return stack.mapped(retrieve)
+    for index, images in stack.frames():
+        in_place = stack.phases[index] if grid.shape == grid.view else None
+        with np.errstate(invalid="ignore", over="ignore"):
+            phase, means = planned.phase(images, _DARKEST, out=in_place)
+        for mean in means:
+            stack.checked_mean(mean, index)
+        if in_place is None:
+            stack.phases[index] = phase[grid.window]
+    return stack.phases
 
 
 def tie(intensities: ArrayLike, setup: Setup, *, threads: int | None = None) -> Array:
@@ -222,11 +220,6 @@ def tie(intensities: ArrayLike, setup: Setup, *, threads: int | None = None) -> 
         return transported_phase(Planes(setup, planes.propagation, likelihoods, illumination))[1]
 
     return _Stack("intensities", intensities, setup, threads).mapped(retrieve)
-
-
-@functools.lru_cache(maxsize=1)  # the tables are as large as a frame
-def _latest_responses(setup: Setup, grid: Grid, material: Material) -> KeptResponses:
-    return KeptResponses()
 
 
 def _homogeneous(delta_beta: float) -> Material:

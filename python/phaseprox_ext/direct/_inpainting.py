@@ -25,12 +25,13 @@ _LEAST_SIDE = 96  # of the binned grid on which the gaps are solved for
 
 
 def filter_of(planes: Planes, material: Material, *, mirrored: bool = False) -> WienerFilter:
-    """Make the Wiener filter of planes that may have gaps.
+    """Make the Wiener filter of planes that may have gaps."""
+    return WienerFilter(without_gaps(planes, material), material, mirrored=mirrored)
 
-    Absorption shows the low frequencies at every pixel, so with it a gap only needs bridging.
-    """
-    whole = bridged(planes) if material.absorption else inpainted(planes, material)
-    return WienerFilter(whole, material, mirrored=mirrored)
+
+def without_gaps(planes: Planes, material: Material) -> Planes:
+    """Fill the gaps. Absorption shows the low frequencies at every pixel, so bridges will do."""
+    return bridged(planes) if material.absorption else inpainted(planes, material)
 
 
 def has_gaps(planes: Planes) -> bool:

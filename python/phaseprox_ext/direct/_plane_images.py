@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base import Array
 from .._planes import Planes
-from ..optics import mirror_padded, transfers
+from ..optics import RealTransforms, mirror_padded, transfers
 
 _SHIFT_MARGIN = 16  # pixels beyond the shift, which keep the interpolation's ringing outside
 
@@ -22,17 +22,28 @@ def fine_image(planes: Planes, plane: int, less: float = 0.0, out: Array | None 
     return out
 
 
+def fine_images(planes: Planes) -> list[Array]:
+    return [fine_image(planes, plane) for plane in range(len(planes))]
+
+
 def registered_image(planes: Planes, plane: int, out: Array | None = None) -> Array:
     """Return a plane's signal on the field's pixels, with the plane's offset undone."""
-    image = fine_image(planes, plane, out=out)
     shift = transfers(planes.setup, plane)[0].shift
-    if not any(shift):
-        return image
-    transforms = planes.propagation.transforms
-    wide, inside = mirror_padded(image, math.ceil(max(map(abs, shift))) + _SHIFT_MARGIN)
-    spectrum = shifted_back(transforms.spectrum(wide, 1 / wide.size), wide.shape, shift)
-    image[...] = transforms.image(spectrum, wide.shape, 1)[inside]
+    return undo_offset(fine_image(planes, plane, out=out), shift, planes.propagation.transforms)
+
+
+def undo_offset(image: Array, shift: tuple[float, float], transforms: RealTransforms) -> Array:
+    """Move an image back, in place. Its reflection enters at the edge."""
+    if any(shift):
+        wide, inside = mirror_padded(image, math.ceil(max(map(abs, shift))) + _SHIFT_MARGIN)
+        image[...] = unshifted(wide, shift, transforms)[inside]
     return image
+
+
+def unshifted(image: Array, shift: tuple[float, float], transforms: RealTransforms) -> Array:
+    """Return a periodic image moved back."""
+    spectrum = shifted_back(transforms.spectrum(image, 1 / image.size), image.shape, shift)
+    return transforms.image(spectrum, image.shape, 1)
 
 
 def shifted_back(spectrum: Array, shape: tuple[int, ...], shift: tuple[float, float]) -> Array:

@@ -83,6 +83,13 @@ class LinearStart:
             check_field(self, name, positive if name in ("corner", "floor") else non_negative)
 
 
+def tikhonov_constant(spectrum: LinearStart) -> float | None:
+    """Return the constant that stands for a white spectrum of a phase, and None for any other."""
+    coloured = spectrum.order or spectrum.drift or spectrum.uneven or spectrum.body
+    is_white = spectrum.phase and not (coloured or spectrum.amplitude)
+    return spectrum.floor / spectrum.phase if is_white else None
+
+
 class Powers(NamedTuple):
     """The powers at each frequency. `drift` and `uneven` are parts of `noise`."""
 

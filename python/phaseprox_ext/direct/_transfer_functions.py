@@ -58,6 +58,12 @@ def unfolding(length: int) -> Array:
     return np.minimum(np.arange(length), np.arange(length, 0, -1))
 
 
+def plane_weights(planes: Planes) -> list[float]:
+    """Return one over the variance of each plane's contrast, for a pixel before any binning."""
+    area, binning = planes.setup.upsample**2, planes.binning
+    return [plane.curvature(area) / plane.share / (8 * binning**2) for plane in planes.likelihoods]
+
+
 def responses_at(
     planes: Planes, material: Material, frequency2: Array, on_plane: OnPlane | None = None
 ) -> Responses:
@@ -69,10 +75,7 @@ def responses_at(
     setup, grid, binning = planes.setup, planes.grid, planes.binning
     functions = TransferFunctions(setup, grid, frequency2, planes.threads)
     ss, sc, cc = np.zeros((3, *frequency2.shape), np.float32)
-    weights = [
-        plane.curvature(setup.upsample**2) / plane.share / (8 * binning**2)
-        for plane in planes.likelihoods
-    ]
+    weights = plane_weights(planes)
     for plane, weight in enumerate(weights):
         s, c = functions.of_plane(plane, material.absorption, math.sqrt(weight))
         ss += s * s
@@ -90,25 +93,6 @@ def responses_at(
         cc=cc,
         chi=functions.largest_chi,
     )
-
-
-class KeptResponses:
-    """Acts as `responses_at`, but computes only once. The frames must share their weights."""
-
-    def __init__(self) -> None:
-        self._kept: tuple[Responses, list[tuple[int, float, Array, Array]]] | None = None
-
-    def __call__(
-        self, planes: Planes, material: Material, frequency2: Array, on_plane: OnPlane
-    ) -> Responses:
-        if self._kept is None:
-            found: list[tuple[int, float, Array, Array]] = []
-            summed = responses_at(planes, material, frequency2, lambda *each: found.append(each))
-            self._kept = summed, found
-        responses, by_plane = self._kept
-        for arguments in by_plane:
-            on_plane(*arguments)
-        return responses
 
 
 def chi_at_nyquist(planes: Planes) -> float:

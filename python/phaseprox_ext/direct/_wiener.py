@@ -16,7 +16,7 @@ from ..terms import Material
 from ._contact import DARKEST, phase_from_contact
 from ._plane_images import fine_image, registered_image, shifted_back
 from ._power_spectrum import LinearStart
-from ._transfer_functions import KeptResponses, responses_at, unfolding
+from ._transfer_functions import responses_at, unfolding
 
 
 class WienerFilter:
@@ -27,9 +27,7 @@ class WienerFilter:
     even and cover a quarter, whose rows the index `unfold` repeats.
 
     `mirrored` planes are reflected at their edges, and have cosine spectra. Others have no contrast
-    beyond the window, or else that of `borders`, which are images of the whole grid. A filter of a
-    phase that is made `only_to_filter` lacks `cd` and `dd`, which only fits need. A series of
-    frames can share responses that are `kept`.
+    beyond the window, or else that of `borders`, which are images of the whole grid.
     """
 
     def __init__(
@@ -39,8 +37,6 @@ class WienerFilter:
         *,
         mirrored: bool = False,
         borders: Sequence[Array] | None = None,
-        only_to_filter: bool = False,
-        kept: KeptResponses | None = None,
     ) -> None:
         self.planes = planes
         self.material = material
@@ -62,20 +58,17 @@ class WienerFilter:
             self.redundancy = math.prod(grid.shape) / math.prod(grid.view)
             self._scale = math.sqrt(self.redundancy) * planes.binning
         shape = len(self.unfold), len(across)
-        self._has_all_sums = mirrored or not (only_to_filter and material.is_phase)
         self.sd = np.zeros(shape, np.float32 if mirrored else np.complex64)
-        self.cd = np.zeros(shape if self._has_all_sums else 0, self.sd.dtype)
+        self.cd = np.zeros(shape, self.sd.dtype)
         self.dd = np.zeros(self.cd.shape, np.float32)
-        tabulate = kept or responses_at
-        self.responses = tabulate(planes, material, down[:, None] ** 2 + across**2, self._add)
+        self.responses = responses_at(planes, material, down[:, None] ** 2 + across**2, self._add)
 
     def _add(self, plane: int, weight: float, s: Array, c: Array) -> None:
         d = self._contrast_spectrum(plane, math.sqrt(weight))
         if self.mirrored:
             self.sd, self.cd, self.dd = self.sd + s * d, self.cd + c * d, self.dd + d * d
         else:
-            cd, dd = (self.cd, self.dd) if self._has_all_sums else (None, None)
-            _core.add_products(s, c, d, self.sd, cd, dd, self.planes.threads)
+            _core.add_products(s, c, d, self.sd, self.cd, self.dd, self.planes.threads)
 
     def _contrast_spectrum(self, plane: int, gain: float) -> Array:
         planes, grid = self.planes, self.planes.grid
@@ -134,9 +127,7 @@ class WienerFilter:
             phase -= mixing * self.cd
         return change, phase
 
-    def object_of(
-        self, change: Array | None, phase: Array, darkest: float = DARKEST
-    ) -> tuple[Array | None, Array]:
+    def object_of(self, change: Array | None, phase: Array) -> tuple[Array | None, Array]:
         """Turn `filtered` spectra into the amplitude and the unwrapped phase on the whole grid.
 
         An amplitude of None is the material's own.
@@ -144,7 +135,7 @@ class WienerFilter:
         planes, phase = self.planes, self.to_image(phase)
         if absorption := self.material.absorption:  # the logarithm holds for strong absorption too
             contact = blend(phase, 2 * absorption, plus=1, out=phase, threads=planes.threads)
-            return None, phase_from_contact(contact, planes, self.material, darkest)
+            return None, phase_from_contact(contact, planes, self.material, DARKEST)
         if change is None:
             return None, phase
         return np.maximum(1 + self.to_image(change), 0), phase

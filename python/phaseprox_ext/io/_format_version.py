@@ -2,7 +2,7 @@
 
 from .._base import InputError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def require_known_format(version: object, name: object) -> None:

@@ -39,8 +39,12 @@ def current_settings(settings: dict[str, Any], version: int) -> dict[str, Any]:
     """Return settings that repeat the stored run.
 
     Up to format 2, no frames were taken as already divided by a flat, and no phase was flattened.
-    And a background replaced a camera's offset, while now it lies on top of it.
+    And a background replaced a camera's offset, while now it lies on top of it. Format 3 said
+    `flatten` also of a free object whose run kept no unwrapped phase, which was never flattened.
     """
+    settings = {"schedule": (), "flatten": False, **settings} if version < 4 else settings
+    if version == 3 and settings["flatten"] and not _kept_its_phase(settings):
+        return {**settings, "flatten": False}
     if version > 2:
         return settings
     settings = {**settings, "divided": False, "flatten": False}
@@ -51,3 +55,11 @@ def current_settings(settings: dict[str, Any], version: int) -> dict[str, Any]:
         for model in settings["noise"]
     ]
     return {**settings, "noise": noise}
+
+
+def _kept_its_phase(settings: dict[str, Any]) -> bool:
+    start = settings["start"]
+    from_a_direct_method = str(getattr(start, "method", start)) in ("paganin", "tie", "ctf")
+    on_the_phase = any(getattr(prior, "acts_on_phase", False) for prior in settings["priors"])
+    is_free = settings["object"] == "complex" and not (settings["schedule"] or on_the_phase)
+    return from_a_direct_method or not is_free

@@ -97,7 +97,10 @@ def load(path: str | os.PathLike[str], frame: int | None = None) -> "Result":
                 setup = replace(setup, offsets=file["offsets"][frame].tolist())
         largest_feature = file.attrs.get("largest_feature")
         candidates = tuple(read_record(file, "candidates")) if "candidates" in file else ()
-        return Result(setup, settings, cost, stopped, notes, wave, largest_feature, candidates)
+        plan = read_record(file, "plan") if "plan" in file else ""
+        return Result(
+            setup, settings, cost, stopped, notes, wave, largest_feature, candidates, plan
+        )
 
 
 def _checked_frame(file: h5py.File, frame: int | None, source: Path) -> int:
@@ -143,6 +146,7 @@ def write_result(path: Path, result: "Result") -> None:
             notes=notes,
             note_codes=note_codes(notes),
             candidates=result.candidates,
+            plan=result.plan,
         )
         file.attrs.update(stopped=result.stopped, pixel_size=result.pixel_size)
         file["field"], file["cost"] = result.field, result.cost

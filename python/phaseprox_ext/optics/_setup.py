@@ -36,7 +36,8 @@ class Setup(Geometry):
     refractive_index : float
         Of the medium between the object and the detector.
     offsets : sequence of (float, float), optional
-        For each plane, how far its image lies down and to the right, in detector pixels.
+        For each plane, how far its image lies down and to the right. The unit is the pixel of the
+        result before any upsampling, which in a cone beam is that of the highest magnification.
     numerical_aperture : float, optional
         Of the objective. The wave at the detector holds no higher spatial frequency.
     condenser_aperture : float, optional

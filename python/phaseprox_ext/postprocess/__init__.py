@@ -1,10 +1,11 @@
 """Steps on a retrieved field: phase unwrapping and background removal."""
 
-from ._background_shapes import Shapes, products, shapes_on, slopes_of
-from ._unwrapping import air_level, commonest, unwrapped, unwrapped_near
+from ._air_level import air_level, commonest
+from ._background import BackgroundFit, remove_background
+from ._unwrapping import unwrap, unwrapped, unwrapped_near
 
 # Any other name that is imported here is for our own packages, and may change.
-__all__ = []
+__all__ = ["remove_background", "unwrap"]
 
 
 def __dir__() -> list[str]:

@@ -8,26 +8,26 @@ import numpy as np
 from .._base import Array
 
 _SOURCES = 40  # points around the frame, whose potentials make up the harmonic phase
-_CLOUD_ORDER = 4.6  # A cloud has at most so many half periods across the frame.
+_WAVE_ORDER = 4.6  # A sine wave has at most so many half periods across the frame.
 _PIECE = 100  # slopes that `products` hands to BLAS at a time
 
 
 class Shapes(NamedTuple):
-    """The invisible phases come first, and the clouds last. All have slopes of the norm 1."""
+    """The invisible phases come first, and the sine waves last. All have slopes of the norm 1."""
 
     phases: Array  # (shapes, rows, columns), with one more pixel all round than the image
     slopes: Array  # (2, pixels, shapes), inside the image
-    cloud_frequency2: Array  # in squared cycles per pixel
-    cloud_power: Array  # the sum of each cloud's squared phase
+    wave_frequency2: Array  # in squared cycles per pixel
+    wave_power: Array  # the sum of each sine wave's squared phase
 
 
 @functools.lru_cache(maxsize=3)
 def shapes_on(rows: int, cols: int) -> Shapes:
     invisible = _orthonormal(_invisible_phases(rows, cols))
-    clouds, frequency2 = _clouds(rows, cols)
-    clouds /= np.sqrt((_slopes_inside(clouds) ** 2).sum(axis=(0, 1)))[:, None, None]
-    phases = np.concatenate([invisible, clouds])
-    power = (clouds[:, 1:-1, 1:-1] ** 2).sum(axis=(1, 2))
+    waves, frequency2 = _sine_waves(rows, cols)
+    waves /= np.sqrt((_slopes_inside(waves) ** 2).sum(axis=(0, 1)))[:, None, None]
+    phases = np.concatenate([invisible, waves])
+    power = (waves[:, 1:-1, 1:-1] ** 2).sum(axis=(1, 2))
     return Shapes(phases, _slopes_inside(phases).astype(np.float32), frequency2, power)
 
 
@@ -66,14 +66,14 @@ def _sources(rows: int, cols: int) -> Array:
     return np.asarray(np.interp(places, walked, corners))
 
 
-def _clouds(rows: int, cols: int) -> tuple[Array, Array]:
+def _sine_waves(rows: int, cols: int) -> tuple[Array, Array]:
     """Return the broadest waves that vanish at the edges, and their squared frequencies.
 
     With the harmonic phases they make up any smooth phase, and each has a contrast of its own.
     """
     y, x = np.ix_(*((np.arange(-1, n + 1) + 0.5) / n for n in (rows, cols)))
-    orders = np.argwhere(np.ones((int(_CLOUD_ORDER),) * 2)) + 1
-    orders = orders[np.hypot(*orders.T) <= _CLOUD_ORDER]
+    orders = np.argwhere(np.ones((int(_WAVE_ORDER),) * 2)) + 1
+    orders = orders[np.hypot(*orders.T) <= _WAVE_ORDER]
     waves = np.array(
         [np.sin(np.pi * down * y) * np.sin(np.pi * across * x) for down, across in orders]
     )

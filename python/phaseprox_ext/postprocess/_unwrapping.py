@@ -1,12 +1,57 @@
-"""The phase without jumps of 2 pi, and where its zero lies."""
+"""The phase without jumps of 2 pi."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _core
-from .._base import Array
+from .._base import Array, InputError, all_finite, complex_images
 from ..optics import Propagation, divergence
 
 _TURN = np.float32(2 * np.pi)
+
+
+def unwrap(field: ArrayLike) -> Array:
+    """Return the phase of a complex field without its jumps of 2 pi.
+
+    Parameters
+    ----------
+    field : array_like, shape (..., rows, columns)
+        Leading axes are frames, and each is unwrapped by itself.
+
+    Returns
+    -------
+    numpy.ndarray, shape (..., rows, columns)
+        The phase in radians, in the precision of the field. It differs from ``np.angle(field)``
+        by whole turns, and its median lies near the phase of the field's mean.
+
+    Raises
+    ------
+    InputError
+        If a value is not finite.
+
+    Notes
+    -----
+    Neighbouring pixels are joined in the order of their reliability, as scikit-image does it. The
+    result is right where the true phase changes by less than pi from pixel to pixel.
+
+    References
+    ----------
+    M. Arevalillo Herraez, D. R. Burton, M. J. Lalor and M. A. Gdeisat, Appl. Opt. 41, 7437 (2002).
+
+    Examples
+    --------
+    >>> y, x = np.ogrid[-32:32, -32:32]
+    >>> dome = 9 * np.exp(-(x**2 + y**2) / 200)
+    >>> round(float(pp.postprocess.unwrap(np.exp(1j * dome)).max()), 3)
+    9.0
+    """
+    fields = complex_images("field", field)
+    if not all_finite(fields):
+        raise InputError("field holds values that are not finite")
+    phases = np.empty(fields.shape, fields.real.dtype)
+    for index in np.ndindex(fields.shape[:-2]):
+        phases[index] = unwrapped(fields[index])
+    return phases
 
 
 def unwrapped(field: Array) -> Array:
@@ -16,7 +61,7 @@ def unwrapped(field: Array) -> Array:
     if any(np.abs(np.diff(phase, axis=axis)).max(initial=0) >= np.pi for axis in (0, 1)):
         from skimage.restoration import unwrap_phase  # slow to load, and seldom needed
 
-        phase = unwrap_phase(phase, rng=0)
+        phase = unwrap_phase(phase.squeeze(), rng=0).reshape(phase.shape)  # it warns of one row
         phase -= 2 * np.pi * np.round(np.median(phase) / (2 * np.pi))
     return np.asarray(phase + mean_phase, field.real.dtype)
 
@@ -40,19 +85,3 @@ def unwrapped_near(field: Array, guide: Array, propagation: Propagation) -> Arra
         turns = propagation.transforms.inverse_laplacian(divergence(jumps_down, jumps_across))
         inside -= _TURN * np.round(turns - np.median(turns[::4, ::4]))
     return phase
-
-
-def air_level(phase: Array) -> float:
-    """Return the commonest phase along the rim, where a frame shows air if it does anywhere."""
-    width = max(1, min(phase.shape) // 16)
-    step = max(1, width // 16)
-    sides = phase[:width], phase[-width:], phase[:, :width], phase[:, -width:]
-    return commonest(np.concatenate([side[::step, ::step] for side in sides], axis=None)[::3])
-
-
-def commonest(values: Array) -> float:
-    """Estimate the mode, as the middle of the narrowest range that holds a third of the values."""
-    ordered = np.sort(values, axis=None)
-    third = ordered.size // 3
-    widths = ordered[third:] - ordered[: ordered.size - third]
-    return float(ordered[widths.argmin() + third // 2])

@@ -21,7 +21,8 @@ class Progress:
         The run ends at this iteration at the latest.
     cost : float
         In `reconstruct`, the mean misfit per pixel. In `douglas_rachford` and `ppxa`, the sum of
-        the values of the terms that have one.
+        the values of the terms that have one, priors included. Our constraints are left out, since
+        the iterate meets them only in the limit.
 
     Examples
     --------

@@ -4,8 +4,9 @@ These are the textbook recursions. `reconstruct` runs the same ones on the fused
 faster and is tested against these.
 """
 
+import functools
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -80,12 +81,23 @@ def douglas_rachford(
     y = _checked_start(start)
     alpha, iterations, relaxation = _checked_settings(alpha, iterations, relaxation, callback)
 
+    prox_f, prox_g = (functools.partial(_prox, term, alpha=alpha) for term in terms)
+    iterates = douglas_rachford_iterates(prox_f, prox_g, y, relaxation)
     for iteration in range(1, iterations + 1):
-        x = _prox(f, y, alpha)
-        y = y + relaxation * (_prox(g, 2 * x - y, alpha) - x)
+        x = next(iterates)
         if _stops(callback, iteration, iterations, terms, x):
             break
     return x
+
+
+def douglas_rachford_iterates(
+    prox_f: Callable[[Array], Array], prox_g: Callable[[Array], Array], y: Array, relaxation: float
+) -> Iterator[Array]:
+    """Yield the x of each iteration, with no checks and no copies. ADMM is this recursion too."""
+    while True:
+        x = prox_f(y)
+        y = y + relaxation * (prox_g(2 * x - y) - x)
+        yield x
 
 
 def ppxa(
@@ -167,7 +179,9 @@ def _stops(
     log.debug("Iteration %d of %d.", iteration, most)
     if callback is None:
         return False
-    cost = sum(float(term(x)) for term in terms if has_value(term))
+    # The iterate meets a constraint only in the limit, so its value would hide all the others.
+    finite_terms = (term for term in terms if not getattr(term, "is_constraint", False))
+    cost = sum(float(term(x)) for term in finite_terms if has_value(term))
     return asks_to_stop(callback, Progress(iteration, most, cost, x.copy))
 
 

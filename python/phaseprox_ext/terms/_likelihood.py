@@ -79,7 +79,7 @@ class Likelihood(ABC):
 
     def misfit(self, intensity: Array) -> Array:
         with np.errstate(invalid="ignore", over="ignore"):  # at unusable pixels
-            reading = intensity.astype(float) * self._response
+            reading = intensity.astype(float) * self.illumination
             misfit = self.deviation(reading) * np.abs(self.weight) * self.factor
         misfit = misfit.astype(intensity.dtype)
         return np.asarray(misfit if self.usable is None else np.where(self.usable, misfit, 0))
@@ -128,11 +128,11 @@ class Likelihood(ABC):
         return replace(self, weight=self._like_data(weight), factor=self._uniform_weight)
 
     def with_added_signal(self, intensity: Values) -> Self:
-        return replace(self, data=self._like_data(self.data + intensity * self._response))
+        return replace(self, data=self._like_data(self.data + intensity * self.illumination))
 
     def with_gaps_filled(self, signal: Array) -> Self:
         """Take `signal` as measured at the pixels that were not."""
-        data = np.where(self.measured, self.data, signal * self._response + self.background)
+        data = np.where(self.measured, self.data, signal * self.illumination + self.background)
         weight = self.weight
         if isinstance(weight, np.ndarray):
             weight = np.where(self.measured, weight, np.abs(weight).max())
@@ -265,7 +265,8 @@ class Likelihood(ABC):
         return self.factor * (1.0 if isinstance(self.weight, np.ndarray) else self.weight)
 
     @property
-    def _response(self) -> Values:
+    def illumination(self) -> Values:
+        """What the detector reads of the intensity 1, without the background."""
         return self.gain if self.light is None else self.gain * self.light
 
     @cached_property

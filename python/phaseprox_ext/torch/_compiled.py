@@ -38,7 +38,7 @@ def _backward(
     data, alpha, weight, background, mask = map(_values, maps)
     arguments = _values(x.contiguous()), data, alpha, weight, background, mask, tuple(block)
     needed = zip(gradients, [True, *wanted], strict=True)
-    targets = [_values(gradient) if is_needed else None for gradient, is_needed in needed]
+    targets = [gradient.numpy() if is_needed else None for gradient, is_needed in needed]
     rest = torch.get_num_threads(), _values(u.contiguous()), _values(by_u.contiguous()), targets
     kernel = KERNELS[noise].backward
     if not (isinstance(alpha, float) and kernel(*arguments, *rest)):

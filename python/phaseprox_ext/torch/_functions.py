@@ -150,7 +150,8 @@ def _real(name: str, value: Tensor | float, x: Tensor, pixels: list[int]) -> Ten
     if isinstance(value, numbers.Real):
         if name != "data" and not 0 <= value < float("inf"):
             raise InputError(f"{name} is {value}; expected a finite number, 0 or more")
-        return torch.full((), value, dtype=of_number, device=x.device)
+        # `torch.compile` follows a float through a product, but compiles `torch.full` for each one.
+        return torch.ones((), dtype=of_number, device=x.device) * value
     tensor = _placed(name, value, x, pixels)
     return tensor.to(real if tensor.ndim else of_number)
 

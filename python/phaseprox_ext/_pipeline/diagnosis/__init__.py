@@ -1,4 +1,4 @@
 """From a wave and its planes to residuals, and to notes on how the result may mislead."""
 
 from .sampling import sampling_notes
-from .summary import Diagnosis, diagnosis_of, feature_text, residuals_of
+from .summary import Diagnosis, diagnosis_of, feature_text, is_unsettled, residuals_of

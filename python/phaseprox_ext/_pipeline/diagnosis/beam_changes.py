@@ -9,8 +9,9 @@ import numpy as np
 
 from ..._base import Note, doubt
 from ...preprocess import tiles
+from ..plan import Plan
 from ..preparation import LEAST_ENVELOPE
-from ..steps import Recipe, Wave, sample_of
+from ..steps import Wave, sample_of
 
 _PATCHES = 8  # along the shorter side
 _PATCH_SIGNIFICANCE = 6.0  # standard deviations of a patch
@@ -19,9 +20,9 @@ _SLOPING = 0.3  # of the phase's variance. With so much in one slope, the beam h
 _OTHER_EXPOSURE = 1.1  # times the flat's intensity, which a beam seldom gains by itself
 
 
-def beam_notes(wave: Wave, recipe: Recipe) -> list[Note]:
-    planes, absorption = wave.planes, recipe.material.absorption
-    zeroed = planes.bright_field and (planes.illumination.has_flat or recipe.start.zero_at_air)
+def beam_notes(wave: Wave, plan: Plan) -> list[Note]:
+    planes, absorption = wave.planes, plan.material.absorption
+    zeroed = planes.bright_field and (planes.illumination.has_flat or plan.zeroes_air)
     if not (absorption and zeroed) or min(planes.grid.view) < LEAST_ENVELOPE:
         return []
     phase = np.sign(absorption) * sample_of(wave)[1]  # matter is negative

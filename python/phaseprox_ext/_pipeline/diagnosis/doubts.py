@@ -7,10 +7,10 @@ import numpy as np
 from ..._planes import Planes
 from ...optics import chi_per_metre, near_field
 from ...preprocess import register, tiles
-from ..options import Options, automatic, is_auto
+from ..options import Options
 from ..plan import Plan
 from ..steps import Wave, misfit_of
-from ..tuning import NOISE_SETTLED
+from ..tuning import NOISE_SETTLED, SHORTEST_FULL_RUN
 
 # Parts of the holograms' contrast that the model leaves, beyond their noise.
 _SUSPECT = 0.15  # is enough to look for a cause
@@ -34,33 +34,49 @@ class Doubts:
 
 def doubts_about(wave: Wave, plan: Plan, options: Options) -> Doubts:
     planes = wave.planes
-    if planes.bright_field and plan.findings.noise_shown is not None:
-        # A strong object's trial is far from its end.
-        cost = wave.misfits[-1].fitted / planes.expected_misfit
-        shown = min(plan.findings.noise_shown, cost * (_OVERFIT if cost > NOISE_SETTLED else 1))
+    if planes.bright_field and (shown := _noise_shown(wave, plan)) is not None:
         doubts = _in_bright_field(planes, plan, shown, options)
-        if not doubts.unexplained or wave.phase is None or not plan.recipe.material.is_phase:
+        if not doubts.unexplained or wave.phase is None or not plan.material.is_phase:
             return doubts
         phase = wave.phase[planes.grid.window]
         slope = max(np.quantile(np.abs(np.diff(each[::4])), 0.999) for each in (phase, phase.T))
         if slope < _STEEP:
             return doubts
         # Absorption keeps the height of a body whose edges the grid cannot follow.
-        return Doubts() if plan.recipe.material.absorption else replace(doubts, steep=True)
+        return Doubts() if plan.material.absorption else replace(doubts, steep=True)
     # Light in a dark surround has no linear start, so only a finished run's cost tells. The
     # projection's is near chi-squared only under even light.
-    finished = (
-        automatic(options)
-        and is_auto(options.method.iterations)
-        and wave.stopped not in _UNFINISHED
-    )
-    scaled = all(plane.statistical for plane in planes.likelihoods)
-    if planes.bright_field or not (near_field(planes.setup) and finished and scaled):
+    if planes.bright_field or not (near_field(planes.setup) and _misfit_tells(wave, plan)):
         return Doubts()
     noise = (planes.relative_noise * planes.intensity) ** 2
-    excess = max(misfit_of(wave, plan.recipe) / planes.expected_misfit - _NOISE_DOUBT, 0)
+    excess = max(misfit_of(wave, plan.material) / planes.expected_misfit - _NOISE_DOUBT, 0)
     unexplained = np.sqrt(excess * noise / max(_contrast(planes) - noise, noise))
     return Doubts(unexplained if unexplained > _UNEXPLAINED else 0.0)
+
+
+def _noise_shown(wave: Wave, plan: Plan) -> float | None:
+    """Return the variance that the data show over the noise model's, if anything tells it."""
+    if not wave.misfits:
+        return None
+    cost, in_trial = (
+        wave.misfits[-1].fitted / wave.planes.expected_misfit,
+        plan.findings.noise_shown,
+    )
+    estimates = [cost] if _misfit_tells(wave, plan) else []
+    if in_trial is not None:  # A strong object's trial is far from its end.
+        estimates.append(min(in_trial, cost * (_OVERFIT if cost > NOISE_SETTLED else 1)))
+    return max(estimates, default=None)
+
+
+def _misfit_tells(wave: Wave, plan: Plan) -> bool:
+    """Tell whether the run's last misfit is that of the model, and not of too few iterations."""
+    planes, has_weights = wave.planes, any(prior.regularises for prior in plan.priors)
+    has_scale = all(plane.statistical for plane in planes.likelihoods) and not planes.user_terms
+    if wave.stopped in _UNFINISHED or not (has_scale and has_weights):
+        return False
+    spectrum = plan.start.spectrum
+    few_are_enough = wave.history.coarse_stages or (spectrum and spectrum.denoising)
+    return bool(few_are_enough) or wave.stopped != "iterations" or plan.most >= SHORTEST_FULL_RUN
 
 
 def _contrast(planes: Planes) -> float:
@@ -77,21 +93,21 @@ def _in_bright_field(planes: Planes, plan: Plan, shown: float, options: Options)
     suspect = bool(unexplained > _SUSPECT)
     shifts, distances, unmatched = {}, {}, False
     # Two planes' shift can go into the object, so it is looked for even if the misfit is small.
-    free = len(setup.distances) == 2 and plan.recipe.material.kind == "complex"
+    free = len(setup.distances) == 2 and plan.material.kind == "complex"
     absorbs = free or shown > NOISE_SETTLED
-    measured = options.alignment.register and (options.alignment.refine_distances or not suspect)
+    measured = options.register and (options.refine_distances or not suspect)
     if len(setup.distances) > 1 and (suspect or absorbs) and not measured:
         found = register(
             planes.images, setup, shifts=True, distances=suspect, threads=planes.threads
         )
         moved = np.hypot(*np.subtract(found.offsets, setup.offsets or 0).T)
         moved[[] if suspect else found.doubtful] = 0
-        if moved.max() > _NOTABLE_SHIFT and not options.alignment.register:
+        if moved.max() > _NOTABLE_SHIFT and not options.register:
             shifts = {int(moved.argmax()): float(moved.max())}
         errors = np.abs(np.subtract(found.distances, setup.distances))
         worst, unmatched = int(errors.argmax()), bool(found.unsure)
         turned = errors[worst] * chi_per_metre(setup, worst, np.array(0.2))
-        if turned > _NOTABLE_DEFOCUS and not options.alignment.refine_distances:
+        if turned > _NOTABLE_DEFOCUS and not options.refine_distances:
             distances = {worst: found.distances[worst]}
     telling = suspect and (shifts or distances or unmatched or unexplained > _UNEXPLAINED)
     return Doubts(unexplained if telling else 0.0, shifts, distances, unmatched)

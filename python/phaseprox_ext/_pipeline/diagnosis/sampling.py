@@ -28,7 +28,7 @@ def sampling_notes(setup: Setup, grid: Grid, options: Options) -> list[Note]:
             "the object is periodic or has no fine detail."
         )
         notes.append(doubt("undersampled", text))
-    if options.sample.delta_beta is None and _hardly_diffracts(setup):
+    if options.delta_beta is None and _hardly_diffracts(setup):
         text = (
             "Over these distances the light hardly diffracts, so they show next to no phase. Check "
             "the units of the distances, the pixel size and the wavelength."
@@ -41,7 +41,7 @@ def sampling_notes(setup: Setup, grid: Grid, options: Options) -> list[Note]:
             "axis. Choose a central region of interest, or move the source away."
         )
         notes.append(doubt("wide-cone", text))
-    algorithm = options.method.algorithm
+    algorithm = options.algorithm
     if algorithm in ("paganin", "tie") and (setup.blur or setup.condenser_aperture):
         text = f"{algorithm} does not undo a blur or a condenser; ctf and auto do."
         notes.append(doubt("blur-ignored", text))

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base import Array, Note, doubt, length_text
+from ..._base import Array, Note, doubt, length_text, notice
 from ..options import Options
 from ..plan import Plan
-from ..steps import Recipe, Wave
+from ..steps import LEAST_BACKGROUND_SIDE, Wave
 from .beam_changes import beam_notes
 from .doubts import doubts_about
 from .own_propagators import notes_on_own_propagators
@@ -21,10 +21,12 @@ class Diagnosis:
 
 
 def diagnosis_of(wave: Wave, plan: Plan, options: Options) -> Diagnosis:
-    trust = trust_in(wave, plan, options)
-    notes = beam_notes(wave, plan.recipe) + notes_on_own_propagators(wave, options)
-    if wave.stopped == "iterations" and not isinstance(options.method.iterations, int):
-        notes.insert(0, _unsettled_note(plan.recipe))
+    trust = trust_in(wave, plan)
+    notes = beam_notes(wave, plan) + notes_on_own_propagators(wave, options)
+    if is_unsettled(wave, plan, options):
+        notes.insert(0, _unsettled_note(plan))
+    if options.flatten is True and not (wave.history.found_level or plan.findings.from_settings):
+        notes += _background_notes(wave, plan)
     # Where the model does not fit, its expected errors say nothing of the cause.
     if misfit_notes := _misfit_notes(wave, plan, options):
         notes += misfit_notes
@@ -51,8 +53,32 @@ def feature_text(size: float) -> str:
     return "These data determine the phase at no feature size."
 
 
-def _unsettled_note(recipe: Recipe) -> Note:
-    most, stages = recipe.splitting.stop.most, list(recipe.schedule.stages)
+def is_unsettled(wave: Wave, plan: Plan, options: Options) -> bool:
+    """Tell whether the run, or the one that its settings repeat, has ended at our cap."""
+    at_our_cap = plan.findings.unsettled or not isinstance(options.iterations, int)
+    return wave.stopped == "iterations" and at_our_cap
+
+
+def _background_notes(wave: Wave, plan: Plan) -> list[Note]:
+    """Say why no background was removed, though the user has asked for that."""
+    planes = wave.planes
+    if wave.stopped == "callback":
+        return []
+    if plan.material.kind == "amplitude":
+        cause = "an amplitude object has no phase"
+    elif not planes.bright_field:
+        cause = "that needs near-field holograms whose light fills the detector"
+    elif planes.user_terms:
+        cause = "that needs a noise model for each plane"
+    elif min(planes.grid.view) < LEAST_BACKGROUND_SIDE:
+        cause = f"that needs {LEAST_BACKGROUND_SIDE} pixels a side"
+    else:
+        cause = "too little of the frame is empty to show it"
+    return [notice("not-flattened", f"No background was removed (`flatten=True`), since {cause}.")]
+
+
+def _unsettled_note(plan: Plan) -> Note:
+    most, stages = plan.most, list(plan.choices["schedule"])
     return doubt(
         "not-converged",
         f"The run reached its cap of {most} iterations before the object had settled, so the phase "

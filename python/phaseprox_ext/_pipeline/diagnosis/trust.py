@@ -8,11 +8,10 @@ import numpy as np
 from ..._base import Array
 from ...direct import LinearStart, responses_at
 from ...optics import near_field
-from ...terms import PhaseBounds, is_local
-from ..options import Options, is_auto
+from ...terms import need_whole_frame
 from ..plan import Plan
 from ..steps import (
-    LEAST_LEVELED_SIDE,
+    LEAST_BACKGROUND_SIDE,
     Wave,
     is_mostly_level,
     phase_variance,
@@ -49,8 +48,8 @@ class Trust:
     cause: str = ""  # "one plane", "absorption", "light", "broad", "fine", "rivals" or "edge"
 
 
-def trust_in(wave: Wave, plan: Plan, options: Options) -> Trust:
-    planes, material = wave.planes, plan.recipe.material
+def trust_in(wave: Wave, plan: Plan) -> Trust:
+    planes, material = wave.planes, plan.material
     if not near_field(planes.setup):
         return Trust()
     side = max(planes.grid.view)
@@ -80,8 +79,8 @@ def trust_in(wave: Wave, plan: Plan, options: Options) -> Trust:
 
     contrast, broad = phase_variance(amplitude, phase), np.cumprod(responses.chi < np.pi / 2) > 0
     cautious = information
-    if plan.recipe.flatten and material.kind == "phase":
-        # The levelling takes out any phase that the usual unevenness of the light could have made.
+    if plan.choices["flatten"] and material.kind == "phase":
+        # Background removal takes out any phase that the usual uneven light could have made.
         usual = responses.powers(with_unevenness(spectrum, planes, usual_unevenness(planes)))
         cautious = np.maximum(responses.information(usual) / excess, 1e-30)
     # Going down in frequency, the noise adds up until it hides the phase.
@@ -111,7 +110,7 @@ def trust_in(wave: Wave, plan: Plan, options: Options) -> Trust:
     if plan.findings.spectrum is None or not planes.bright_field:
         return unexplained
 
-    assumed = planes.one_distance and is_auto(options.sample.object) and material.kind == "phase"
+    assumed = planes.one_distance and plan.findings.presumed_object and material.kind == "phase"
     doubt = _HIDDEN_ABSORPTION if assumed else plan.findings.absorption_doubt
     mistaken = np.minimum(doubt / (responses.chi + abs(material.absorption) + 1e-9), 3)
 
@@ -136,7 +135,7 @@ def trust_in(wave: Wave, plan: Plan, options: Options) -> Trust:
 
     if has_phase:
         # Unless the phase object is known, a hidden absorption may undo a bound's gain.
-        known = not is_auto(options.sample.object) or x_rays(planes)
+        known = not plan.findings.presumed_object or x_rays(planes)
         gain = _KNOWN_ALLOWANCE if known else _PRESUMED_ALLOWANCE
         sparse = _is_sparse(plan, phase)
         trust = judged("phase", power.phase, information, gain if sparse else 0)
@@ -154,12 +153,13 @@ def trust_in(wave: Wave, plan: Plan, options: Options) -> Trust:
 
 def _unfixed_share(wave: Wave, plan: Plan, phase: Array) -> float:
     """Return the invisible share of the phase, unless air, absorption or a prior has fixed it."""
-    planes, recipe = wave.planes, plan.recipe
+    planes = wave.planes
     # In a small frame, any one object resembles the invisible shapes.
-    is_large = min(planes.shape) >= LEAST_LEVELED_SIDE
+    is_large = min(planes.shape) >= LEAST_BACKGROUND_SIDE
     is_open = planes.bright_field and planes.setup.padding != 0 and is_large
-    is_free = not recipe.material.absorption and all(map(is_local, recipe.priors))
-    if not (is_open and is_free) or wave.phase is None or is_mostly_level(wave):
+    if not is_open or plan.material.absorption or wave.phase is None:
+        return 0.0
+    if need_whole_frame(plan.priors) or is_mostly_level(wave):
         return 0.0
     return invisible_share(phase)
 
@@ -181,6 +181,4 @@ def _in_paganins_filter(noises: Array, variance: float, largest: float | None) -
 def _is_sparse(plan: Plan, phase: Array) -> bool:
     """Whether bounded air fills in what the data leave open."""
     filled = np.mean(np.abs(phase - np.median(phase)) > 0.1 * np.ptp(phase))
-    return bool(
-        filled < _SPARSE_FILL and any(isinstance(p, PhaseBounds) for p in plan.recipe.priors)
-    )
+    return bool(filled < _SPARSE_FILL and any(prior.phase_range for prior in plan.priors))

@@ -256,11 +256,9 @@ def _dip(cost: Cost, start: float) -> Dip:
 
 def _material(options: Options) -> Material | None:
     """Return what the user says of the object, if that narrows it down."""
-    if isinstance(options.sample.delta_beta, float):
-        return Material("homogeneous", 1 / options.sample.delta_beta)
-    return (
-        Material(options.sample.object) if options.sample.object in ("amplitude", "phase") else None
-    )
+    if isinstance(options.delta_beta, float):
+        return Material("homogeneous", 1 / options.delta_beta)
+    return Material(options.object) if options.object in ("amplitude", "phase") else None
 
 
 def _part(setup: Setup, chosen: Sequence[int]) -> Setup:

@@ -11,7 +11,8 @@ from ...optics import Grid, Setup
 from ...preprocess import busiest_crop, tiles
 from ...terms import Gaussian, Material, Prior, TotalVariation, likelihood_of
 from ..preparation import LIT_EDGE
-from ..steps import Recipe, Splitting, Start, Stop, run_recipe
+from ..problem import Problem
+from ..steps import FlatStart, Iterate, Project, Splitting, Stop, run_steps
 from .ring_fit import RingFit
 
 _RUN_SIDES = (
@@ -36,7 +37,9 @@ class ObjectFit:
         shape, (least, most) = images[0].shape, _RUN_SIDES
         factor = min(int(_RUN_BAND / rings.band), min(shape) // least)
         factor = min(max(factor, -(-max(shape) // (2 * most))), min(shape))
-        images = busiest_crop([_levelled(tiles(each, factor).mean(-1)) for each in images], most)
+        images = busiest_crop(
+            [_in_even_light(tiles(each, factor).mean(-1)) for each in images], most
+        )
         self._sigma = float(np.hypot(rings.noise / factor, _RUN_ERROR * np.std(images)))
         size = float(np.max(setup.pixel_size)) * factor
         offsets = setup.offsets and np.divide(setup.offsets, factor).tolist()
@@ -56,14 +59,14 @@ class ObjectFit:
         setup = replace(self._planes.setup, distances=distances.tolist())
         planes, weight = self._planes.with_setup(setup), _RUN_VARIATION / self._sigma
         alpha, priors = _RUN_PULL / planes.curvature, [*bounds, TotalVariation(weight)]
-        splitting = Splitting("ppxa", alpha, _RUN_RELAXATION, Stop(iterations))
-        wave = run_recipe(planes, Recipe(material, Start("flat"), priors, splitting))
+        iterate = Iterate(Splitting("ppxa", alpha, _RUN_RELAXATION), Stop(iterations))
+        wave = run_steps(Problem(planes, material, priors), [FlatStart(), iterate, Project()])
         down, across = np.diff(wave.field, axis=0)[:, 1:], np.diff(wave.field, axis=1)[1:]
         variation = np.hypot(np.abs(down), np.abs(across)).sum() / planes.count
         return float(np.log(wave.misfits[-1].fitted + _RUN_SHARE * weight * variation + 1e-6))
 
 
-def _levelled(image: Array) -> Array:
+def _in_even_light(image: Array) -> Array:
     """Divide by the illumination's tilt and curvature, which no phase object can explain."""
     y, x = (v.ravel() for v in np.indices(image.shape) / max(image.shape))
     terms = np.transpose([x**0, x, y, x * x, x * y, y * y])

@@ -6,12 +6,16 @@ from .auto import (
     is_auto,
     leaves_method_open,
     plain,
+    regularised,
     with_cleaning,
     zeros_mark_gaps,
 )
+from .checked import Options
+from .declarations import OPTIONS, OptionKeywords
+from .documenting import documents_options, lists_options
 from .formulas import with_tabulated_ratio
-from .groups import Options
 from .keywords import (
+    DIRECT,
     STARTS,
     AlgorithmName,
     Auto,
@@ -24,9 +28,8 @@ from .keywords import (
     Mosaic,
     Noise,
     ObjectName,
-    OptionKeywords,
     Priors,
     Stages,
     StartingPoint,
-    Step,
+    StepSize,
 )

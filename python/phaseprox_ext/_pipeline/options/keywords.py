@@ -1,9 +1,7 @@
-"""The types of the options, as editors and type checkers see them."""
+"""The types of the options' values, as editors and type checkers see them."""
 
 from collections.abc import Sequence
-from typing import Literal, TypeAlias, TypedDict, get_args
-
-from numpy.typing import DTypeLike
+from typing import Literal, TypeAlias, get_args
 
 from ..._base import Array
 from ...direct import LinearStart
@@ -13,7 +11,7 @@ Auto: TypeAlias = Literal["auto"]
 Noise: TypeAlias = NoiseModel | Sequence[NoiseModel | AnyTerm] | Auto
 Priors: TypeAlias = Sequence[AnyTerm | Auto] | Auto
 AlgorithmName: TypeAlias = Literal["auto", "gs", "dr", "ppxa", "raar", "paganin", "tie", "ctf"]
-Step: TypeAlias = float | Literal["auto", "morozov"] | None
+StepSize: TypeAlias = float | Literal["auto", "morozov"] | None
 Iterations: TypeAlias = int | Literal["auto", "morozov"]
 Stages: TypeAlias = Sequence[tuple[int, int]] | Auto
 StartName: TypeAlias = Literal[
@@ -28,37 +26,6 @@ Levels: TypeAlias = float | Sequence[float] | Array | Auto | None
 Mosaic: TypeAlias = Sequence[float] | Sequence[Sequence[float]] | Array | Auto | None
 Envelope: TypeAlias = Sequence[float] | Array | Auto | None
 
+DIRECT = ("paganin", "tie", "ctf")
 ALGORITHMS = get_args(AlgorithmName)
 STARTS = get_args(StartName)
-
-
-class OptionKeywords(TypedDict, total=False):
-    """The options, for the functions that only pass them on. `reconstruct` documents them."""
-
-    noise: Noise
-    priors: Priors
-    algorithm: AlgorithmName
-    alpha: Step
-    iterations: Iterations
-    relaxation: float | Auto | None
-    schedule: Stages
-    start: StartingPoint
-    flatten: bool | Auto
-    object: ObjectName
-    delta_beta: float | str | None
-    flux: Flux
-    air: Box
-    divided: bool | Auto
-    saturation: float | Auto | None
-    hot_pixels: bool | Auto
-    gaps: bool
-    gamma: Gamma
-    background: Levels
-    mosaic: Mosaic
-    envelope: Envelope
-    flat_modes: int | Auto
-    bad_frames: bool
-    register: bool
-    refine_distances: bool
-    dtype: DTypeLike
-    reproducible: bool

@@ -9,6 +9,7 @@ import numpy as np
 from ..._base import Array, InputError, as_array, finite, non_negative, one_of, positive, whole
 from ...direct import LinearStart
 from ...terms import AnyTerm, NoiseModel, is_term
+from ..findings import Findings
 
 
 def noise(name: str, value: Any) -> NoiseModel | tuple[NoiseModel | AnyTerm, ...]:
@@ -36,6 +37,25 @@ def priors(name: str, value: Any) -> tuple[AnyTerm | str, ...]:
                 "(x, alpha)"
             )
     return listed
+
+
+def ratio(name: str, value: Any) -> float:
+    if finite(name, value) == 0:
+        raise InputError(f"{name} is 0; expected another number, or an amplitude object")
+    return float(value)
+
+
+def count(name: str, value: Any) -> int:
+    return whole(name, value, 0)
+
+
+def findings(name: str, value: Any) -> dict[str, Any]:
+    try:
+        Findings.from_setting(value)
+        whole("checksum", value["checksum"], 0)
+    except (AttributeError, KeyError, TypeError):
+        raise InputError(f"{name} is {value!r}; expected those of a result's settings") from None
+    return dict(value)
 
 
 def start(name: str, value: Any) -> LinearStart | Array:

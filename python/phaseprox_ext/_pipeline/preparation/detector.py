@@ -48,7 +48,7 @@ class Detector:
 
 
 def _camera_offset(options: Options, plane: int) -> float:
-    noise = options.detector.noise
+    noise = options.noise
     model = noise[plane] if isinstance(noise, tuple) else noise
     return model.offset if isinstance(model, Camera) else 0.0
 

@@ -16,16 +16,16 @@ _TILE = 4  # pixels a side, which are averaged
 
 def is_divided(raw: Array, plane: Likelihood, options: Options) -> bool:
     """Tell whether frames without a flat are transmissions, which only one material needs."""
-    if not is_auto(options.beam.divided):
-        return bool(options.beam.divided)
-    if options.sample.delta_beta is None or options.beam.flux not in ("air", "keep"):
+    if not is_auto(options.divided):
+        return bool(options.divided)
+    if options.delta_beta is None or options.flux not in ("air", "keep"):
         return False
     return raw.dtype.kind == "f" and thinned(plane).mean_signal < _MOST_TRANSMISSION
 
 
 def logarithm_notes(raw: Array, plane: Likelihood, options: Options) -> list[Note]:
     """Doubt frames without a flat whose darkest part scatters about 0, as air does in -log(T)."""
-    if options.sample.delta_beta is None or raw.dtype.kind != "f" or min(raw.shape[1:]) < 4 * _TILE:
+    if options.delta_beta is None or raw.dtype.kind != "f" or min(raw.shape[1:]) < 4 * _TILE:
         return []
     squares = tiles(thinned(plane).filled(), _TILE).reshape(-1, _TILE**2)
     means = squares.mean(axis=1)

@@ -8,7 +8,6 @@ from ..._base import Array
 from ...preprocess import tiles
 from ...terms import Likelihood
 from ..options import Options
-from ..steps import envelope_terms
 from .thinning import SAMPLE_SIDE
 
 LEAST_ENVELOPE = 48  # pixels a side. A smaller frame does not show the shape of its light.
@@ -28,7 +27,7 @@ def envelope_of(
     The result holds the coefficients of `envelope_terms`, or is None if no such beam shows. An
     object darkens the middle instead, or is far less smooth.
     """
-    if min(planes[0].data.shape) < LEAST_ENVELOPE or options.sample.object == "complex":
+    if min(planes[0].data.shape) < LEAST_ENVELOPE or options.object == "complex":
         return None
     first = _tile_levels(planes[0])
     if not np.quantile(first[0], 0.1) > 0 or np.ptp(np.log(first[0].clip(1e-30))) < _ENVELOPE_FALL:
@@ -43,11 +42,11 @@ def envelope_of(
     # An object may cover half of a round beam. Light that falls one way only may be a tube's wall.
     smooth = errors[0] < _ENVELOPE_ERROR * fall.min() or errors[1] < _ENVELOPE_ERROR * fall.max()
     # Where planes could show a beam's own wavefront, a narrow one is the object.
-    shows_wavefront = not one_distance and options.sample.object == "auto"
+    shows_wavefront = not one_distance and options.object == "auto"
     rim = _DIMMEST_RIM_OF_SEVERAL_PLANES if shows_wavefront else _DIMMEST_RIM
     if not smooth or np.exp(-fall.max()) < rim:
         return None
-    if options.sample.object == "phase":
+    if options.object == "phase":
         found = _conserving(planes, found)
     found[0] -= (terms[:, : len(found)] @ found).max()
     return tuple(float(f"{each:.6f}") for each in found)
@@ -119,3 +118,8 @@ def _robust_fit(terms: Array, logs: Array) -> tuple[Array, Array]:
         errors = np.abs(mean - terms @ found) * light
         weights = light / (1 + (errors / (3 * np.median(errors) + 1e-12)) ** 2)
     return found, np.quantile(np.abs(logs - terms @ found) * np.minimum(light, 1), [0.5, 0.8])
+
+
+def envelope_terms(down: Array, across: Array) -> Array:
+    """List the monomials up to degree 4 of places from -1 to 1. They sum to a beam's logarithm."""
+    return np.array([down ** (n - k) * across**k for n in range(5) for k in range(n + 1)])

@@ -32,7 +32,7 @@ class ScanAir:
     found: bool
     pixels: Array | None = None  # where it shows in most frames
     bias: float = 0.0  # its level where the flat is known to hold
-    expected: float = 0.0  # the flux of this frame, on the smooth course through the scan
+    expected: float = 0.0  # the flux of this frame, by the smooth drift through the scan
     ignored: float | None = None  # the level of a plateau that was not believed to be air
 
 
@@ -70,7 +70,7 @@ def tolerance(air: Air) -> float:
 
 
 def flux_of_frame(air: Air | None, scan: ScanAir, *, beam_moves: bool) -> float:
-    """Return the flux on the scan's course, which has less noise, unless the frame's is another."""
+    """Return the flux of the scan's drift, which has less noise, unless the frame's is another."""
     measured = measured_flux(air, scan)
     if air is None or measured is None:
         return math.exp(scan.expected)

@@ -57,7 +57,7 @@ def prepare_frame(
     scan: ScanAir | None = None,
 ) -> Frame:
     """Prepare the images `raw`, (planes, rows, columns). A batch tells what their `scan` shows."""
-    asked_for_air = options.beam.flux == "air"
+    asked_for_air = options.flux == "air"
     options = with_cleaning(options, setup)
     exposures = exposures or [Exposure()] * len(raw)
     sensor, flats = detector.sensors[0], detector.sensors[0].flats
@@ -65,22 +65,20 @@ def prepare_frame(
 
     masking = Masking(raw, setup, propagation, options)
     cleaned = masking.planes(detector.sensors, [exposure.time for exposure in exposures])
-    cleaned, done["background"] = with_background(
-        cleaned, options.detector.background, sensor, notes
-    )
-    cleaned, done["mosaic"] = with_mosaic(cleaned, options.detector.mosaic, notes)
-    if options.detector.hot_pixels:
+    cleaned, done["background"] = with_background(cleaned, options.background, sensor, notes)
+    cleaned, done["mosaic"] = with_mosaic(cleaned, options.mosaic, notes)
+    if options.hot_pixels:
         cleaned = masking.without_hot_pixels(cleaned)
     done["divided"] = flats is None and is_divided(raw, cleaned[0], options)
     has_flat = flats is not None or done["divided"]
     notes += logarithm_notes(raw, cleaned[0], options) if flats is None else []
     cleaned, done["envelope"] = with_envelope(cleaned, setup, options, notes, has_flat=has_flat)
-    done["saturation"], done["hot_pixels"] = masking.saturation, options.detector.hot_pixels
+    done["saturation"], done["hot_pixels"] = masking.saturation, options.hot_pixels
     done["flat_modes"] = max(
         each.flats.components if each.flats else 0 for each in detector.sensors
     )
 
-    corrects_flux = options.beam.flux in ("match", "air")
+    corrects_flux = options.flux in ("match", "air")
     stated = flats.stated_flux(exposures[0]) if flats and corrects_flux else None
     planes, done["noise"], done["flux"] = _normalised(
         cleaned, setup, propagation, options, stated and stated.flux, has_flat=flats is not None
@@ -112,7 +110,7 @@ def _normalised(
     likelihoods, user_terms, noises, fluxes = [], {}, [], []
     level = math.nan  # the first plane's mean at the flux 1
     for k, plane in enumerate(cleaned):
-        given = noise_of_plane(options.detector.noise, k, shape)
+        given = noise_of_plane(options.noise, k, shape)
         likelihood, noise = with_noise(given, plane, upsample, has_flat=has_flat)
         mean = _mean_signal(likelihood) / upsample**2
         if not 1e-30 < mean < 1e30:
@@ -121,9 +119,9 @@ def _normalised(
                 f"plane {k + 1} has the mean intensity {mean:g}; expected light, from 1e-30 to "
                 f"1e30{hint}"
             )
-        if not isinstance(options.beam.flux, str):
-            flux = options.beam.flux[k]
-        elif k > 0 and options.beam.flux != "keep":
+        if not isinstance(options.flux, str):
+            flux = options.flux[k]
+        elif k > 0 and options.flux != "keep":
             flux = mean / level
         else:
             flux = 1.0 if beam is None else beam
@@ -139,7 +137,7 @@ def _normalised(
         noises.append(noise)
         fluxes.append(flux)
     # One material is modelled in a plane wave, however little of that the sample lets through.
-    in_plane_wave = isinstance(options.sample.delta_beta, float)
+    in_plane_wave = isinstance(options.delta_beta, float)
     bright_field = near_field(setup) and (in_plane_wave or fills_detector(likelihoods[0]))
     illumination = Illumination(math.sqrt(level), has_flat, bright_field)
     return Planes(setup, propagation, likelihoods, illumination, user_terms), noises, fluxes
@@ -149,7 +147,7 @@ def _with_beam_flux(
     frame: Frame, options: Options, stated: StatedFlux | None, scan: ScanAir | None, *, asked: bool
 ) -> Frame:
     """Take the flux from the user's box of air, else from a monitor, else from the air found."""
-    planes, ratio, box = frame.planes, options.sample.delta_beta, options.beam.air
+    planes, ratio, box = frame.planes, options.delta_beta, options.air
     has_flat, notes = planes.illumination.has_flat, list(frame.notes)
     if box is not None and not has_flat:  # the air stands for the flat, so the unit is relative
         unit = planes.unit * math.exp(-air_in_box(planes, box).level / 2)
@@ -157,7 +155,7 @@ def _with_beam_flux(
         return replace(frame, planes=replace(planes, illumination=lit))
 
     monitored = stated is not None and stated.witness == "monitor"
-    if options.beam.flux != "air":
+    if options.flux != "air":
         beam = Beam()
     elif box is not None:
         beam = Beam(looked_for_air=True, air=air_in_box(planes, box))

@@ -15,8 +15,7 @@ from ..._base import Array, Note, Shape, doubt, notice
 from ...optics import Setup, enlarged
 from ...terms import Likelihood
 from ..options import Options
-from ..steps import envelope_terms
-from .envelope import dim_corners, envelope_of, level_side
+from .envelope import dim_corners, envelope_of, envelope_terms, level_side
 from .mosaic import mosaic_gains
 from .pedestal import pedestal_of
 from .sensor import Sensor
@@ -75,7 +74,7 @@ def with_envelope(
     planes: list[Likelihood], setup: Setup, options: Options, notes: list[Note], *, has_flat: bool
 ) -> tuple[list[Likelihood], Sequence[float] | None]:
     """Take a smooth beam as the flat."""
-    coefficients: Any = options.beam.envelope
+    coefficients: Any = options.envelope
     fitted = isinstance(coefficients, str)
     if fitted and has_flat:
         return planes, None
@@ -93,27 +92,25 @@ def with_envelope(
 
 def _envelope_note(dimmest: float, options: Options) -> Note:
     took = f"Took a smooth beam that falls to {dimmest:.0%} of its peak as the flat"
-    if options.sample.delta_beta is not None:
+    if options.delta_beta is not None:
         return doubt(
             "envelope",
             f"{took}. A broad object's shadow goes with it, and so does its phase shift: give "
             "`flat` (off: `envelope=None`).",
         )
-    risk = (
-        "" if options.sample.object == "amplitude" else ", which may have swallowed a broad phase"
-    )
+    risk = "" if options.object == "amplitude" else ", which may have swallowed a broad phase"
     return notice("envelope", f"{took}{risk} (off: `envelope=None`).")
 
 
 def _uneven_light_notes(plane: Likelihood, options: Options) -> list[Note]:
-    if options.sample.delta_beta is not None:
+    if options.delta_beta is not None:
         if level_side(plane):
             return []
         text = (
             "No side of the frame shows even air, and without a flat uneven light passes for "
             "thickness. Give `flat`."
         )
-    elif options.sample.object != "complex" and dim_corners(plane):
+    elif options.object != "complex" and dim_corners(plane):
         text = (
             "The light falls off towards every corner, but no smooth beam fits it, so the beam "
             "passes for part of the object. Give `flat`."

@@ -42,12 +42,12 @@ class Masking:
         self._frames = frames
         self._setup = setup
         self._propagation = propagation
-        self._gamma = options.detector.gamma
+        self._gamma = options.gamma
         self._marks: list[Array | None] = [None] * len(frames)
-        if options.detector.gaps:
+        if options.gaps:
             zeros = zeros_mark_gaps(options, setup)
             self._marks = [marked(raw, zeros=zeros) for raw in frames]
-        self.saturation = saturation_level(options.detector.saturation, self._unmarked())
+        self.saturation = saturation_level(options.saturation, self._unmarked())
         self.counts: Counter[str] = Counter()
         # For each plane, the rows and columns of peaks that the residual is to judge.
         self.suspects: dict[int, tuple[Array, Array]] = {}

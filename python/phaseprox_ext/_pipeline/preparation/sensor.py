@@ -38,7 +38,7 @@ class SensorBuilder:
         self.notes: list[Note] = []
         self._shape = shape
         self._options = options
-        self._real = np.finfo(options.numerics.dtype).dtype
+        self._real = np.finfo(options.dtype).dtype
 
     def sensor(self, flats: Shots | None, darks: Shots | None, offset: float) -> Sensor:
         """Make a sensor. A camera's `offset` stands for the darks if there are none."""
@@ -74,7 +74,7 @@ class SensorBuilder:
 
         averaged = [np.arange(count)] if groups_share_one_flat else groups
         mean_weights = [np.isin(np.arange(count), group) / len(group) for group in averaged]
-        eigenflat_weights = mode_weights(rest, self._options.beam.flat_modes)
+        eigenflat_weights = mode_weights(rest, self._options.flat_modes)
         # A moving beam also changes its flux. The eigenflats keep that, unless more is known of it.
         if len(groups) > 1 or not np.isnan(monitor).all() or np.ptp(seconds) > 0:
             eigenflat_weights = eigenflat_weights / fluxes
@@ -122,7 +122,7 @@ class SensorBuilder:
         working = all_of(*map(lit_pixels, mean_flats))
         if working is not None and not working.any():
             raise InputError("flat is nowhere brighter than dark; expected a lit, empty frame")
-        opening = inside_slits(mean_flats[0]) if self._options.detector.gaps else None
+        opening = inside_slits(mean_flats[0]) if self._options.gaps else None
         if opening is not None:
             text = "Left out the dark rows or columns at the flat's rim (off: `gaps=False`)."
             self.notes.append(notice("slits", text))
@@ -141,7 +141,7 @@ class SensorBuilder:
 
     def _good_frames(self, name: str, judge: Callable[[Array], Array], samples: Array) -> Array:
         good: Array = np.isfinite(samples).mean(axis=1) > 0.5
-        if not self._options.beam.bad_frames or not good.any():
+        if not self._options.bad_frames or not good.any():
             return np.ones(len(samples), bool)
         good[good] = judge(np.nan_to_num(samples[good]))
         if not good.all():
@@ -154,14 +154,14 @@ class SensorBuilder:
         return good
 
     def _unmarked(self, raw: Array) -> Array | None:
-        marks = marked(raw, zeros=False) if self._options.detector.gaps else None
+        marks = marked(raw, zeros=False) if self._options.gaps else None
         return None if marks is None else ~marks
 
     def _image(self, shots: Shots, number: int) -> Array:
         raw = shots.image(number)
         if raw.shape != self._shape:
             raise InputError(f"frames to average have the shapes {self._shape} and {raw.shape}")
-        return decoded(raw, self._options.detector.gamma, self._real)
+        return decoded(raw, self._options.gamma, self._real)
 
     def _samples(self, shots: Shots, sensor: Sensor) -> Array:
         """Return a row of the same scattered, usable pixels from each frame, without the dark."""

@@ -1,11 +1,22 @@
-"""From planes and a recipe to a wave. Nothing here makes a choice."""
+"""The steps that a plan is made of. Each does what it is told, and makes no choice."""
 
-from .background import LEAST_LEVELED_SIDE, is_mostly_level, leveled
-from .illumination import envelope_terms, usual_unevenness, with_unevenness, without_tilt
-from .iterating import cost_history, misfit_of
-from .low_frequencies import NewtonStep
-from .recipe import DIRECT, Guess, Recipe, Schedule, Splitting, Start
-from .solver import moved, require_suited, run_recipe
-from .starts import first_wave, linear_start, with_fitted_illumination
+from .background import LEAST_BACKGROUND_SIDE, RemoveBackground, is_mostly_level
+from .broad_noise import RemoveBroadNoise
+from .engine_calls import misfit_of
+from .filter_starts import CtfStart, PaganinStart, TikhonovStart, start_from
+from .iterating import Iterate, Polish, Project, Splitting
+from .newton_step import NewtonStep
+from .refit import Refit
+from .rounds import Rounds
+from .starts import FlatStart, Start
+from .step import Step, run_steps, with_fitted_light
 from .stopping import Stop
-from .wave import Thickness, Wave, phase_variance, sample_of
+from .uneven_light import (
+    RemoveTilt,
+    RemoveUnevenLight,
+    usual_unevenness,
+    with_unevenness,
+    without_tilt,
+)
+from .wave import Thickness, Wave, moved, phase_variance, sample_of, with_unwrapped_phase
+from .zero_air import ZeroAir

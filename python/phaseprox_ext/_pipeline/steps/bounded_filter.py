@@ -1,11 +1,14 @@
 """The Wiener filter's phase, kept within bounds and a support."""
 
+import itertools
+
 import numpy as np
 
 from ..._base import Array
-from ..._engine import GatheredPriors
 from ...direct import LinearStart, WienerFilter
 from ...postprocess import air_level
+from ...solvers import douglas_rachford_iterates
+from ...terms import GatheredPriors
 
 _TOLERANCE, _MOST_STEPS = 1e-4, 100
 _OVER_RELAXATION = 1.6
@@ -14,7 +17,7 @@ _OVER_RELAXATION = 1.6
 def phase_within(
     priors: GatheredPriors, free: Array, wiener: WienerFilter, spectrum: LinearStart
 ) -> Array:
-    """Find by ADMM the allowed phase that the filter's objective likes best.
+    """Find by ADMM, as Douglas-Rachford splitting, the allowed phase that the filter likes best.
 
     `free` is the filter's own phase, on the whole grid.
     """
@@ -27,8 +30,7 @@ def phase_within(
         curvature[0, 0] = 0
         free = free - air_level(free[grid.window])
     gain = (penalty / (penalty + curvature))[wiener.unfold]
-    low = priors.limits.get("min_phase", -np.inf)
-    high = priors.limits.get("max_phase", np.inf)
+    low, high = priors.range_of("phase")
     outside = float(np.angle(priors.limits.get("outside", 1)))
 
     def project(phase: Array) -> Array:
@@ -36,13 +38,14 @@ def phase_within(
         return phase if priors.support is None else np.where(priors.support, phase, outside)
 
     transformed = grid.window if wiener.mirrored else np.s_[:, :]
-    allowed, dual = project(free), np.zeros_like(free)
-    for _ in range(_MOST_STEPS):
-        pull = wiener.to_spectrum((allowed - dual - free)[transformed])
-        fitted = free + wiener.to_image(gain * pull)
-        dual += _OVER_RELAXATION * fitted - (_OVER_RELAXATION - 1) * allowed
-        last, allowed = allowed, project(dual)
-        dual -= allowed
+
+    def fitted(aim: Array) -> Array:
+        return np.asarray(
+            free + wiener.to_image(gain * wiener.to_spectrum((aim - free)[transformed]))
+        )
+
+    iterates = douglas_rachford_iterates(project, fitted, project(free), _OVER_RELAXATION)
+    for last, allowed in itertools.islice(itertools.pairwise(iterates), _MOST_STEPS):
         if np.std(allowed - last) <= _TOLERANCE * np.std(allowed):
             break
     return allowed

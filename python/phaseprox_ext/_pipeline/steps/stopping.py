@@ -22,6 +22,17 @@ class Stop:
         """Judge a change. The bar doubles on the way to the cap, since creeping gains little."""
         return bool(self.least_change and change <= self.least_change * (1 + done / self.most))
 
+    def __str__(self) -> str:
+        ends = [f"a misfit under {self.below[0]:.3g}"] if self.below[1] else []
+        ends += [f"a gain under {self.least_gain:.0%}"] if self.least_gain else []
+        ends += [f"a change under {self.least_change:.1%}"] if self.least_change else []
+        most = counted(self.most)
+        return f"at most {most}, until {' or '.join(ends)}" if ends else most
+
+
+def counted(iterations: int) -> str:
+    return f"{iterations} iteration{'s' * (iterations != 1)}"
+
 
 class StopCheck:
     """Applies a `Stop` to one run."""

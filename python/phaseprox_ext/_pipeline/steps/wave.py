@@ -1,4 +1,4 @@
-"""What running a recipe returns."""
+"""The estimate of the object, as the steps hand it on."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,10 +6,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ... import _core
 from ..._base import Array, polar
 from ..._engine import Misfit, Reflection
 from ..._planes import Planes
-from ...optics import Grid, Transfer
+from ...optics import Grid, Transfer, interpolated
+from ...postprocess import unwrapped
 
 _SAMPLE_SIDE = 128  # pixels, which are enough for statistics
 
@@ -36,6 +38,7 @@ class History(NamedTuple):
     misfits: Sequence[Misfit] = ()  # of each iteration on this grid, per pixel
     stopped: str = ""  # why; empty while the run only pauses
     coarse_stages: Sequence[tuple[int, int]] = ()  # the binning and the iterations of earlier grids
+    found_level: bool = False  # whether background removal has met a mostly level frame
 
 
 @dataclass(frozen=True)
@@ -58,12 +61,56 @@ class Wave:
     def stopped(self) -> str:
         return self.history.stopped
 
+    @property
+    def phase_on_grid(self) -> Array:
+        """The unwrapped phase, which the wave must have."""
+        assert self.phase is not None
+        return self.phase
+
+    @property
+    def phase_in_window(self) -> Array:
+        """A view of the unwrapped phase over the detector."""
+        if self.thickness:
+            return self.thickness.phase
+        return self.phase_on_grid[self.planes.grid.window]
+
     def stopped_by(self, reason: str) -> Self:
         return replace(self, history=self.history._replace(stopped=reason))
 
     def as_start_for(self, planes: Planes) -> Self:
         """Hand the wave to other planes on the same grid, and forget its history."""
         return replace(self, planes=planes, history=History())
+
+
+def with_unwrapped_phase(wave: Wave) -> Wave:
+    """Unwrap the phase of a wave in the object plane, unless the run has kept track of it."""
+    if wave.phase is not None or wave.thickness:
+        return wave
+    grid, propagation = wave.planes.grid, wave.planes.propagation
+    guide = grid.extend(unwrapped(wave.field[grid.window]), "edge").astype(propagation.real)
+    return replace(wave, phase=_core.phase_of(wave.field, guide, propagation.threads))
+
+
+def moved(wave: Wave, planes: Planes) -> Wave:
+    """Take a wave to the grid of other planes.
+
+    Amplitude and phase are interpolated apart. In a complex field, steep phases would shrink.
+    """
+    source, target, threads = wave.planes.grid, planes.grid, planes.threads
+    if source == target:
+        return wave.as_start_for(planes)
+    wave = in_object_plane(wave)
+    amplitude = interpolated(np.abs(wave.field), source, target, threads)
+    phase = interpolated(wave.phase_on_grid, source, target, threads)
+    return Wave(planes, polar(phase, amplitude, threads=threads), phase)
+
+
+def in_object_plane(wave: Wave) -> Wave:
+    """Bring a start to the object plane, and give it its wrapped phase if it has none."""
+    if wave.phase is not None:
+        return wave
+    field = wave.planes.propagation.carry(wave.field, wave.lies_in, Transfer())
+    return Wave(wave.planes, field, _core.phase_of(field), history=wave.history)
 
 
 def sample_of(wave: Wave) -> tuple[Array, Array]:

@@ -1,8 +1,10 @@
 """Chooses whatever is "auto". `planner` is the way in, and `candidates` and `judge` decide."""
 
 from .alignment import aligned, moved_to
+from .candidates import newton_step
 from .material import x_rays
 from .model_choice import fits_better, with_blur
 from .plainness import DETERMINED, invisible_share, skewness
 from .planner import make_plan
+from .start_table import SHORTEST_FULL_RUN
 from .weights import NOISE_SETTLED

@@ -10,9 +10,10 @@ from ...optics import Setup, chi_per_metre, solver_grid
 from ...preprocess import DISTANCE_DOUBT, register
 from ..focusing import LEAST_FOCUS_SIDE, best_focus
 from ..options import Options
-from .candidates import Model, candidates_for
+from .candidates import candidates_for
 from .geometry_fit import anchored, fitted_geometry
 from .judge import best_fitting
+from .linear_model import Model
 from .material import material_of
 from .trial import FEW_ITERATIONS, FIRST_WEIGHTS
 
@@ -27,7 +28,7 @@ def aligned(planes: Planes, options: Options) -> tuple[Planes, list[Note]]:
 
     They come from the spectra first, and are then fitted to the object of a trial run.
     """
-    wanted = {"shifts": options.alignment.register, "distances": options.alignment.refine_distances}
+    wanted = {"shifts": options.register, "distances": options.refine_distances}
     if not any(wanted.values()):
         return planes, []
     if not planes.bright_field:
@@ -35,9 +36,9 @@ def aligned(planes: Planes, options: Options) -> tuple[Planes, list[Note]]:
             "register and refine_distances need near-field holograms whose light fills the detector"
         )
     found = register(planes.images, planes.setup, **wanted, threads=planes.threads)
-    offsets = found.offsets if options.alignment.register else planes.setup.offsets
+    offsets = found.offsets if options.register else planes.setup.offsets
     setup = replace(planes.setup, distances=found.distances, offsets=offsets)
-    if options.alignment.refine_distances:
+    if options.refine_distances:
         distances = np.add(setup.distances, _defocus(planes, setup, options))
         setup = replace(setup, distances=distances.tolist())
     unsure = "Plane {} shows no clear match with the others, so its place is uncertain."
@@ -51,7 +52,7 @@ def aligned(planes: Planes, options: Options) -> tuple[Planes, list[Note]]:
     trial = best_fitting(candidates)
     while trial.refine():
         pass
-    for _ in range(_FIT_CORRECTIONS if trial.candidate.recipe.schedule.newton else 0):
+    for _ in range(_FIT_CORRECTIONS if trial.candidate.newton else 0):
         trial.settle()
     for _ in range(_FIT_ROUNDS):
         trial.planes = trial.planes.with_setup(fitted_geometry(trial.wave, **wanted))

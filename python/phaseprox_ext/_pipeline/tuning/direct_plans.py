@@ -1,20 +1,22 @@
 """The plan of a direct method, which needs no trial run."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ..._base import InputError, notice
 from ..._planes import Planes
-from ...direct import LinearStart, bridged, paganin_phase
-from ...optics import coherent
-from ...terms import PhaseBounds, Support
+from ...direct import LinearStart, bridged, paganin_phase, tikhonov_constant
+from ...optics import coherent, near_field
+from ..findings import Findings
 from ..options import Options, is_auto, leaves_method_open
-from ..plan import Findings, Plan
-from ..steps import Schedule, Splitting, Stop, require_suited
-from .candidates import Model, candidates_for
+from ..plan import Plan
+from ..steps import CtfStart, PaganinStart, Project, Start, TikhonovStart, start_from
+from .candidates import Candidate, candidates_for
+from .completion import choices_of, may_remove_background
+from .linear_model import Model
 from .material import material_of
+from .step_lists import Opening, background_removal, steps_for_box_of_air
 
 # A step of the phase between neighbours, in radians, and the part of all steps that may exceed it.
 _TOO_STEEP = (np.pi, 0.003)  # The iterations cope with a few.
@@ -23,25 +25,49 @@ _POOR_TRIAL, _STEEP_AFTER_A_POOR_TRIAL = 20, (2.2, 0.001)
 
 
 def direct_plan(planes: Planes, options: Options) -> Plan:
-    name: Any = options.method.algorithm
-    require_suited(planes, name)
+    _require_suited(planes, options.algorithm)
     _refuse_unused(options)
-    material, alpha = material_of(planes, options), options.method.alpha
-    if isinstance(alpha, float) and not isinstance(options.method.start, LinearStart):
+    material = material_of(planes, options)
+    if isinstance(options.alpha, float) and isinstance(options.start, str):
         # Tikhonov's constant stands for a white spectrum.
-        power = planes.relative_noise**2 / (alpha * len(planes))
+        power = planes.relative_noise**2 / (options.alpha * len(planes))
         phase = 0.0 if material.kind == "amplitude" else power
         amplitude = 0.0 if material.is_phase else power
         options = options.updated(start=LinearStart(phase, amplitude, 1, 0, method="ctf"))
     (candidate,) = candidates_for(Model(planes, material, options))
-    recipe, start = candidate.recipe, candidate.recipe.start
-    recipe = replace(
-        recipe,
-        start=replace(start, zero_at_air=start.zero_at_air and not recipe.priors),
-        splitting=Splitting(name, stop=Stop(0)),
-        schedule=recipe.schedule if candidate.spectrum.order else Schedule(),
-    )
-    return Plan(planes.setup, recipe, Findings(candidate.spectrum if candidate.fitted else None))
+    problem, start = candidate.problem, _as_result(candidate)
+    zeroes_air = candidate.opening.zeroes_air and not problem.priors
+    steps = Opening(start, candidate.opening.least_tilt, zeroes_air).steps(problem)
+    if flatten := options.flatten is True and may_remove_background(problem):
+        steps += [background_removal(problem, start), *[Project()] * bool(problem.priors)]
+    steps += steps_for_box_of_air(problem, options.air)
+
+    choices = choices_of(problem, start) | {"algorithm": options.algorithm, "flatten": flatten}
+    choices |= {"alpha": None, "relaxation": None, "schedule": ()}
+    findings = Findings(candidate.spectrum if candidate.fitted else None)
+    return Plan(planes.setup, material, problem.priors, steps, 0, choices, findings)
+
+
+def _as_result(candidate: Candidate) -> Start:
+    """Return the candidate's start in the form that suits a final result."""
+    start, spectrum = candidate.start, candidate.start.spectrum
+    if start.method == "paganin":
+        return PaganinStart(spectrum=spectrum, is_result=True)
+    if spectrum is None or start.method != "ctf":
+        return start
+    constant = tikhonov_constant(spectrum)
+    if constant and candidate.material.is_phase and not candidate.priors:
+        return TikhonovStart(spectrum=spectrum, constant=constant)
+    newton = candidate.newton if spectrum.order else None
+    return CtfStart(spectrum=spectrum, newton=newton, within_priors=bool(candidate.priors))
+
+
+def _require_suited(planes: Planes, method: str) -> None:
+    """Refuse planes that a direct method cannot invert."""
+    if not near_field(planes.setup) or planes.user_terms:
+        raise InputError(f"algorithm is {method!r}; that needs near-field planes and a noise model")
+    if method == "ctf" and not planes.bright_field:
+        raise InputError("algorithm is 'ctf'; that needs light that fills the detector. Try 'tie'")
 
 
 def plan_if_too_steep(
@@ -54,9 +80,9 @@ def plan_if_too_steep(
     """
     if trial_misfit is not None and trial_misfit < _POOR_TRIAL:
         return None
-    ratio = options.sample.delta_beta
-    left_to_us = leaves_method_open(options) and all(map(is_auto, options.sample.priors))
-    if not (isinstance(ratio, float) and left_to_us and options.sample.priors):
+    ratio = options.delta_beta
+    left_to_us = leaves_method_open(options) and all(map(is_auto, options.priors))
+    if not (isinstance(ratio, float) and left_to_us and options.priors):
         return None
     downstream = all(z * ratio > 0 for z in planes.setup.distances)
     if not (downstream and planes.bright_field and coherent(planes.setup)) or planes.user_terms:
@@ -76,20 +102,22 @@ def plan_if_too_steep(
 
 
 def _refuse_unused(options: Options) -> None:
-    method, name = options.method, options.method.algorithm
+    name = options.algorithm
     is_ctf = name == "ctf"
-    if isinstance(method.start, str):
-        own_start = method.start in ("auto", name)
+    if isinstance(options.start, str):
+        own_start = options.start in ("auto", name)
     else:
-        own_start = is_ctf and isinstance(method.start, LinearStart)
-    priors = [prior for prior in options.sample.priors if not is_auto(prior)]
+        own_start = is_ctf and start_from(options.start).spectrum is not None
+    limits = [
+        prior for prior in options.own_priors if prior.phase_range or prior.region is not None
+    ]
     unused = {
-        "alpha": not is_ctf and method.alpha not in ("auto", None),
-        "iterations": method.iterations not in ("auto", 0),
-        "relaxation": method.relaxation not in ("auto", None),
-        "schedule": method.schedule not in ("auto", ()),
+        "alpha": not is_ctf and options.alpha not in ("auto", None),
+        "iterations": options.iterations not in ("auto", 0),
+        "relaxation": options.relaxation not in ("auto", None),
+        "schedule": options.schedule not in ("auto", ()),
         "start": not own_start,
-        "priors": any(not (is_ctf and isinstance(p, PhaseBounds | Support)) for p in priors),
+        "priors": len(options.own_priors) > (len(limits) if is_ctf else 0),
     }
     for option, given in unused.items():
         if given:

@@ -5,8 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...terms import PhaseBounds
-from ..plan import Score
+from ..findings import Score
 from .candidates import Candidate
 from .material import mostly_absorbs
 from .rating import bounded_rating, prospect, rating
@@ -19,10 +18,10 @@ log = logging.getLogger("phaseprox_ext.tune")
 _HOPELESS = 3.0  # After the first iterations, such a candidate is dropped.
 _HOPELESS_IF_BOUNDED = 10.0  # The flat start is slow, but a bound brings it further than the rest.
 _ABSORBS = 1.2  # If no phase object fits better, the object absorbs, and it gets no bound.
-_SAME_FIT = 1.05  # Where cloudiness says nothing, the first row within this factor wins.
+_SAME_FIT = 1.05  # Where `artefact_level` says nothing, the first row within this factor wins.
 
 _CLOSE_RIVAL = 2.0  # A candidate whose rating is so near to the winner's is about as credible.
-_CLEARLY_BETTER = 1.1  # So is one that fits better by this factor, however cloudy it looks.
+_CLEARLY_BETTER = 1.1  # So is one that fits better by this factor, whatever its artefacts.
 
 
 class Verdict(NamedTuple):
@@ -34,10 +33,10 @@ class Verdict(NamedTuple):
 def judge(trials: Sequence[Trial], *, chooses_bound: bool) -> Verdict:
     """Drop the hopeless trials, let the others settle, branch off bounded ones, and rank all."""
     hopeful = _settled(trials)
-    planes, recipe = trials[0].planes, trials[0].candidate.recipe
-    has_bounds = planes.bright_field and any(isinstance(p, PhaseBounds) for p in recipe.priors)
-    if not planes.bright_field or recipe.material.absorption:
-        # In a dark surround there is no air to compare with, and absorption leaves no clouds.
+    planes, problem = trials[0].planes, trials[0].candidate.problem
+    has_bounds = planes.bright_field and any(prior.phase_range for prior in problem.priors)
+    if not planes.bright_field or problem.material.absorption:
+        # In a dark surround there is no air to compare with, and absorption leaves no artefacts.
         first = _within(_SAME_FIT, hopeful)[0]
         others = sorted((trial for trial in hopeful if trial is not first), key=_misfit)
         winner = first.within([]) if has_bounds else first
@@ -45,7 +44,7 @@ def judge(trials: Sequence[Trial], *, chooses_bound: bool) -> Verdict:
         return Verdict([winner, *others], [], _scores(listed, [winner, *others], {}))
 
     has_phase = _has_phase(min(hopeful, key=_misfit))
-    contenders = [t for t in trials if t in hopeful or t.candidate.recipe.start.method == "flat"]
+    contenders = [t for t in trials if t in hopeful or t.candidate.start.method == "flat"]
     branches = []
     if has_bounds:
         branches = within_given_bounds(contenders)
@@ -89,7 +88,7 @@ def _settled(trials: Sequence[Trial]) -> list[Trial]:
 
 def _with_a_sign(contenders: Sequence[Trial], hopeful: Sequence[Trial]) -> list[Branch]:
     """Bound the phase objects on one side of the air, unless several distances show absorption."""
-    phase_objects = [t for t in contenders if t.candidate.recipe.material.kind == "phase"]
+    phase_objects = [t for t in contenders if t.candidate.material.kind == "phase"]
     fits_without_absorption = any(trial in phase_objects for trial in _within(_ABSORBS, hopeful))
     if not phase_objects or not (fits_without_absorption or hopeful[0].planes.one_distance):
         return []
@@ -107,7 +106,7 @@ def _with_a_sign(contenders: Sequence[Trial], hopeful: Sequence[Trial]) -> list[
 
 def _has_phase(trial: Trial) -> bool:
     """Tell whether there is a phase to judge. That of an absorbing object is mostly noise."""
-    kind = trial.candidate.recipe.material.kind
+    kind = trial.candidate.material.kind
     return kind == "phase" or (kind == "complex" and not mostly_absorbs(trial.unwrapped()))
 
 
@@ -117,7 +116,7 @@ def _scores(
     scores = []
     for trial in trials:
         outcome = "chosen" if trial is ranking[0] else "ran" if trial in ranking else "dropped"
-        name, kind, misfit = trial.name, trial.candidate.recipe.material.kind, _misfit(trial)
+        name, kind, misfit = trial.name, trial.candidate.material.kind, _misfit(trial)
         scores.append(Score(name, kind, misfit, ratings.get(trial), outcome))
         log.info("%s, %s object: %s, with the held-out misfit %.4g.", name, kind, outcome, misfit)
     return tuple(scores)

@@ -7,9 +7,9 @@ import numpy as np
 from ..._planes import Planes
 from ...direct import filter_of, fitted_spectra
 from ...optics import lines, near_field
-from ...terms import Material, Support
-from ..options import Options, automatic, is_auto
-from ..steps import DIRECT, Wave, phase_variance, sample_of, without_tilt
+from ...terms import Material
+from ..options import DIRECT, Options, is_auto, regularised
+from ..steps import Wave, phase_variance, sample_of, without_tilt
 
 _X_RAYS = (5e-12, 1e-9)  # wavelengths in metres
 # In X-rays, an amplitude with less than this part of the phase's power counts as none.
@@ -23,15 +23,15 @@ _LEAST_TILT = 0.004  # from the middle to an edge. Less is as likely to be the o
 
 
 def material_of(planes: Planes, options: Options) -> Material:
-    if isinstance(options.sample.delta_beta, float):
-        return Material("homogeneous", 1 / options.sample.delta_beta)
-    if options.sample.object == "phase" and _light_has_a_shape(planes, options):
+    if isinstance(options.delta_beta, float):
+        return Material("homogeneous", 1 / options.delta_beta)
+    if options.object == "phase" and _light_has_a_shape(planes, options):
         return Material("complex")
-    if not is_auto(options.sample.object):
-        return Material(options.sample.object)
-    if options.method.algorithm in DIRECT and planes.one_distance:
+    if not is_auto(options.object):
+        return Material(options.object)
+    if options.algorithm in DIRECT and planes.one_distance:
         return Material("phase")
-    asked = automatic(options) and options.method.algorithm != "tie"
+    asked = regularised(options) and options.algorithm != "tie"
     return Material(
         "phase" if asked and planes.bright_field and _hardly_absorbs(planes) else "complex"
     )
@@ -39,15 +39,15 @@ def material_of(planes: Planes, options: Options) -> Material:
 
 def _light_has_a_shape(planes: Planes, options: Options) -> bool:
     """Tell whether a field stop or a narrow beam gives even a phase object's wave an amplitude."""
-    has_aperture = any(isinstance(prior, Support) for prior in options.sample.priors)
+    has_aperture = any(prior.region is not None for prior in options.own_priors)
     dark_surround = near_field(planes.setup) and not planes.bright_field
-    return dark_surround and automatic(options) and not (has_aperture or planes.one_distance)
+    return dark_surround and regularised(options) and not (has_aperture or planes.one_distance)
 
 
 def materials_to_try(planes: Planes, options: Options) -> list[Material]:
     """List the kinds of object that are in question. A strong phase can look like absorption."""
     material = material_of(planes, options)
-    ours = is_auto(options.sample.object) and automatic(options) and planes.bright_field
+    ours = is_auto(options.object) and regularised(options) and planes.bright_field
     return [material, Material("phase")] if ours and not material.is_phase else [material]
 
 

@@ -9,8 +9,9 @@ from ..._base import InputError, Note, length_text, notice
 from ..._planes import Planes
 from ...direct import filter_of, fitted_spectra, sampled
 from ..options import Options, is_auto
-from .candidates import Model, candidates_for
+from .candidates import candidates_for
 from .judge import best_fitting
+from .linear_model import Model
 from .material import material_of
 
 _BLUR_WIDTHS = (0, 0.5, 0.9, 1.4, 2, 2.8, 4, 5.6, 8, 11)  # pixels, tried on the spectrum
@@ -65,9 +66,9 @@ def _noise_share(planes: Planes) -> float:
 
 
 def _object_only(options: Options) -> Options:
-    ratio = None if is_auto(options.sample.delta_beta) else options.sample.delta_beta
-    kind = "auto" if options.sample.object == "homogeneous" else options.sample.object
-    return Options.from_keywords(object=kind, delta_beta=ratio)
+    ratio = None if is_auto(options.delta_beta) else options.delta_beta
+    kind = "auto" if options.object == "homogeneous" else options.object
+    return Options(object=kind, delta_beta=ratio)
 
 
 def trial_misfit(planes: Planes, options: Options) -> float:

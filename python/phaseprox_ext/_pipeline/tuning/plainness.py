@@ -1,4 +1,4 @@
-"""Statistics of a phase that tell objects on a level field from false clouds."""
+"""Statistics of a phase that tell objects on a level field from low-frequency artefacts."""
 
 import math
 from collections.abc import Sequence
@@ -7,14 +7,14 @@ import numpy as np
 
 from ..._base import Array
 from ...preprocess import tiles
-from ..plan import Disagreement
+from ..findings import Disagreement
 
 _TILES, _BROAD_TILES = 16, 4  # along the shorter side of a phase
 _EXTREME = 0.002  # the part of the pixels that a few small objects fill at least
 DETERMINED = 1 / 3  # A size counts as determined if its error is under this part of the contrast.
 
 
-def cloudiness(phase: Array) -> float:
+def artefact_level(phase: Array) -> float:
     """Rate how much of a phase is likely to be false, as a logarithm. Lower is plainer.
 
     The errors of a hologram grow steeply towards the lowest frequencies. So this compares the
@@ -65,4 +65,4 @@ def disagreement(phase: Array, rivals: Sequence[Array], pixel_size: float) -> Di
     falling = np.argsort(-frequency)[:-1]
     power = fft.dctn(difference.astype(float), norm="ortho").ravel()[falling] ** 2 / phase.size
     hidden_from = falling[np.argmax(np.cumsum(power) > DETERMINED**2)]
-    return Disagreement(float(difference.std()), pixel_size / (2 * float(frequency[hidden_from])))
+    return Disagreement(float(difference.std()), float(pixel_size / (2 * frequency[hidden_from])))

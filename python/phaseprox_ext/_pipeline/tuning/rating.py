@@ -1,8 +1,8 @@
 """Rates a trial for its fit and for its plainness. The lowest rating wins.
 
 The misfit of held-out pixels exposes a wrong start or a wrong kind of object. It cannot expose a
-false broad phase, which fits as well as the truth, or better. So the rating adds the cloudiness of
-the phase, and credits a bound as far as the evidence supports it.
+false broad phase, which fits as well as the truth, or better. So the rating adds the level of
+low-frequency artefacts, and credits a bound as far as the evidence supports it.
 
 The weights come from the true errors of all the candidates on some 200 simulated scenes. After
 changing one, run the quality benchmark, and look at measured data too.
@@ -11,11 +11,11 @@ changing one, run the quality benchmark, and look at measured data too.
 import math
 
 from .material import x_rays
-from .plainness import cloudiness
+from .plainness import artefact_level
 from .sign import Branch
 from .trial import Trial
 
-_FIT, _CLOUDS = 2.5, 2.2  # the weights of the misfit and of the cloudiness
+_FIT, _ARTEFACTS = 2.5, 2.2  # the weights of the misfit and of the artefacts
 # Beyond this relative excess of misfit the penalty grows slowly, since a short run may lag behind.
 _TELLING_MISFIT = 0.02
 # That excess is scaled by the least misfit, up to this factor, as a false phase fits model errors.
@@ -30,12 +30,12 @@ _PRICE = 4.0  # for the logarithm of the factor by which a bound raises the misf
 
 
 def rating(trial: Trial, least_misfit: float, *, has_phase: bool) -> float:
-    clouds = _CLOUDS * cloudiness(trial.phase()) if has_phase else 0.0
-    return _for_the_fit(trial, least_misfit) + clouds + _handicap(trial, has_phase=has_phase)
+    artefacts = _ARTEFACTS * artefact_level(trial.phase()) if has_phase else 0.0
+    return _for_the_fit(trial, least_misfit) + artefacts + _handicap(trial, has_phase=has_phase)
 
 
 def bounded_rating(branch: Branch, least_misfit: float) -> float:
-    """Rate a bounded trial. A bound hides clouds, so those of its free phase count."""
+    """Rate a bounded trial. A bound hides artefacts, so those of its free phase count."""
     bounded, free = branch.bounded, branch.bounded.free
     price = _PRICE * _log_ratio(bounded.misfit.held_out, free.misfit.held_out)
     beforehand = prospect(free, branch.evidence, branch.lean)
@@ -44,7 +44,7 @@ def bounded_rating(branch: Branch, least_misfit: float) -> float:
 
 def prospect(free: Trial, evidence: float, lean: float) -> float:
     """Return the part of a bounded trial's rating that is known before it runs."""
-    plainness = _CLOUDS * cloudiness(free.phase()) + _handicap(free, has_phase=True)
+    plainness = _ARTEFACTS * artefact_level(free.phase()) + _handicap(free, has_phase=True)
     return plainness - _LEAN * lean - _EVIDENCE * evidence
 
 
@@ -56,9 +56,9 @@ def _for_the_fit(trial: Trial, least_misfit: float) -> float:
 def _handicap(trial: Trial, *, has_phase: bool) -> float:
     candidate, planes = trial.candidate, trial.planes
     handicap = _AGAINST_THE_SPECTRUM if candidate.against_the_spectrum else 0.0
-    if has_phase and candidate.recipe.start.method in ("flat", "wiener"):
+    if has_phase and candidate.start.method in ("flat", "wiener"):
         handicap += _WITHOUT_BROAD_PHASE
-    if candidate.recipe.material.kind == "complex" and len(planes) == 1 and x_rays(planes):
+    if candidate.material.kind == "complex" and len(planes) == 1 and x_rays(planes):
         handicap += _FREE_OBJECT_IN_ONE_X_RAY
     return handicap
 

@@ -1,17 +1,17 @@
 """On which grids to iterate."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..._base import InputError
-from ...direct import LinearStart, chi_at_nyquist
+from ...direct import chi_at_nyquist
 from ...optics import chi_per_metre
-from ...terms import TotalVariation, is_local
-from ..options import Options, is_auto
+from ...terms import local_forms, need_whole_frame
+from ..options import Options, is_auto, plain
+from ..steps import Start
 from .candidates import Candidate
+from .step_lists import Schedule
 
 _COARSE_STAGES = ((4, 100), (2, 40))  # binnings and iterations. 8 x 8 loses too much of any object.
 _COARSE_SIDE = 128  # pixels. A smaller grid saves nothing.
@@ -24,52 +24,54 @@ _DENOISING = 25  # iterations that the denoising step before a short round stand
 _LARGE_FRAME = 768  # pixels. Only from here up are short rounds worth the decibel that they cost.
 
 
-def schedule_for(candidate: Candidate, options: Options) -> Sequence[tuple[int, int]]:
-    local = all(map(is_local, candidate.recipe.priors))
-    if not isinstance(options.method.schedule, str):
-        if len(options.method.schedule) > 1 and not local:
-            raise InputError(
-                "schedule has coarse grids; they take no support and no prior of your own"
-            )
-        return options.method.schedule
-    if not is_auto(options.method.iterations) or candidate.recipe.schedule.newton is None:
-        return ()
+def schedule_for(
+    candidate: Candidate, options: Options, algorithm: str, first_misfit: float
+) -> tuple[Schedule, Start]:
+    """Return the schedule and the start, which asks for denoising steps in short rounds."""
+    start, given = candidate.start, options.schedule
+    if is_auto(given) and (plain(options) or candidate.newton is None):
+        return (), start
+    if not is_auto(given) and not (is_auto(options.start) and len(given) == 1):
+        return given, start
+    short = _short_round(candidate, first_misfit) if algorithm == "ppxa" else None
+    if short and (is_auto(given) or given[0][1] < _LONG_ROUND):
+        assert start.spectrum is not None
+        start = replace(start, spectrum=replace(start.spectrum, denoising=_DENOISING))
+    if not is_auto(given):
+        return given, start
+    if short:
+        return ((1, short),), start
     coarse = coarse_stages(candidate)
-    large = min(candidate.start.planes.shape) >= _LARGE_FRAME
+    large = min(candidate.problem.planes.shape) >= _LARGE_FRAME
     if len(coarse) > 1 and large:
-        return (*coarse, (1, SHORT_ROUND))
-    return (*coarse, (1, _MEDIUM_ROUND if coarse and large else _LONG_ROUND))
+        return (*coarse, (1, SHORT_ROUND)), start
+    return (*coarse, (1, _MEDIUM_ROUND if coarse and large else _LONG_ROUND)), start
 
 
-def short_rounds(
-    candidate: Candidate, options: Options, first_misfit: float
-) -> tuple[Sequence[tuple[int, int]], LinearStart] | None:
-    """Return the schedule and the start for one material with few fringes, if that is the case.
+def _short_round(candidate: Candidate, first_misfit: float) -> int | None:
+    """Return the iterations of a round for one material with few fringes, if that is the case.
 
     The iterations then have only the fringes to explain, and a denoising step does the rest. They
     need longer if the start explains the data poorly, which `first_misfit` tells.
     """
-    recipe, method = candidate.recipe, options.method
-    left_to_us = all(map(is_auto, (method.schedule, method.iterations, method.algorithm)))
-    spectrum, local = recipe.start.guess, all(map(is_local, recipe.priors))
-    if not (left_to_us and local and recipe.material.absorption and recipe.schedule.newton):
+    has_variation = any(prior.regularises == "variation" for prior in candidate.priors)
+    suits = candidate.material.absorption and candidate.newton and has_variation
+    if not suits or need_whole_frame(candidate.priors):
         return None
-    for_fringes = max(1, int(chi_at_nyquist(candidate.start.planes) / _CHI_PER_ITERATION))
+    for_fringes = max(1, int(chi_at_nyquist(candidate.problem.planes) / _CHI_PER_ITERATION))
     length = for_fringes * math.ceil(math.log2(np.clip(first_misfit, 2, 2**_LONG_ROUND)))
-    has_variation = any(isinstance(prior, TotalVariation) for prior in recipe.priors)
-    if length >= _LONG_ROUND or not has_variation or not isinstance(spectrum, LinearStart):
-        return None
-    return ((1, length),), replace(spectrum, denoising=_DENOISING)
+    return length if length < _LONG_ROUND else None
 
 
 def coarse_stages(candidate: Candidate, least_chi: float = _COARSE_CHI) -> list[tuple[int, int]]:
     """List the coarse grids that hold the start's slopes, and fringes up to `least_chi`."""
-    planes, local = candidate.start.planes, all(map(is_local, candidate.recipe.priors))
-    if candidate.recipe.schedule.newton is None or planes.user_terms or not local:
+    planes, priors = candidate.problem.planes, candidate.priors
+    if candidate.newton is None or planes.user_terms or need_whole_frame(priors):
         return []
-    assert candidate.start.phase is not None
+    if len(local_forms(priors)) < len(priors) and not candidate.weighted:
+        return []  # nothing would keep the noise out of a coarse grid
     setup, shape = planes.setup, planes.shape
-    phase = candidate.start.phase[planes.grid.window]
+    phase = candidate.first_wave.phase_in_window
     slope = (
         max(np.quantile(np.abs(np.diff(each[::8])), 0.999) for each in (phase, phase.T))
         if min(shape) > 1

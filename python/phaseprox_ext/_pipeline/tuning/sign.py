@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from ...terms import PhaseBounds
+from ...terms import PhaseBounds, common_range
 from .material import x_rays
 from .plainness import lopsidedness
 from .trial import Trial
@@ -72,6 +72,6 @@ def likely_side(ratio: float, lean: float, usual: int) -> Side:
 
 def within_given_bounds(trials: Sequence[Trial]) -> list[Branch]:
     """Apply the user's own bounds, which the trials have left out so far."""
-    bounds = [p for p in trials[0].candidate.recipe.priors if isinstance(p, PhaseBounds)]
-    sign = any(math.isfinite(p.low) for p in bounds) - any(math.isfinite(p.high) for p in bounds)
+    low, high = common_range(prior.phase_range for prior in trials[0].candidate.priors)
+    sign = math.isfinite(low) - math.isfinite(high)
     return [Branch(t.within([]), 1.0, sign * lopsidedness(t.phase())) for t in trials]

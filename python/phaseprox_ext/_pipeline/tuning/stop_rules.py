@@ -7,8 +7,9 @@ from ..._planes import Planes
 from ...optics import near_field
 from ...terms import has_value
 from ..options import Options, is_auto, plain
-from ..steps import Recipe, Stop
+from ..steps import Start, Stop
 from .schedule import SHORT_ROUND
+from .step_lists import Opening, Schedule
 
 # Each pair has the most iterations, and the change, over the contrast, under which a run stops.
 _MOST_IN_ROUNDS, _CHANGE_IN_ROUNDS = 200, 0.015  # by a round and its Newton step
@@ -24,46 +25,40 @@ _BEST_MISFIT_MARGIN = 0.55  # It follows the best iterates with 2 to 8 planes an
 def require_costs(planes: Planes, options: Options) -> None:
     silent = [k for k, scaled in planes.user_terms.items() if not has_value(scaled.term)]
     for name in ("iterations", "alpha"):
-        if silent and getattr(options.method, name) == "morozov":
+        if silent and getattr(options, name) == "morozov":
             raise InputError(
                 f'{name} is "morozov", which needs the cost of every plane, but the term of plane '
                 f"{silent[0] + 1} has only a prox; make it callable, or give a number"
             )
 
 
-def stop_rule(planes: Planes, options: Options, recipe: Recipe) -> Stop:
-    if isinstance(options.method.iterations, int):
-        return Stop(options.method.iterations)
-    if options.method.iterations == "morozov":
+def stop_rule(planes: Planes, options: Options, opening: Opening, schedule: Schedule) -> Stop:
+    if isinstance(options.iterations, int):
+        return Stop(options.iterations)
+    if options.iterations == "morozov":
         return Stop(_MOST_ITERATIONS, below=(planes.expected_misfit, "morozov"))
+    if schedule:
+        return _in_rounds(opening.start, schedule)
     # The cost of a user's own term has no known level to stop at.
-    if (
-        near_field(planes.setup)
-        and plain(options)
-        and not (planes.user_terms or recipe.schedule.stages)
-    ):
+    if near_field(planes.setup) and plain(options) and not planes.user_terms:
         return Stop(_MOST_ITERATIONS, (_best_misfit(planes), "noise"), _STOP_SPAN, _LEAST_GAIN)
-    if recipe.schedule.stages:
-        return _in_rounds(recipe)
-    if planes.bright_field or recipe.start.zero_at_air:
+    if planes.bright_field or opening.zeroes_air:
         return Stop(_MOST_WITH_PRIORS, span=_STOP_SPAN, least_change=_CHANGE_WITH_PRIORS)
     return Stop(_MOST_ITERATIONS, span=_STOP_SPAN, least_change=_LEAST_CHANGE)
 
 
-def coarse_stop_rule(options: Options, recipe: Recipe) -> Stop:
+def coarse_stop_rule(options: Options, opening: Opening, schedule: Schedule) -> Stop:
     """Return when to leave a coarse grid. Those that the user named run to their end."""
-    return _in_rounds(recipe) if is_auto(options.method.schedule) else Stop(1)
-
-
-def _in_rounds(recipe: Recipe) -> Stop:
-    if getattr(recipe.start.guess, "denoising", 0):
-        most = _MOST_SHORT_ROUNDS * recipe.schedule.stages[-1][1]
-        return Stop(most, least_change=_CHANGE_IN_ROUNDS)
-    first = (
-        _FIRST_ROUND
-        if len(recipe.schedule.stages) > 2 and recipe.schedule.stages[-1][1] <= SHORT_ROUND
-        else 1.0
+    return (
+        _in_rounds(opening.start, schedule) if schedule and is_auto(options.schedule) else Stop(1)
     )
+
+
+def _in_rounds(start: Start, schedule: Schedule) -> Stop:
+    length = schedule[-1][1]
+    if start.spectrum and start.spectrum.denoising:
+        return Stop(_MOST_SHORT_ROUNDS * length, least_change=_CHANGE_IN_ROUNDS)
+    first = _FIRST_ROUND if len(schedule) > 2 and length <= SHORT_ROUND else 1.0
     return Stop(_MOST_IN_ROUNDS, least_change=_CHANGE_IN_ROUNDS, first_round=first)
 
 

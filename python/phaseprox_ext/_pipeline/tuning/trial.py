@@ -1,6 +1,5 @@
 """A run without some of the pixels, which then tell how well its settings predict."""
 
-import cmath
 import copy
 import logging
 import math
@@ -14,14 +13,24 @@ from ..._base import Array
 from ..._engine import Misfit
 from ..._planes import Planes, binned
 from ...optics import near_field, reach
-from ...postprocess import air_level, unwrapped_near
-from ...terms import AnyTerm, Likelihood, PhaseBounds, Smoothness, TotalVariation, is_local
-from ..options import is_auto
-from ..steps import Splitting, Stop, Wave, leveled, moved, run_recipe
-from .candidates import WEIGHTED, Candidate, open_weights
+from ...postprocess import unwrapped_near
+from ...terms import Likelihood, Prior, need_whole_frame
+from ..problem import Problem
+from ..steps import (
+    Iterate,
+    RemoveBackground,
+    Splitting,
+    Step,
+    Stop,
+    Wave,
+    ZeroAir,
+    moved,
+    run_steps,
+)
+from .candidates import Candidate
 from .material import mostly_absorbs
 from .schedule import coarse_stages
-from .steps import relaxation_with_priors, step_with_priors
+from .step_size import relaxation_with_priors, step_with_priors
 from .typical_part import typical_part
 
 FIRST_ITERATIONS = 12  # from a start, or on a new grid
@@ -59,25 +68,24 @@ class Trial:
         self.name = candidate.name
         self._parent: Trial | None = None
         self._fine = start.planes
-        # Bounds on the phase would hide the false clouds that the judge looks for.
+        # Bounds on the phase would hide the low-frequency artefacts that the judge looks for.
         self._bounded = not start.planes.bright_field
         self._move(start, binnings)
         self.excess = 1.0  # the variance that the weights assume, over the noise model's
         self.misfit = Misfit()  # over the noise's
         self.path: tuple[tuple[float, float], ...] = _BOTH_PATH
-        if len(kinds := open_weights(candidate.recipe.priors)) < 2:
-            weights = _VARIATION_PATH if TotalVariation in kinds else _SMOOTHNESS_PATH
+        if len(kinds := candidate.open_weights) < 2:
+            weights = _VARIATION_PATH if "variation" in kinds else _SMOOTHNESS_PATH
             self.path = tuple((weight, weight) for weight in weights)
         self.advance(FIRST_WEIGHTS, FIRST_ITERATIONS)
         self.first_misfit = self.wave.misfits[0].fitted / self.start.planes.expected_misfit
-        recipe = candidate.recipe
         if (
-            recipe.schedule.newton
-            and not recipe.material.is_phase
+            candidate.newton
+            and not candidate.material.is_phase
             and mostly_absorbs(self.unwrapped())
         ):
             # It has no broad phase to lose, and Newton steps would give it a false one.
-            self.candidate = replace(candidate, recipe=recipe.with_newton_step(None))
+            self.candidate = replace(candidate, newton=None)
 
     @property
     def free(self) -> "Trial":
@@ -105,11 +113,13 @@ class Trial:
 
     def settle(self) -> None:
         """Go on, after a Newton step if any. Without it, a broad misfit would pass for noise."""
-        recipe = self.candidate.recipe
-        if recipe.schedule.newton is not None:
-            self.wave = recipe.schedule.newton(self.unwrapped(), recipe.material, levels=True)
-            if not recipe.material.absorption:
-                self.wave = leveled(self.wave, recipe)  # as the full run does by default
+        candidate = self.candidate
+        if candidate.newton is not None:
+            steps: list[Step] = [replace(candidate.newton, allows_uneven_light=True)]
+            if not candidate.material.absorption:  # as the full run does by default
+                steps.append(RemoveBackground(candidate.start.spectrum))
+            problem = Problem(self.wave.planes, candidate.material)
+            self.wave = run_steps(problem, steps, start=self.unwrapped())
             self.planes = self.wave.planes
         self.advance(FIRST_WEIGHTS, MORE_ITERATIONS)
 
@@ -123,28 +133,24 @@ class Trial:
 
     def advance(self, place: int, iterations: int) -> float:
         """Run with the weights at this place on the path, and return the held-out misfit."""
-        tuning = self._fine, self.candidate.recipe.material, self.excess
+        tuning = self._fine, self.candidate.material, self.excess
         alpha, relaxation = step_with_priors(*tuning), relaxation_with_priors(*tuning)
-        recipe = replace(
-            self.candidate.recipe.starting_from(self.wave),
-            priors=[
-                p for p in self.priors(place) if self._bounded or not isinstance(p, PhaseBounds)
-            ],
-            splitting=Splitting("ppxa", alpha, relaxation, Stop(iterations)),
-        )
-        self.wave = run_recipe(self.planes, recipe, resumable=True)
+        priors = _for_a_trial(self.priors(place))
+        priors = [prior for prior in priors if self._bounded or prior.phase_range is None]
+        iterate = Iterate(Splitting("ppxa", alpha, relaxation), Stop(iterations), resumable=True)
+        problem = Problem(self.planes, self.candidate.material, priors)
+        self.wave = run_steps(problem, [iterate], start=self.wave.as_start_for(self.planes))
         latest = np.mean(self.wave.misfits[-2:], axis=0)
         self.misfit = Misfit(*latest / self.start.planes.expected_misfit)
         log.debug("A trial run has the held-out misfit %.4g.", self.misfit.held_out)
         return self.misfit.held_out
 
-    def within(self, bounds: list[AnyTerm]) -> Self:
+    def within(self, bounds: list[Prior]) -> Self:
         """Branch off a trial with the air at the phase 0, and with these bounds too."""
         wave, branch = self.unwrapped(), copy.copy(self)
-        assert wave.phase is not None
-        air = air_level(wave.phase[self.planes.grid.window])
-        branch.wave = Wave(wave.planes, wave.field * cmath.exp(-1j * air), wave.phase - air)
-        branch.candidate = self.candidate.with_priors([*self.candidate.recipe.priors, *bounds])
+        copied = Wave(wave.planes, wave.field.copy(), wave.phase_on_grid.copy())
+        branch.wave = run_steps(Problem(wave.planes), [ZeroAir()], start=copied)
+        branch.candidate = self.candidate.with_priors([*self.candidate.priors, *bounds])
         branch._parent = self.free
         branch.name, branch._bounded = f"{self.name}, bounded", True
         branch.advance(FIRST_WEIGHTS, FIRST_ITERATIONS)
@@ -152,9 +158,7 @@ class Trial:
 
     def phase(self) -> Array:
         """Return the unwrapped phase in the detector's window."""
-        phase = self.unwrapped().phase
-        assert phase is not None
-        return phase[self.planes.grid.window]
+        return self.unwrapped().phase_in_window
 
     def unwrapped(self) -> Wave:
         phase = self.wave.state[0].term.phase()
@@ -173,7 +177,7 @@ class Trial:
         """
         return max(math.sqrt(self.misfit.fitted * self.misfit.held_out), 1e-3)
 
-    def priors(self, place: int) -> list[AnyTerm]:
+    def priors(self, place: int) -> list[Prior]:
         """Return the priors with the weights at this place on the path.
 
         One natural unit of total variation removes about the noise that the planes leave in the
@@ -183,35 +187,41 @@ class Trial:
         variation, smoothness = self.path[place]
         together = planes.curvature * len(planes.likelihoods)
         power = spectrum.phase + spectrum.amplitude
-        weights = {
-            TotalVariation: variation * math.sqrt(together * planes.share * self.excess),
-            Smoothness: smoothness * 2 * planes.share * max(self.excess, 1) / power,
+        weights: dict[str | None, float] = {
+            "variation": variation * math.sqrt(together * planes.share * self.excess),
+            "smoothness": smoothness * 2 * planes.share * max(self.excess, 1) / power,
         }
         return [
-            replace(prior, weight=float(f"{weights[type(prior)]:.3g}"))
-            if isinstance(prior, WEIGHTED) and is_auto(prior.weight)
+            prior.with_values(weight=float(f"{weights[prior.regularises]:.3g}"))
+            if "weight" in prior.open_fields
             else prior
-            for prior in self.candidate.recipe.priors
+            for prior in self.candidate.priors
         ]
+
+
+def _for_a_trial(priors: Sequence[Prior]) -> list[Prior]:
+    """Take each prior's local form. One that has none takes part only if it may fix the phase."""
+    forms = ((prior, prior.local_form) for prior in priors)
+    return [local or prior for prior, local in forms if local or prior.fixes_phase]
 
 
 def trials_of(candidates: Sequence[Candidate]) -> list[Trial]:
     """Begin a trial of each candidate, all on the same part of the frame and on the same grid."""
-    local = all(map(is_local, candidates[0].recipe.priors))
+    whole = need_whole_frame(candidates[0].priors)
     trials, binnings = [], list[int]()
     for candidate in candidates:
-        start = typical_part(candidate.start) if local else candidate.start
+        start = candidate.first_wave if whole else typical_part(candidate.first_wave)
         if not binnings:
             binnings = _binnings(candidates, min(start.planes.shape))
-        if start is not candidate.start:  # a whole wave for each candidate would fill the memory
-            candidate.forget_start()
+        if start is not candidate.first_wave:  # a whole wave for each would fill the memory
+            candidate.forget_wave()
         trials.append(Trial(candidate, start, binnings))
     return trials
 
 
 def _binnings(candidates: Sequence[Candidate], side: int) -> list[int]:
     """List the grids for trials on a part with this side, from coarse to fine."""
-    if all(each.recipe.material.kind == "phase" for each in candidates):
+    if all(each.material.kind == "phase" for each in candidates):
         stages = coarse_stages(candidates[0], _LEAST_CHI)
     else:
         stages = coarse_stages(candidates[0]) if side >= _LARGE_TRIAL else []

@@ -27,7 +27,8 @@ class Weights:
 def search(trial: Trial) -> Weights:
     # Within a bound, the weights act mostly on the empty parts, where held-out pixels do not show
     # their worth. There the first weights are safer than those that predict best.
-    tries_weights = not (trial.planes.bright_field and trial.is_bounded)
+    within_a_bound = trial.planes.bright_field and trial.is_bounded
+    tries_weights = bool(trial.candidate.open_weights) and not within_a_bound
     least_side = _LEAST_SIDE if tries_weights else 0
     # What a coarse grid cannot explain may be detail, and must not pass for noise.
     while trial.misfit.fitted > NOISE_SETTLED or min(trial.planes.shape) < least_side:
@@ -59,7 +60,7 @@ def _find_noise(trial: Trial) -> None:
 def _best_place(trial: Trial) -> tuple[int, float]:
     """Walk along the path while that gains. Return the place, and the variance shown there."""
     best, least, shown = FIRST_WEIGHTS, trial.misfit.held_out, trial.shown
-    heaviest = _HEAVIEST_FOR_A_PHASE if trial.candidate.recipe.material.is_phase else 0
+    heaviest = _HEAVIEST_FOR_A_PHASE if trial.candidate.material.is_phase else 0
     for direction in (-1, 1):
         while heaviest <= best + direction < len(trial.path):
             if (misfit := trial.advance(best + direction, MORE_ITERATIONS)) >= least:

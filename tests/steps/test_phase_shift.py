@@ -104,12 +104,12 @@ def test_coarse_grids_carry_a_phase_over_pi_and_the_settings_repeat_them(beads):
     assert_array_equal(pp.reconstruct(data, setup, **result.settings).field, result.field)
 
 
-def test_the_schedule_is_chosen_only_with_the_iterations(beads):
+def test_a_number_of_iterations_counts_on_the_full_grid(beads):
     phase, _, setup = beads
     data, seen = x_ray_counts(np.exp(0.3j * phase), setup.distances, 2000), []
     assert pp.reconstruct(data, setup).settings["schedule"][0][0] == 2
     fixed = pp.reconstruct(data, setup, iterations=7, callback=seen.append)
-    assert (fixed.settings["schedule"], len(seen)) == ((), 7)
+    assert (fixed.settings["schedule"][0][0], len(seen)) == (2, 7)
 
 
 @pytest.mark.may_doubt

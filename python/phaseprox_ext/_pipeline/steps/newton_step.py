@@ -17,7 +17,10 @@ from ...direct import LinearStart, WienerFilter, chi_at_nyquist, has_gaps, inpai
 from ...optics import block_mean, halved, interpolated
 from ...postprocess import air_level
 from ...terms import Material
-from .illumination import LEAST_UNEVENNESS, with_unevenness
+from ..problem import Problem
+from .background import is_mostly_level
+from .step import State, Step
+from .uneven_light import LEAST_UNEVENNESS, with_unevenness
 from .wave import Wave
 
 _LEAST_SIDE = 32  # of the grid on which the step is found
@@ -25,24 +28,31 @@ _STRONGEST_LENS = 0.1  # the change of flux that a curvature of the whole phase 
 
 
 @dataclass(frozen=True)
-class NewtonStep:
+class NewtonStep(Step):
+    """It fits the planes' flux too, unless an absorbing material fixes that."""
+
     spectrum: LinearStart  # of the object, and of the illumination, which can pass for phase
     band: float  # the step fades out where the transfer function's phase passes this
     significance: float  # in standard deviations: what stands out less from the noise stays
+    after_short_rounds: bool = False  # which leave a residual that is not yet noise
+    # Before background removal, it leaves alone what uneven light may have caused.
+    allows_uneven_light: bool = False
+    # It takes any lens out of the unmeasured border. But where level air fixes the background, the
+    # border may hold the rest of an object that the edge cuts.
+    keeps_border_if_level: bool = False
 
     @property
     def reach(self) -> float:
         """The transfer function's phase beyond which no frequency has a say."""
         return 6 * self.band
 
-    def __call__(
-        self, wave: Wave, material: Material, *, levels: bool, keeps_border: bool = False
-    ) -> Wave:
-        """Take the step. The planes' flux is fitted too, unless an absorbing material fixes it.
+    def apply(self, problem: Problem, state: State) -> None:
+        state.wave = self._stepped(state.wave, problem.material)
 
-        In a run that `levels` the phase, it leaves alone what uneven light may have caused. It
-        takes any lens out of the unmeasured border, unless it `keeps_border`.
-        """
+    def __str__(self) -> str:
+        return "Newton step on the lowest frequencies"
+
+    def _stepped(self, wave: Wave, material: Material) -> Wave:
         assert wave.phase is not None
         planes, factor, threads = wave.planes, self._binning(wave.planes), wave.planes.threads
         coarse = binned(planes.without_user_terms(), factor)
@@ -51,7 +61,8 @@ class NewtonStep:
         borders = None
         if not material.absorption:
             borders, fluxes = self._borders_and_fluxes(coarse, phase, models)
-            borders = [np.zeros_like(each) for each in borders] if keeps_border else borders
+            if self.keeps_border_if_level and is_mostly_level(wave):
+                borders = [np.zeros_like(each) for each in borders]
             planes, coarse = planes.divided_by(fluxes), coarse.divided_by(fluxes)
         else:
             coarse, models = _over_local_light(coarse, models, phase, material)
@@ -66,7 +77,9 @@ class NewtonStep:
         step_spectrum = np.zeros_like(present)
         # One material accounts for any broad change of the intensity. For a phase, more than the
         # least unevenness would cost a large, weak object its phase shift.
-        unevenness = LEAST_UNEVENNESS if levels and not material.absorption else 0.0
+        unevenness = (
+            LEAST_UNEVENNESS if self.allows_uneven_light and not material.absorption else 0.0
+        )
         spectrum = with_unevenness(self.spectrum, planes, unevenness)
         step_spectrum[part] = replace(self, spectrum=spectrum).step_spectrum(low, present[part])
 
@@ -92,7 +105,7 @@ class NewtonStep:
         """Return the signals that the wave would give in the coarse planes."""
         planes, factor = wave.planes, coarse.binning // wave.planes.binning
         pairs = zip(planes.likelihoods, planes.predicted(wave.field), strict=True)
-        if not (self.spectrum.denoising and factor == 2):
+        if not (self.after_short_rounds and factor == 2):
             return [plane.with_signal(image).binned(factor).data for plane, image in pairs]
         # A short round leaves a residual at sharp edges, which plain binning would alias.
         models = []
@@ -142,7 +155,7 @@ class NewtonStep:
 
     def _leftover(self, wiener: WienerFilter) -> float:
         """Return the power of the residual just beyond the band, over that of the noise model."""
-        if self.spectrum.denoising:  # after a short round, that is still the prior's own bias
+        if self.after_short_rounds:  # that is still the prior's own bias
             return 1.0
         responses = wiener.responses
         beyond = ((responses.chi > self.band) & (responses.chi < 3 * self.band))[wiener.unfold]
@@ -184,7 +197,7 @@ class NewtonStep:
     def _binning(self, planes: Planes) -> int:
         """Return the coarsest binning that holds the band. Short rounds have a band to suit 2."""
         holds_band = int(np.sqrt(chi_at_nyquist(planes) / (4 * self.band)))
-        wanted = 2 if self.spectrum.denoising else holds_band
+        wanted = 2 if self.after_short_rounds else holds_band
         return max(1, min(wanted, min(planes.shape) // _LEAST_SIDE))
 
 

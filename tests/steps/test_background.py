@@ -7,8 +7,9 @@ from scipy import ndimage
 import phaseprox_ext as pp
 import twin
 from phaseprox_ext._pipeline.experiment import Experiment
+from phaseprox_ext._pipeline.problem import Problem
 from phaseprox_ext._pipeline.stages import prepare
-from phaseprox_ext._pipeline.steps import Recipe, Start, Wave, leveled
+from phaseprox_ext._pipeline.steps import RemoveBackground, Wave, run_steps
 from phaseprox_ext.terms import Material
 
 SETUP = pp.Setup(1e-10, 1e-7, [4e-3, 9e-3, 15e-3], "fresnel")
@@ -63,7 +64,7 @@ def test_a_bound_does_not_lock_the_background_in(cut_balls):
 def test_a_number_of_iterations_is_kept(cut_balls):
     for flatten in ("auto", True):
         result = pp.reconstruct(cut_balls[1], SETUP, object="phase", iterations=14, flatten=flatten)
-        assert (result.iterations, result.settings["flatten"]) == (14, flatten is True)
+        assert (result.iterations, result.settings["flatten"]) == (14, True)
 
 
 def test_a_texture_is_left_alone():
@@ -73,7 +74,7 @@ def test_a_texture_is_left_alone():
         for each in (False, "auto")
     )
     assert twin.phase_snr(plain, flattened) > 20
-    np.testing.assert_array_equal(leveled_phase(phase[SEEN]), phase[SEEN].astype(np.float32))
+    np.testing.assert_array_equal(without_background(phase[SEEN]), phase[SEEN].astype(np.float32))
 
 
 @pytest.mark.may_doubt
@@ -83,14 +84,13 @@ def test_a_broad_object_keeps_its_phase_shift():
     assert result.unwrapped_phase[64, 64] == pytest.approx(-3, rel=0.1)
 
 
-def leveled_phase(phase, sigma=1e-3, distance=4e-3, flat=None):
+def without_background(phase, sigma=1e-3, distance=4e-3, flat=None):
     setup = pp.Setup(1e-10, 1e-7, distance, "fresnel", padding=0)
     experiment = Experiment.of(setup, phase.shape, noise=pp.Gaussian(sigma), flat=flat)
     planes = prepare(np.ones(phase.shape), experiment).planes
     phase = phase.astype(np.float32)
-    return leveled(
-        Wave(planes, np.exp(1j * phase), phase), Recipe(Material("phase"), Start("flat"))
-    ).phase
+    problem, wave = Problem(planes, Material("phase")), Wave(planes, np.exp(1j * phase), phase)
+    return run_steps(problem, [RemoveBackground()], start=wave).phase
 
 
 @pytest.mark.parametrize("shape", [(256, 256), (128, 400), (400, 128)])
@@ -102,12 +102,12 @@ def test_the_dipole_beside_a_cut_ball_goes_and_the_ball_stays(shape):
         for row, col in ((70, 4), (60, 80))
     )
     dipole = 30 * (1 / (x + 25 + 1j * (y - 70))).real
-    assert np.abs(leveled_phase(balls + dipole) - balls).max() < 0.25 * dipole.max()
+    assert np.abs(without_background(balls + dipole) - balls).max() < 0.25 * dipole.max()
 
 
 @pytest.mark.parametrize("shape", [(96, 96), (96, 3000)])
 def test_an_empty_frame_stays_empty(shape):
-    assert not leveled_phase(np.zeros(shape)).any()
+    assert not without_background(np.zeros(shape)).any()
 
 
 @pytest.mark.parametrize(
@@ -124,7 +124,7 @@ def test_a_cloud_goes_only_if_noise_or_the_light_could_have_made_it(sigma, dista
     y, x = (np.indices((256, 256)) + 0.5) / 256
     balls = -np.sqrt((1 - ((y - 0.3) ** 2 + (x - 0.6) ** 2) / 0.05**2).clip(0))
     cloud = 0.2 * np.sin(2 * np.pi * y) * np.sin(2 * np.pi * x)
-    left = (leveled_phase(balls + cloud, sigma, distance, flat) - balls).std() / cloud.std()
+    left = (without_background(balls + cloud, sigma, distance, flat) - balls).std() / cloud.std()
     assert left > 0.7 if stays else left < 0.1
 
 

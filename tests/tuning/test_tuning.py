@@ -11,8 +11,8 @@ from scipy import ndimage
 import phaseprox_ext as pp
 import twin
 from phaseprox_ext._pipeline import last_guard, stages
-from phaseprox_ext._pipeline.steps import run_recipe
-from phaseprox_ext._pipeline.tuning.plainness import cloudiness, disagreement, invisible_share
+from phaseprox_ext._pipeline.plan import run_plan
+from phaseprox_ext._pipeline.tuning.plainness import artefact_level, disagreement, invisible_share
 from phaseprox_ext._pipeline.tuning.sign import likely_side
 
 LIGHT = {"wavelength": 532e-9, "pixel": 2e-6}
@@ -122,9 +122,13 @@ def test_newton_steps_do_not_run_away_under_a_wrong_model():
 def test_clouds_count_against_a_phase_and_true_objects_do_not():
     phase, clouds = cells(1, seed=3), twin.texture(320, grain=30)
     noisy = twin.noisy(phase, 0.01)
-    assert cloudiness(noisy) < cloudiness(noisy + 0.05 * clouds) < cloudiness(noisy + 0.5 * clouds)
-    assert cloudiness(noisy + phase) < cloudiness(noisy) + 0.1
-    assert cloudiness(3 - noisy) == pytest.approx(cloudiness(noisy), abs=0.1)
+    assert (
+        artefact_level(noisy)
+        < artefact_level(noisy + 0.05 * clouds)
+        < artefact_level(noisy + 0.5 * clouds)
+    )
+    assert artefact_level(noisy + phase) < artefact_level(noisy) + 0.1
+    assert artefact_level(3 - noisy) == pytest.approx(artefact_level(noisy), abs=0.1)
 
 
 def test_the_result_and_the_command_list_the_candidates(command):
@@ -159,17 +163,17 @@ def test_a_run_that_ends_worse_than_it_began_is_replaced(monkeypatch, spoilt_run
     phase, data, options = dark_rod(15)
     setup, runs = pp.Setup(1e-10, 1e-7, 2e-4), []
 
-    def diverging(planes, recipe, *rest):
-        wave = run_recipe(planes, recipe, *rest)
-        runs.append(recipe)
-        if len(runs) > spoilt_runs or recipe.is_direct:
+    def diverging(planes, plan, *rest):
+        wave = run_plan(planes, plan, *rest)
+        runs.append(plan)
+        if len(runs) > spoilt_runs or plan.is_direct:
             return wave
         misfits = [*wave.misfits, wave.misfits[0]._replace(fitted=100 * wave.misfits[0].fitted)]
         return replace(wave, field=1.3 * wave.field, history=wave.history._replace(misfits=misfits))
 
     with monkeypatch.context() as patch:
         for module in (stages, last_guard):
-            patch.setattr(module, "run_recipe", diverging)
+            patch.setattr(module, "run_plan", diverging)
         result = pp.reconstruct(data, setup, **options)
     assert ("fallback", True) in [(note.code, note.doubt) for note in result.notes]
     assert result.stopped == "direct" or spoilt_runs == 1

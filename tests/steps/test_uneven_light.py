@@ -6,7 +6,7 @@ import pytest
 import phaseprox_ext as pp
 from phaseprox_ext._pipeline.experiment import Experiment
 from phaseprox_ext._pipeline.stages import prepare
-from phaseprox_ext._pipeline.steps.illumination import without_unevenness
+from phaseprox_ext._pipeline.steps.uneven_light import without_unevenness
 from phaseprox_ext.terms import Material
 
 Y, X = (np.indices((128, 128)) + 0.5) / 128

@@ -5,7 +5,7 @@ tilt is not its doing, and neither is a broad unevenness that its spectrum canno
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,12 +14,42 @@ from ..._planes import Planes
 from ...direct import LinearStart, responses_at
 from ...optics import enlarged
 from ...terms import Likelihood, Material
+from ..problem import Problem
+from .step import State, Step
 
 _DIMMEST_RAMP, _DIMMEST_LIGHT = 0.2, 0.05  # of the mean; dividing by less would amplify noise
 _CLEAR_GROWTH = 3.0  # times the power that drift and noise would give a slope
 # The rms of an unevenness that the holograms cannot tell from a broad phase.
 LEAST_UNEVENNESS = 1e-3  # Even a good flat leaves so much,
 _UNEVENNESS_WITHOUT_FLAT = 5e-3  # and few beams are more even than this.
+
+
+@dataclass(frozen=True)
+class RemoveTilt(Step):
+    least: float  # from the middle to an edge. A smaller tilt stays.
+
+    fits_light = True
+
+    def apply(self, problem: Problem, state: State) -> None:
+        state.change_light(lambda planes: without_tilt(planes, self.least))
+
+    def __str__(self) -> str:
+        return f"Divide out any tilt of the light over {self.least:.1%}"
+
+
+@dataclass(frozen=True)
+class RemoveUnevenLight(Step):
+    """For a phase object. It follows the start, whose filter allows for uneven light itself."""
+
+    spectrum: LinearStart
+
+    fits_light = True
+
+    def apply(self, problem: Problem, state: State) -> None:
+        state.change_light(lambda each: without_unevenness(each, problem.material, self.spectrum))
+
+    def __str__(self) -> str:
+        return "Divide out the uneven light"
 
 
 def usual_unevenness(planes: Planes) -> float:
@@ -48,13 +78,10 @@ def without_tilt(planes: Planes, least_tilt: float) -> Planes:
     return planes.mapped(level) if np.isfinite(least_tilt) else planes
 
 
-def without_unevenness(planes: Planes, material: Material, spectrum: object) -> Planes:
-    """Divide out each plane's lowest frequencies, if a `LinearStart` blames the light for them."""
-    if material.kind != "phase" or not isinstance(spectrum, LinearStart) or planes.user_terms:
-        return planes
+def without_unevenness(planes: Planes, material: Material, spectrum: LinearStart) -> Planes:
+    """Divide out each plane's lowest frequencies, if the spectrum blames the light for them."""
     # An octave lower, since the iterations can still use what the filter had to give up.
     cutoff = _uneven_below(planes, material, spectrum) * planes.setup.upsample / 2
-
     if not cutoff:
         return planes
     factor = max(1, min(int(0.05 / cutoff), min(planes.shape) // 256))  # to bin a large plane
@@ -66,11 +93,6 @@ def without_unevenness(planes: Planes, material: Material, spectrum: object) -> 
         return plane.with_illumination(np.maximum(light, _DIMMEST_LIGHT, out=light))
 
     return planes.with_likelihoods(map(even, planes.likelihoods, lights))
-
-
-def envelope_terms(down: Array, across: Array) -> Array:
-    """List the monomials up to degree 4 of places from -1 to 1. They sum to a beam's logarithm."""
-    return np.array([down ** (n - k) * across**k for n in range(5) for k in range(n + 1)])
 
 
 def _low_pass(plane: Likelihood, cutoff: float, factor: int) -> Array:

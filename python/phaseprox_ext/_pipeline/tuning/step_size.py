@@ -8,7 +8,8 @@ import numpy as np
 from ..._planes import Planes
 from ...optics import near_field
 from ...terms import Material
-from ..steps import Recipe, Stop, run_recipe
+from ..problem import Problem
+from ..steps import Iterate, Splitting, Stop, Wave, run_steps
 
 # The normalised step p is alpha times the curvature of the data term. A plane's prox then goes the
 # part p / (1 + p) of the way to its data.
@@ -44,12 +45,13 @@ def step_without_weights(planes: Planes) -> float:
     return _FAR_FIELD_STEP * planes.unit**2 / float(np.mean(faint))
 
 
-def morozov_step(planes: Planes, recipe: Recipe) -> float:
+def morozov_step(problem: Problem, start: Wave, splitting: Splitting) -> float:
     """Return the paper's alpha, with which the first few iterates do not yet fit the noise."""
+    planes = start.planes
     stop = Stop(_MOROZOV_ITERATIONS, below=(planes.expected_misfit, "morozov"))
     for normalised in _MOROZOV_STEP / 2 ** np.arange(8):
-        splitting = replace(recipe.splitting, alpha=_step(planes, normalised), stop=stop)
-        if run_recipe(planes, replace(recipe, splitting=splitting)).stopped != "morozov":
+        iterate = Iterate(replace(splitting, alpha=_step(planes, normalised)), stop)
+        if run_steps(problem.on(planes), [iterate], start=start).stopped != "morozov":
             break
     return _step(planes, normalised)
 
