@@ -21,8 +21,9 @@ from skimage.transform import iradon
 import phaseprox_ext as pp
 import twin
 from phaseprox_ext._batch import claim
-from phaseprox_ext._batch.folder import Folder, Ledger
+from phaseprox_ext._batch.folder import Folder
 from phaseprox_ext._batch.job import load_job
+from phaseprox_ext._batch.ledger import Ledger
 from phaseprox_ext._fft import fft_plans
 
 ANGLES = np.arange(0, 180, 3.0)

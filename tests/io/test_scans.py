@@ -17,7 +17,7 @@ from scipy.io import savemat
 
 import phaseprox_ext as pp
 import twin
-from phaseprox_ext.io._layout import Headers
+from phaseprox_ext.io._headers import Headers
 from phaseprox_ext.io._reading import Reading
 from scan_files import LEVELS, ONE, QUICK, SHAPE, STACK, scan, transmissions
 

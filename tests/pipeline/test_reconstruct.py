@@ -160,3 +160,21 @@ def test_a_job_too_large_is_refused_before_it_allocates():
         pp.Reconstructor(pp.Setup(WAVELENGTH, PIXEL, [1e-3] * 500, padding=0), (60000, 60000))
     with pytest.raises(ValueError, match="at most 65536"):
         pp.Reconstructor(SETUP, (10**6, 10))
+
+
+@pytest.mark.may_doubt
+@pytest.mark.parametrize("distances", [[0], [0, 0]])
+def test_one_material_in_contact_gets_its_phase_from_its_absorption(distances):
+    phase = -twin.balls(96)
+    counts = np.random.default_rng(0).poisson(1e7 * np.exp(phase / 10), (len(distances), 96, 96))
+    result = pp.reconstruct(counts, pp.Setup(WAVELENGTH, PIXEL, distances), delta_beta=20, flat=1e7)
+    assert twin.phase_snr(phase, result.unwrapped_phase) > 20
+
+
+@pytest.mark.may_doubt
+@pytest.mark.parametrize("cut", [np.s_[40:41, :], np.s_[:, 60:61], np.s_[40:41, 60:61]])
+@pytest.mark.parametrize("options", [{}, {"object": "phase"}, {"delta_beta": 20}])
+def test_a_frame_of_one_line_is_reconstructed(cut, options):
+    data = twin.noisy(twin.holograms(np.exp(2j * twin.balls(96)), SETUP.distances), 0.01)[:, *cut]
+    field = pp.reconstruct(data, SETUP, **options).field
+    assert (field.shape, np.isfinite(field).all()) == (data.shape[1:], True)

@@ -201,7 +201,7 @@ def test_the_exposure_times_of_the_files_are_used(command, writer):
             file["measurement/instrument/detector/exposure_time"] = [1.5]
             file["process/acquisition/flat_fields/flat_exposure_time"] = [0.5]
     status, _, errors = command("batch", "scan.h5", *more, *FLAGS)
-    assert (status, "doubt" in errors, "Took the darks" in errors) == (0, False, bool(more))
+    assert (status, "doubt" in errors, "Took the darks" in errors) == (0, False, bool(more)), errors
     assert offset(phase, pp.io.load("out", 1).unwrapped_phase) < 0.05
 
 

@@ -23,10 +23,12 @@ from .checks import (
     switch,
     whole,
 )
+from .enumerations import frames_text, some_of
 from .extras import from_extra
 from .fft_lengths import fast_length
 from .lengths import length_text, unit_for
-from .memory import available_memory, require_memory
+from .memory import available_memory, memory_text, require_memory
+from .meter import Meter
 from .notes import Note, ReconstructionWarning, doubt, notice, warn_caller, warn_of_doubts
 from .pixels import blend, polar
 from .recycling import Recycler, release_small_blocks

@@ -1,21 +1,31 @@
 """The check that refuses a job which cannot fit, before it allocates."""
 
-from .system import cgroup_folders, memory_limit
+from .system import cgroup_folders, memory_limit, process_limit
 
 _ALWAYS_FITS = 64 * 2**20
 
 
 def available_memory() -> int:
-    """Return the bytes that the system can give, within any limit on this container or job."""
+    """Return the bytes that the system can give, within any limit on this container or process."""
     import psutil  # the operators alone must load nothing but NumPy
 
-    room = memory_limit(cgroup_folders("memory")) - psutil.Process().memory_info().rss
-    return int(min(psutil.virtual_memory().available, room))
+    used = psutil.Process().memory_info()
+    rooms = (
+        psutil.virtual_memory().available,
+        memory_limit(cgroup_folders("memory")) - used.rss,
+        process_limit("RLIMIT_AS") - used.vms,  # `ulimit -v`
+        process_limit("RLIMIT_DATA") - getattr(used, "data", 0),  # `ulimit -d`
+    )
+    return max(int(min(rooms)), 0)
+
+
+def memory_text(size: int) -> str:
+    return f"{size / 2**30:.1f} GiB" if size >= 2**30 else f"{size >> 20} MiB"
 
 
 def require_memory(what: str, size: int, advice: str) -> None:
     if size > _ALWAYS_FITS and size > (available := available_memory()):
         raise MemoryError(
-            f"{what} needs about {size / 2**30:.1f} GiB of memory, and "
-            f"{available / 2**30:.1f} GiB are available. {advice}"
+            f"{what} needs about {memory_text(size)} of memory, and "
+            f"{memory_text(available)} are available. {advice}"
         )

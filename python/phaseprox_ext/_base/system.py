@@ -1,6 +1,6 @@
 """All that only some systems offer, each with a fallback.
 
-These are the CPU's name, affinity, cgroups, file locks and direct writes.
+These are the CPU's name, affinity, cgroups, limits, file locks and direct writes.
 """
 
 import contextlib
@@ -68,6 +68,16 @@ def memory_limit(folders: list[Path]) -> float:
             with contextlib.suppress(OSError, ValueError):  # absent, or "max"
                 limit = min(limit, int((folder / name).read_text()))
     return limit
+
+
+def process_limit(name: str) -> float:
+    """Return a limit of the module `resource` on this process, in bytes."""
+    try:
+        import resource
+    except ImportError:
+        return math.inf
+    limit = resource.getrlimit(getattr(resource, name))[0]
+    return math.inf if limit == resource.RLIM_INFINITY else limit
 
 
 def lock(file: IO[bytes]) -> bool:

@@ -9,11 +9,10 @@ The same holds for the NXtomo file. A series that has grown gets new files, with
 
 import contextlib
 import json
-import math
 import os
 import shutil
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,46 +20,23 @@ import h5py
 import numpy as np
 
 from .._base import Array, InputError, write_directly
-from ..io import BATCH_RESULT, DONE, FAILED, Description, drafts, open_file, write_text
+from ..io import (
+    BATCH_RESULT,
+    DONE,
+    Description,
+    drafts,
+    open_file,
+    reading_back,
+    write_text,
+    writing,
+)
 from . import nxtomo_layout as layout
 from .frame_datasets import new_file
-from .job import Job
-from .result_layout import MEASURES, fill_result
+from .job import DAMAGE_ADVICE, Job
+from .ledger import Ledger, Outcome
+from .result_layout import CODES, MEASURES, fill_result
 
-_RECORDS = ("status", "cost", "input_stamp", "input_checksum", *MEASURES)
-
-
-@dataclass(frozen=True)
-class Outcome:
-    index: int
-    stamp: int  # of the input files' names, sizes and times
-    checksum: int = 0  # of the input pixels
-    cost: tuple[float, ...] = ()
-    error: str | None = None
-    flux: float = math.nan  # over the flat's, if a monitor or the air told it
-    mean_intensity: float = math.nan
-    masked_pixels: float = math.nan
-
-
-class Ledger:
-    """The outcomes so far, as the result's columns."""
-
-    def __init__(self, columns: dict[str, Array]) -> None:
-        self.columns = columns
-        self.errors: dict[int, str] = {}
-
-    def add(self, outcome: Outcome) -> None:
-        row = {"status": FAILED if outcome.error else DONE, "cost": outcome.cost or np.nan}
-        row |= {"input_stamp": outcome.stamp, "input_checksum": outcome.checksum}
-        row |= {name: getattr(outcome, name) for name in MEASURES}
-        for name, column in self.columns.items():
-            column[outcome.index] = row[name]
-        if outcome.error:
-            self.errors[outcome.index] = outcome.error
-
-    @property
-    def done(self) -> Array:
-        return np.flatnonzero(self.columns["status"] == DONE)
+_RECORDS = ("status", "cost", "input_stamp", "input_checksum", *MEASURES, *CODES)
 
 
 class Slot(NamedTuple):
@@ -75,6 +51,8 @@ class Folder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.job = path / "job.h5"
+        self.next_job = path / ".next-job.h5"  # until all is checked, and the old one may go
+        self.settings = path / "settings.toml"
         self.result = path / BATCH_RESULT
         self.nxtomo = path / layout.NXTOMO
         self.nabu_config = path / "nabu.conf"
@@ -82,14 +60,23 @@ class Folder:
         self.failures = path / "failed.txt"
         self.pictures = {name: path / name for name in ("amplitude", "phase")}
 
+    def tiff(self, kind: str, frame: int) -> Path:
+        return self.pictures[kind] / f"frame_{frame:06}.tif"
+
     def products(self) -> list[Path]:
         """List all that a batch writes here, which is all that `overwrite` removes."""
         tiffs = [file for each in self.pictures.values() for file in each.glob("frame_*.tif")]
         files = [self.job, self.result, self.nxtomo, self.overview, self.failures]
         return [*files, *self.path.glob("unfinished-*"), *tiffs]
 
+    def size(self) -> int:
+        """Return the bytes on the disk that `clear` would free."""
+        files = (file for each in self.products() for file in (each, *each.glob("*")))
+        return sum(file.stat().st_blocks * 512 for file in files if file.is_file())
+
     def clear(self) -> None:
-        for product in self.products():
+        """Remove the products. The job goes last, so that a kill leaves no files without one."""
+        for product in reversed(self.products()):
             if product.is_dir():
                 shutil.rmtree(product)
             else:
@@ -112,7 +99,8 @@ class Folder:
         """Read the outcomes so far. Return None before the files are laid out."""
         if not self.target(job_id).exists():
             return None
-        with self._opened(job_id, BATCH_RESULT) as file:
+        file = self._opened(job_id, BATCH_RESULT)
+        with file, reading_back(self.target(job_id), DAMAGE_ADVICE):
             ledger = Ledger({name: file[name][()] for name in _RECORDS if name in file})
         for marker in self.work(job_id).glob("*.json"):
             with contextlib.suppress(ValueError):
@@ -213,7 +201,9 @@ class Folder:
 
     def mark(self, job_id: str, outcome: Outcome) -> None:
         # A marker cut short is not valid JSON, and so does not count.
-        (self.work(job_id) / f"{outcome.index}.json").write_text(json.dumps(asdict(outcome)))
+        marker = self.work(job_id) / f"{outcome.index}.json"
+        with writing(marker):
+            marker.write_text(json.dumps(asdict(outcome)))
 
     def close(self, job: Job, ledger: Ledger) -> None:
         """Store the outcomes, and give the files their final names. Every frame has been tried."""
@@ -236,11 +226,13 @@ class Folder:
 
     def _write_columns(self, job_id: str, name: str, columns: Mapping[str, Array]) -> None:
         with self._opened(job_id, name) as file:
-            pieces = {file[key].id.get_offset(): each for key, each in columns.items() if each.size}
+            present = {key: each for key, each in columns.items() if each.size and key in file}
+            pieces = {file[key].id.get_offset(): each for key, each in present.items()}
         _write_at(self.target(job_id, name), pieces)
 
     def _opened(self, job_id: str, name: str) -> h5py.File:
-        file = open_file(self.target(job_id, name))
+        with reading_back(self.target(job_id, name), DAMAGE_ADVICE):
+            file = open_file(self.target(job_id, name))
         if file.attrs.get("job") != job_id:
             file.close()
             raise InputError(f"{self.path / name} belongs to another batch; pass `overwrite=True`")
@@ -260,11 +252,12 @@ def _images_in(file: h5py.File) -> dict[str, h5py.Dataset]:
 
 def _write_at(path: Path, pieces: Mapping[int, Array]) -> None:
     raw = {offset: np.ravel(values).view(np.uint8).data for offset, values in pieces.items()}
-    if write_directly(path, raw):
-        return
-    with path.open("rb+") as file:
-        for offset, piece in raw.items():
-            file.seek(offset)
-            file.write(piece)
-        file.flush()
-        os.fsync(file.fileno())
+    with writing(path):
+        if write_directly(path, raw):
+            return
+        with path.open("rb+") as file:
+            for offset, piece in raw.items():
+                file.seek(offset)
+                file.write(piece)
+            file.flush()
+            os.fsync(file.fileno())

@@ -18,8 +18,9 @@ def frame_bytes(shape: Sequence[int], outputs: dict[str, Any], dtype: Any) -> in
     return int(each) * math.prod(shape) + _PER_FRAME
 
 
-def require_disk(folder: Path, size: int, outputs: dict[str, Any]) -> None:
-    if size > (free := shutil.disk_usage(folder).free):
+def require_disk(folder: Path, size: int, outputs: dict[str, Any], freed: int = 0) -> None:
+    """Refuse a batch that cannot fit. `freed` are the bytes of an old one that it will replace."""
+    if size > (free := shutil.disk_usage(folder).free + freed):
         advice = '; `keep="phase"` stores less' if outputs["keep"] == "all" else ""
         raise OSError(
             f"the batch needs {_size_text(size)} of disk, and {folder} has "

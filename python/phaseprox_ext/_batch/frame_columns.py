@@ -1,14 +1,16 @@
 """What a batch records of each frame besides its images, and the notes on that."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .._base import Array, Note, doubt, notice
-from .._pipeline import corrected_note
+from .._base import Array, Note, doubt, frames_text, notice, some_of
+from .._pipeline import FLUX_CODES, corrected_note
 from .drift_fit import fitted_drift, frames_to_measure
-from .folder import Folder, Ledger
+from .folder import Folder
 from .job import Job
+from .ledger import Ledger
 from .listing import Listing
 from .pools import Pool
 from .worker import measured_shifts
@@ -55,33 +57,45 @@ def offset_columns(
     # The spectra's shifts have a small bias, which the job's fit on its own frame has removed.
     if job.example[0] in clear:
         offsets += np.array(job.setup.offsets) - offsets[job.example[0]]
-    notes = []
-    if (drift := float(np.ptp(offsets, axis=0).max())) > _NOTABLE_SHIFT:
-        notes.append(
-            notice("drift", f"The planes move by up to {drift:.1f} pixels, and are followed.")
-        )
     if scatter > _NOTABLE_SHIFT:
         text = (
-            f"The planes jump by about {scatter:.1f} pixels from frame to frame, which is not "
-            "followed."
+            f"The planes jump by about {scatter:.1f} pixels from frame to frame. Only their smooth "
+            "drift is corrected."
         )
-        notes.append(doubt("jitter", text))
-    return {"offsets": offsets}, notes
+        return {"offsets": offsets}, [doubt("jitter", text)]
+    drift = float(np.ptp(offsets, axis=0).max())
+    text = f"The planes move by up to {drift:.1f} pixels, and are followed."
+    return {"offsets": offsets}, [notice("drift", text)] if drift > _NOTABLE_SHIFT else []
 
 
-def flux_notes(ledger: Ledger) -> list[Note]:
-    if "flux" not in ledger.columns:
-        return []
+def suspect_notes(ledger: Ledger) -> list[Note]:
+    """Sum up the frames that have doubts of their own, in one note."""
+    suspects, by_cause = ledger.codes("frame_doubts"), dict[str, list[int]]()
+    for frame, codes in suspects.items():
+        by_cause.setdefault(" and ".join(codes), []).append(frame)
+    causes = some_of(
+        [f"{frames_text(frames)} ({cause})" for cause, frames in by_cause.items()], "; "
+    )
+    text = (
+        f"{len(suspects)} of {len(ledger.columns['status'])} frames may be wrong: {causes}. "
+        "Reconstruct one of them by itself to learn why, or name it in `tune_on`."
+    )
+    return [doubt("suspect-frames", text)] if suspects else []
+
+
+def flux_notes(ledger: Ledger, others: Sequence[Note]) -> list[Note]:
+    """Report a corrected flux. If the `others` say that no air was found, it is no witness."""
     flux = ledger.columns["flux"][ledger.done]
     known = flux[np.isfinite(flux)]
     if not (known != 1).any():
         return []
-    return [corrected_note(known.tolist(), "the air, a monitor or the exposure time")]
+    air = "" if any(note.code in FLUX_CODES for note in others) else "the air, "
+    return [corrected_note(known.tolist(), f"{air}a monitor or the exposure time")]
 
 
 def mask_notes(ledger: Ledger) -> list[Note]:
     """Report masked pixels if they vary. Otherwise the job's notes on its own frame are enough."""
-    counts = ledger.columns.get("masked_pixels", np.zeros(0))
+    counts = ledger.columns["masked_pixels"]
     known = counts[np.isfinite(counts)]
     if not known.size or known.min() == known.max():
         return []

@@ -17,12 +17,14 @@ from ..io import (
     note_codes,
     open_file,
     read_record,
+    reading_back,
     with_codes,
     with_stored_codes,
     write_record,
 )
 from ..optics import Setup
 
+DAMAGE_ADVICE = "; pass `overwrite=True` to start again"
 DEFAULT_OUTPUTS = {
     "tiff": True,
     "unwrap": False,
@@ -30,6 +32,7 @@ DEFAULT_OUTPUTS = {
     "phase_tiff": False,
     "nxtomo": False,
     "frames": None,
+    "tune_on": None,
 }
 
 
@@ -48,6 +51,7 @@ class Job:
     core_seconds: float | None = None  # that it took, without the choosing
     candidates: Sequence[dict[str, Any]] = ()  # that were tried on it
     plan: str = ""  # its steps, for people to read
+    checked: Sequence[int] = ()  # the frames that the choices were checked on
 
 
 class StoredJob(NamedTuple):
@@ -78,7 +82,7 @@ def save_job(path: Path, stored: StoredJob) -> None:
 
 
 def load_job(path: Path) -> StoredJob:
-    with open_file(path) as file:
+    with reading_back(path, DAMAGE_ADVICE), open_file(path) as file:
         kind_of(file)
         fields = read_record(file, "job")
         fields["notes"] = with_codes(with_stored_codes(file, fields["notes"]))

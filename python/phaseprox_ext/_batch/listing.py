@@ -117,8 +117,15 @@ class Listing:
         def stamp(frame: Frame) -> int:
             for place in frame:
                 if place.path not in facts:
-                    status = place.path.stat()
-                    facts[place.path] = (status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+                    facts[place.path] = _size_and_times(place.path)
             return zlib.crc32(ascii([(str(place), facts[place.path]) for place in frame]).encode())
 
         return [stamp(frame) for frame in self.files] or [0] * len(self)
+
+
+def _size_and_times(path: Path) -> tuple[int, ...]:
+    try:
+        status = path.stat()
+    except FileNotFoundError:  # it makes a bad frame
+        return ()
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns

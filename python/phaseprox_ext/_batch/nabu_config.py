@@ -1,5 +1,8 @@
 """The configuration with which nabu reconstructs the slices from a batch's NXtomo file."""
 
+import re
+import zlib
+
 import numpy as np
 
 from .._base import Note, notice
@@ -9,7 +12,7 @@ from .nxtomo_layout import ENTRY, is_half_acquisition
 
 _TEMPLATE = """\
 # For nabu. Its slices, in phase_rec.hdf5, then hold -2 pi delta / wavelength.
-# A batch writes this file only if it is missing, so you may edit it.
+# You may edit this file. A batch replaces it only as long as the checksum fits: {checksum}
 
 [dataset]
 location = {data}
@@ -31,10 +34,11 @@ cor_options = {search}
 [output]
 location = {folder}
 """
+_OUR_SEARCHES = "(side='(center|from_file)'|side='(left|right)'; window_width=[0-9]+)"
 
 
 def write_nabu_config(folder: Folder, scan: Description, columns: int) -> list[Note]:
-    """Write the file, unless the user may have edited it."""
+    """Write the file if it is missing."""
     if "#" in str(folder.path) or not str(folder.path).isprintable():
         text = (
             "nabu cannot open a path with a # or a control character, so there is no nabu.conf. "
@@ -43,9 +47,32 @@ def write_nabu_config(folder: Folder, scan: Description, columns: int) -> list[N
         return [notice("no-nabu-config", text)]
     if not folder.nabu_config.exists():
         paths = {"data": folder.nxtomo, "entry": ENTRY, "folder": folder.path}
-        text = _TEMPLATE.format(**paths, search=_axis_search(scan, columns))
-        write_text(folder.nabu_config, text)
+        text = _TEMPLATE.format(**paths, search=_axis_search(scan, columns), checksum="")
+        write_text(folder.nabu_config, text.replace("fits: ", f"fits: {_checksum(text)}", 1))
     return []
+
+
+def remove_nabu_config(folder: Folder) -> list[Note]:
+    """Remove the file of an earlier batch, unless the user has edited it."""
+    if not folder.nabu_config.exists():
+        return []
+    if _is_unedited(folder.nabu_config.read_text("utf-8", errors="replace")):
+        folder.nabu_config.unlink()
+        return []
+    text = f"{folder.nabu_config} has your edits for the earlier batch, and was kept. Check it."
+    return [notice("kept-nabu-config", text)]
+
+
+def _is_unedited(text: str) -> bool:
+    if stated := re.search(r"(?<=fits: )[0-9a-f]{8}", text):
+        return stated[0] == _checksum(text.replace(stated[0], "", 1))
+    # Format 3 has no checksum, so the lines after the comment must be ones that we write.
+    body = re.escape(_TEMPLATE.partition("\n\n")[2]).replace(r"\{search\}", _OUR_SEARCHES)
+    return bool(re.fullmatch(re.sub(r"\\{\w+\\}", ".*", body), text.partition("\n\n")[2]))
+
+
+def _checksum(text: str) -> str:
+    return f"{zlib.crc32(text.encode()):08x}"
 
 
 def _axis_search(scan: Description, columns: int) -> str:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from .._base import Array
+from .._base import Array, frames_text
 from ..io import drafts, open_file
-from .folder import Folder, Ledger
+from .folder import Folder
 from .frame_datasets import uncached
+from .ledger import Ledger
 
 _MOST_LINES = 1024  # of the sinogram; the picture has fewer
 
@@ -25,18 +26,20 @@ def draw_overview(folder: Folder, ledger: Ledger) -> None:
         lines = np.linspace(0, count - 1, min(count, _MOST_LINES)).round().astype(int)
         sinogram = _phase(np.array([images[frame, rows // 2] for frame in lines]))
     page.image(3, f"Row {rows // 2}, from frame 0 down to {count - 1}", sinogram, stretch=True)
-    if (cost := ledger.columns["cost"]).size:
-        page.curve(4, "Misfit per pixel by frame", cost[:, -1], first=0)
+    cost, suspects = ledger.columns["cost"], list(ledger.codes("frame_doubts"))
+    misfits = cost[:, -1] if cost.size else ledger.columns["misfit"]
+    if np.isfinite(misfits).any():
+        misfits = np.where(np.isfinite(ledger.columns["misfit"]), ledger.columns["misfit"], misfits)
+        axes = page.curve(4, "Misfit per pixel by frame", misfits, first=0)
     else:
-        page.curve(
+        axes = page.curve(
             4,
             "Mean phase of that row by frame",
             np.interp(range(count), lines, sinogram.mean(axis=1)),
             first=0,
         )
-    flux, level = (
-        ledger.columns.get(name, np.full(count, np.nan)) for name in ("flux", "mean_intensity")
-    )
+    page.mark(axes, suspects)
+    flux, level = ledger.columns["flux"], ledger.columns["mean_intensity"]
     known = np.isfinite(flux).any()
     page.curve(
         5,
@@ -44,8 +47,9 @@ def draw_overview(folder: Folder, ledger: Ledger) -> None:
         flux if known else level,
         first=0,
     )
-    if ledger.errors:
-        page.footnote(f"{len(ledger.errors)} frames failed, and show as gaps.")
+    remarks = [f"{len(ledger.errors)} frames failed, and show as gaps."] if ledger.errors else []
+    remarks += [f"Suspect, and marked in red: {frames_text(suspects)}."] if suspects else []
+    page.footnote(" ".join(remarks))
     with drafts(folder.overview) as (draft,):
         page.save(draft)
 

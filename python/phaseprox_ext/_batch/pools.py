@@ -8,11 +8,12 @@ from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
-from .._base import available_memory, from_extra, thread_budget
+from .._base import InputError, available_memory, from_extra, memory_text, thread_budget, whole
 from .._pipeline import Options, working_memory
 from ..optics import solver_grid
-from .folder import Folder, Outcome
+from .folder import Folder
 from .job import Job
+from .ledger import Outcome
 from .listing import Source
 from .remote import Visit, leave_remotely, plan_remotely, work_remotely
 from .worker import Task, Worker
@@ -35,6 +36,18 @@ class LocalPool:
     def call(self, function: Callable[..., T], *arguments: Any) -> T:
         return function(*arguments)
 
+    def frames_at_once(self, job: Job) -> int:
+        """Return as many as were asked for, or as the cores and the memory allow."""
+        grid = solver_grid(job.setup, (job.shape[0], job.shape[1]), timed=False)
+        size = working_memory(job.setup, grid, Options(**job.settings))
+        fitting = max(1, int(0.7 * available_memory() / size))
+        if self._workers is not None and self._workers > max(1, available_memory() // size):
+            raise MemoryError(
+                f"{self._workers} workers need about {memory_text(self._workers * size)} of "
+                f"memory; {fitting} would fit"
+            )
+        return self._workers or min(self.threads, fitting)
+
     def run(
         self,
         folder: Folder,
@@ -44,15 +57,7 @@ class LocalPool:
         tasks: Iterable[Task],
         total: int,
     ) -> Outcomes:
-        grid = solver_grid(job.setup, (job.shape[0], job.shape[1]), timed=False)
-        size = working_memory(job.setup, grid, Options(**job.settings))
-        fitting = max(1, int(0.7 * available_memory() / size))
-        if self._workers is not None and self._workers > max(1, available_memory() // size):
-            raise MemoryError(
-                f"{self._workers} workers need about {self._workers * size / 2**30:.1f} GiB of "
-                f"memory; {fitting} would fit"
-            )
-        count = max(1, min(self._workers or min(self.threads, fitting), total))
+        count = max(1, min(self.frames_at_once(job), total))
         worker = Worker(folder, files, max(1, self.threads // count), slots=count)
         team = count + 1 + count // 2  # the others read and write
         with contextlib.closing(worker), futures.ThreadPoolExecutor(team) as pool:
@@ -76,6 +81,9 @@ class DaskPool:
     def cores(self) -> int:
         with self._plain_errors():
             return int(sum(self._client.nthreads().values()) or 1)
+
+    def frames_at_once(self, job: Job) -> int:
+        return self.cores
 
     def call(self, function: Callable[..., T], *arguments: Any) -> T:
         with self._plain_errors():
@@ -140,6 +148,16 @@ class DaskPool:
 
 
 Pool = LocalPool | DaskPool
+
+
+def pool_for(
+    workers: int | None, client: Any, threads: int | None, warn: Callable[[str], object]
+) -> Pool:
+    if workers is not None and client is not None:
+        raise InputError("workers and client are both given; expected one of them")
+    if client is not None:
+        return DaskPool(client, threads, warn)
+    return LocalPool(None if workers is None else whole("workers", workers, 1), threads)
 
 
 def _first_done(running: set[Any]) -> set[Any]:

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._pipeline import Plan
-from .folder import Folder, Outcome
+from .folder import Folder
+from .ledger import Outcome
 from .listing import Source
 from .worker import Task, Worker
 

@@ -34,7 +34,9 @@ class Request:
     options: dict[str, Any]
     calibration: dict[str, Any]  # flat, dark and mask, as arrays or files
     outputs: dict[str, Any]
-    examples: dict[int, Source]  # frames to choose the settings on, the best first
+    shape: Sequence[int]  # of each plane
+    first: Source  # of the frames
+    examples: dict[int, Source]  # frames to choose the settings on, the preferred ones first
     scans: bool  # whether the files bring flats or darks
     gamma_tag: float | str | None
     for_median: Sequence[Source]
@@ -95,7 +97,7 @@ def _calibration_means(request: Request) -> dict[str, list[Any]]:
     A scan's first group of them stands for those that it may yet gain. Format 1 has the mean
     of all.
     """
-    first = request.examples[min(request.examples)].planes
+    first = request.first.planes
     scan = first if request.scans and isinstance(first, tuple) else None
     given = {part: request.calibration[part] for part in ("flat", "dark")}
     median = is_median(given["flat"])

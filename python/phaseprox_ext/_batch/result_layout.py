@@ -13,7 +13,14 @@ from .frame_datasets import frame_dataset
 from .job import Job
 from .nxtomo_layout import DETECTOR, NXTOMO
 
-MEASURES = ("flux", "mean_intensity", "masked_pixels")
+MEASURES = ("flux", "mean_intensity", "masked_pixels", "misfit")
+CODES = ("frame_doubts", "frame_notes")
+_CODES_TYPE = "S128"  # room for ten codes, which is more than a frame gets
+
+
+def blank_columns(frames: int) -> dict[str, Array]:
+    measures = {name: np.full(frames, np.nan) for name in MEASURES}
+    return measures | {name: np.zeros(frames, _CODES_TYPE) for name in CODES}
 
 
 def fill_result(
@@ -35,13 +42,14 @@ def fill_result(
         plan=job.plan,
     )
     file.attrs.update(job=job.id, pixel_size=field_pixel_size(job.setup))
+    file.attrs.update(tuned_on=job.example[0], checked_on=np.array(job.checked, int))
     if job.largest_feature is not None:
         file.attrs["largest_feature"] = job.largest_feature
     frames = shape[0]
     file["status"] = np.full(frames, PENDING, np.uint8)
     file["cost"] = np.full((frames, job.settings["iterations"]), np.nan)
     file["input_stamp"], file["input_checksum"] = np.zeros((2, frames), np.uint32)
-    for name, values in {**dict.fromkeys(MEASURES, np.full(frames, np.nan)), **columns}.items():
+    for name, values in {**blank_columns(frames), **columns}.items():
         file[name] = values
     if "rotation_angle" in file:
         file["rotation_angle"].attrs["units"] = "degree"

@@ -2,60 +2,62 @@
 
 import contextlib
 import logging
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from tqdm import tqdm
 
-from .._base import InputError, Note
+from .._base import InputError, Meter, Note, frames_text
 from .._pipeline import Options
 from ..io import Description, description_of
 from .air_survey import surveyed_air
 from .claim import LOCK, claimed
-from .folder import Folder, Ledger
+from .folder import Folder
 from .forecast import forecast, frame_bytes, require_disk
 from .frame_columns import angle_columns, offset_columns
 from .job import Job, images_of
+from .ledger import Ledger
 from .listing import Listing
-from .nabu_config import write_nabu_config
+from .nabu_config import remove_nabu_config, write_nabu_config
 from .nxtomo_layout import field_of_view_notes, on_the_field
-from .opening import another, open_job
+from .opening import another, new_job
 from .overview import draw_overview
 from .pools import Pool
 from .request import Request
+from .tiff_files import restore_tiffs
 from .worker import Task, changed_frames
 
 log = logging.getLogger("phaseprox_ext.batch")
 
 
 @dataclass(frozen=True)
-class Voice:
-    """Where to print what cannot wait for the report."""
+class Host:
+    """The program that runs a batch: how to tell it what cannot wait for the report."""
 
     say: Callable[[str], object]
     warn: Callable[[str], object]
-    bar: bool
+    shows_progress: bool
+    on_job: Callable[[bool], object] = bool  # once the folder holds this job; True if that is new
 
 
 @contextlib.contextmanager
-def entered(folder: Folder, overwrite: bool, voice: Voice) -> Iterator[Callable[[], None]]:
+def entered(folder: Folder, overwrite: bool, host: Host) -> Iterator[Callable[[], None]]:
+    """Claim the folder. One that was made for a run which never began is removed again."""
     new = not folder.path.exists()
     folder.path.mkdir(parents=True, exist_ok=True)
     ours = False
     try:
-        with claimed(folder.path, voice.warn) as still_ours:
+        with claimed(folder.path, host.warn) as still_ours:
             ours = True
-            if overwrite:
-                folder.clear()
-            elif not folder.job.exists() and (
-                found := [p for p in folder.products() if p.exists()]
-            ):
+            found = [path for path in folder.products() if path.exists()]
+            if found and not (overwrite or folder.job.exists()):
                 raise FileExistsError(
                     f"{found[0]} exists, but no batch to resume; pass `overwrite=True`"
                 )
-            yield still_ours
+            try:
+                yield still_ours
+            finally:
+                folder.next_job.unlink(missing_ok=True)
     finally:
         if new and ours and not folder.job.exists():
             with contextlib.suppress(OSError):
@@ -63,31 +65,54 @@ def entered(folder: Folder, overwrite: bool, voice: Voice) -> Iterator[Callable[
                 folder.path.rmdir()
 
 
+def begin_job(
+    listing: Listing, request: Request, folder: Folder, pool: Pool
+) -> tuple[Job, list[Note]]:
+    """Check and tune a new job. Only then does it take the place of whatever the folder held."""
+    dtype, shape = (
+        Options(**request.options).dtype,
+        np.multiply(listing.shape, request.setup.upsample),
+    )
+    size = len(listing) * frame_bytes(shape.tolist(), request.outputs, dtype)
+    require_disk(folder.path, size, request.outputs, freed=folder.size())
+    job = pool.call(new_job, request, folder, pool.threads)
+    pool.frames_at_once(job)  # it refuses more workers than fit
+    if request.outputs["nxtomo"]:
+        _scan_description(listing, job)
+
+    notes = []
+    if any(path.exists() for path in folder.products()):
+        notes = remove_nabu_config(folder)
+        folder.settings.unlink(missing_ok=True)
+        folder.clear()
+    folder.next_job.replace(folder.job)
+    return job, notes
+
+
 def run_batch(
     listing: Listing,
     request: Request,
+    job: Job,
     folder: Folder,
     pool: Pool,
-    voice: Voice,
+    host: Host,
     still_ours: Callable[[], None],
-) -> tuple[Job, Ledger, int, list[Note]]:
+) -> tuple[Ledger, int, list[Note]]:
     """Do the frames that are missing. Also return how many were done before, and notes."""
-    count, outputs = len(listing), request.outputs
-    dtype = Options(**request.options).dtype
-    size = frame_bytes(np.multiply(listing.shape, request.setup.upsample).tolist(), outputs, dtype)
-    if not folder.job.exists():
-        require_disk(folder.path, count * size, outputs)
-    job = pool.call(open_job, request, folder, pool.threads)
+    count, outputs, dtype = len(listing), request.outputs, job.settings["dtype"]
+    size = frame_bytes(np.multiply(listing.shape, job.setup.upsample).tolist(), outputs, dtype)
     earlier, stamps, files = folder.ledger(job.id), listing.stamps(), request.files
     had = len(earlier.columns["status"]) if earlier else 0
     if count < max(had, job.example[0] + 1):
         raise another(folder, "number of frames")
     _require_same_inputs(pool, folder, job, listing, stamps, earlier)
-    resumed = len(earlier.done) if earlier else 0
+    done_before = earlier.done.tolist() if earlier else []
+    resumed = len(done_before)
     needed = size * (count - resumed if had == count else count)  # a longer one is laid out anew
     require_disk(folder.path, needed, outputs)
+    host.say(_tuning_text(listing, job))
     if count > resumed:
-        voice.say(forecast(count - resumed, needed, job.core_seconds, pool.cores))
+        host.say(forecast(count - resumed, needed, job.core_seconds, pool.cores))
 
     columns, notes = angle_columns(listing, nxtomo=outputs["nxtomo"])
     if request.options.get("register") and len(job.setup.distances) > 1 and had != count:
@@ -110,21 +135,31 @@ def run_batch(
         return Task(k, listing.source(k), stamps[k], slots(k), shifts, known)
 
     tasks = map(task, left)
-    pace = 0.2 if sys.stderr.isatty() else 10
-    bar = tqdm(total=count, initial=resumed, unit="frame", mininterval=pace, disable=not voice.bar)
+    meter = Meter("frames", count, resumed) if host.shows_progress else None
     outcomes = pool.run(folder, job, files, listing.source(job.example[0]), tasks, len(left))
-    with bar, contextlib.closing(outcomes):
+    with (
+        contextlib.closing(outcomes),
+        contextlib.closing(meter) if meter else contextlib.nullcontext(),
+    ):
         for outcome in outcomes if left else ():
             still_ours()
             ledger.add(outcome)
             log.debug("Frame %d %s.", outcome.index, "failed" if outcome.error else "is done")
-            bar.update()
+            if meter:
+                meter.advance()
     folder.close(job, ledger)
+    notes += restore_tiffs(folder, outputs, done_before)
     draw_overview(folder, ledger)
     if outputs["nxtomo"]:
         notes += write_nabu_config(folder, scan, shape[-1])
         notes += field_of_view_notes(scan, columns.get("rotation_angle"))
-    return job, ledger, resumed, notes
+    return ledger, resumed, notes
+
+
+def _tuning_text(listing: Listing, job: Job) -> str:
+    checked = [listing.numbers[k] for k in job.checked if k < len(listing)]
+    also = f", and checked on {frames_text(checked)}" if checked else ""
+    return f"The settings were chosen on frame {listing.numbers[job.example[0]]}{also}."
 
 
 def _scan_description(listing: Listing, job: Job) -> Description:

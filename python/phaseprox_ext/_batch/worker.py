@@ -12,26 +12,27 @@ import numpy as np
 from .._base import Array, Recycler
 from .._fft import adopt
 from .._pipeline import (
+    FLUX_CODES,
     Air,
-    Experiment,
     Exposed,
-    Frame,
     Plan,
     Result,
     ScanAir,
     prepare,
     result_of,
+    screen,
     solve,
     tune,
 )
-from ..io import FrameReader, Reading, drafts, write_tiff
+from ..io import FrameReader, Reading
 from ..preprocess import register
-from .folder import Folder, Outcome, Slot
+from .experiments import Experiments
+from .folder import Folder, Slot
 from .job import images_of, load_job
+from .ledger import Outcome
 from .listing import Source
-from .sources import FRAME_ERRORS, checksum, flats_and_darks, pixels
-
-_KEPT_SCANS = 2  # whose flats are held, while the frames pass from one to the next
+from .sources import FRAME_ERRORS, checksum, pixels
+from .tiff_files import write_tiffs
 
 
 @dataclass(frozen=True)
@@ -54,29 +55,28 @@ class Worker:
     def __init__(
         self, folder: Folder, files: dict[str, Any], threads: int, slots: int | None = None
     ) -> None:
-        self._job, self._stored, wisdom = load_job(folder.job)
-        self.id = self._job.id
+        job, stored, wisdom = load_job(folder.job)
+        self._job, self.id = job, job.id
         self.stopped = threading.Event()
         self._folder = folder
-        self._files = files
         self._threads = threads
         self._slots = threading.Semaphore(slots) if slots else contextlib.nullcontext()
-        self._reading = Reading(**self._job.reading)
-        self._reader = FrameReader(self._reading)
-        self._experiments: dict[object, Experiment] = {}
-        self._building = threading.Lock()
-        self._recycler = Recycler(math.prod(self._job.shape) * self._job.setup.upsample**2)
+        keywords, reading = {**job.settings, "threads": threads}, Reading(**job.reading)
+        self._experiments = Experiments(job.setup, job.shape, keywords, reading, files, stored)
+        self._recycler = Recycler(math.prod(job.shape) * job.setup.upsample**2)
+        # A doubt about the whole series marks no frame. A poor fit is always a frame's own.
+        self._shared_doubts = {note.code for note in job.notes if note.doubt} - {"poor-fit"}
         adopt(wisdom)
 
     def close(self) -> None:
-        self._reader.close()
+        self._experiments.close()
 
     def plan(self, example: Source) -> Plan:
         """Make the plan for all frames from the job's settings, which leave nothing to choose.
 
         A fresh run does so too, so that it treats its frames exactly as a resumed one would.
         """
-        return tune(self._prepared(example), self._experiment(example).options)
+        return tune(self._experiments.prepared(example), self._experiments.of(example).options)
 
     def __call__(self, plan: Plan, task: Task) -> Outcome:
         with self._recycler.in_use():
@@ -86,7 +86,7 @@ class Worker:
         job = self._job
         dtypes = images_of(job.outputs, job.settings["dtype"])
         try:
-            images = pixels(task.source, self._reader, self._reading)
+            images = self._experiments.pixels(task.source)
             result, outcome = self._reconstructed(images, plan, task)
         except FRAME_ERRORS as error:
             shape = np.multiply(job.shape, job.setup.upsample)
@@ -107,15 +107,14 @@ class Worker:
                 for name, slot in task.slots.items()
             },
         )
-        if job.outputs["tiff"] or job.outputs.get("phase_tiff"):
-            self._write_tiffs(task.index, result)
+        write_tiffs(self._folder, job.outputs, task.index, result)
         self._folder.mark(self.id, outcome)
         return outcome
 
     def shifts(self, source: Source) -> Array | None:
         """Measure the shifts of a frame's planes. Return None unless all are clear."""
         with contextlib.suppress(*FRAME_ERRORS):
-            planes = self._prepared(source).planes
+            planes = self._experiments.prepared(source).planes
             found = register(
                 planes.images, planes.setup, shifts=True, distances=False, threads=self._threads
             )
@@ -127,19 +126,29 @@ class Worker:
         found = {}
         for place, source in enumerate(sources):
             with contextlib.suppress(*FRAME_ERRORS):
-                beam = self._prepared(source).beam
+                beam = self._experiments.prepared(source).beam
                 if beam.looked_for_air:
                     found[place] = beam.air
         return found
 
     def _reconstructed(self, images: Array, plan: Plan, task: Task) -> tuple[Result, Outcome]:
-        experiment = self._experiment(task.source)
+        experiment = self._experiments.of(task.source)
         if task.offsets is not None:
             plan = replace(plan, setup=replace(plan.setup, offsets=task.offsets.tolist()))
         with self._slots:
             frame = prepare(Exposed(images, task.source.exposures, task.air), experiment)
             solution = solve(frame, plan, experiment.options, lambda _: self.stopped.is_set())
+            found = screen(solution, experiment.options)
             result = result_of(solution, experiment)
+        of_fallback = [note for note in solution.plan.notes if note not in plan.notes]
+        # The series' survey has looked for air, and has said what it found.
+        of_frame = [
+            each for each in solution.frame.notes if each.code not in (*FLUX_CODES, "unused-air")
+        ]
+        notes = [*found, *of_fallback, *of_frame]
+        doubts = [
+            note.code for note in notes if note.doubt and note.code not in self._shared_doubts
+        ]
         return result, Outcome(
             task.index,
             task.stamp,
@@ -148,46 +157,10 @@ class Worker:
             flux=frame.beam.flux,
             mean_intensity=solution.wave.planes.unit**2 * frame.corrections["flux"][0],
             masked_pixels=solution.frame.masked,
+            misfit=math.nan if solution.misfit is None else solution.misfit,
+            frame_doubts=" ".join(dict.fromkeys(doubts)),
+            frame_notes=" ".join(dict.fromkeys(note.code for note in notes)),
         )
-
-    def _prepared(self, source: Source) -> Frame:
-        images = pixels(source, self._reader, self._reading)
-        return prepare(Exposed(images, source.exposures), self._experiment(source))
-
-    def _experiment(self, source: Source) -> Experiment:
-        """Return the frame's experiment. Each scan has its own, with its flats and darks."""
-        per_scan = None in self._files.values() and self._stored.get("scans", self._had_own())
-        key = None
-        if per_scan and isinstance(source.planes, tuple):
-            key = tuple(place.path for place in source.planes)
-        with self._building, contextlib.ExitStack() as resources:
-            if key not in self._experiments:
-                job, stored = self._job, {**self._stored, "scans": per_scan}
-                images = flats_and_darks(source, self._reading, resources, self._files, stored)
-                new = Experiment.of(
-                    job.setup, job.shape, threads=self._threads, **job.settings, **images
-                )
-                self._experiments = dict([*self._experiments.items(), (key, new)][-_KEPT_SCANS:])
-            return self._experiments[key]
-
-    def _had_own(self) -> bool:
-        """Tell whether a job of format 1 stored flats or darks that came from its first scan."""
-        return any(
-            self._stored.get(part) is not None for part, each in self._files.items() if each is None
-        )
-
-    def _write_tiffs(self, index: int, result: Result) -> None:
-        outputs = self._job.outputs
-        if outputs.get("phase_tiff"):
-            images = {"phase": result.unwrapped_phase}
-        else:
-            phase = result.unwrapped_phase if outputs["unwrap"] else result.phase
-            images = {"amplitude": result.amplitude, "phase": phase}
-        for name, image in images.items():
-            folder = self._folder.pictures[name]
-            folder.mkdir(exist_ok=True)
-            with drafts(folder / f"frame_{index:06}.tif") as (draft,):
-                write_tiff(draft, image, result.pixel_size)
 
 
 def measured_shifts(

@@ -9,10 +9,10 @@ import tomli_w
 
 from .._base import InputError
 from .._pipeline import STARTS
-from ..io import FORMAT_VERSION, MEDIAN, read_text, require_known_format
+from ..io import FORMAT_VERSION, MEDIAN, read_text, require_known_format, user_path
 from . import units
 from .flag_groups import MAPS, PRIOR_FILES, Flag
-from .flags import Command
+from .flags import COMMANDS, Command
 
 Values = dict[str, Any]
 
@@ -55,6 +55,14 @@ def as_toml(values: Values) -> str:
     kept = {key.replace("_", "-"): v for key, v in absolute.items() if key not in _NOT_SAVED}
     text = tomli_w.dumps({"format-version": FORMAT_VERSION, **kept})
     return text.encode(errors="replace").decode()
+
+
+def describes(path: Path, values: Values) -> bool:
+    """Tell whether a file is this run's --config, and says all that the run's own file would."""
+    if "config" not in values or not (path.exists() and path.samefile(values["config"])):
+        return False
+    alone = merged(COMMANDS["batch"], {"config": values["config"]})
+    return tomllib.loads(as_toml(alone)) == tomllib.loads(as_toml(values))
 
 
 def _from_table(command: Command, table: Values) -> Values:
@@ -105,7 +113,7 @@ def _with_paths_under(folder: Path, values: Values) -> Values:
         return (
             value
             if value == MEDIAN and not (folder / value).exists()
-            else str(folder / Path(value).expanduser())
+            else str(folder / user_path(value))
         )
 
     def is_path(key: str, value: Any) -> bool:

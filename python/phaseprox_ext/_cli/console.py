@@ -4,16 +4,16 @@ import contextlib
 import logging
 import sys
 from collections.abc import Iterator
-from typing import Any
 
-from .._base import Note
+from .._base import Meter, Note
 from .wording import with_flags
 
 
 class Console:
     def __init__(self, *, quiet: bool) -> None:
         self.quiet = quiet
-        self._bar: Any = None
+        self.doubts = 0  # that have been printed
+        self._meter: Meter | None = None
 
     def say(self, text: str) -> None:
         if not self.quiet:
@@ -21,6 +21,7 @@ class Console:
 
     def warn(self, text: str) -> None:
         if isinstance(text, Note):
+            self.doubts += text.doubt
             text = f"doubt: {with_flags(text)}" if text.doubt else with_flags(text)
         print(f"phaseprox: note: {text}", file=sys.stderr)
 
@@ -28,20 +29,15 @@ class Console:
         """Count one more step. The bar appears with the first, so an early error stands alone."""
         if self.quiet:
             return
-        if self._bar is None or self._bar.desc != stage:
-            from tqdm import tqdm
-
+        if self._meter is None or self._meter.what != stage:
             self.end_bar()
-            live = sys.stderr.isatty()
-            self._bar = tqdm(
-                desc=stage, total=total, leave=not live, mininterval=0.1 if live else 10
-            )
-        self._bar.update()
+            self._meter = Meter(stage, total, stays=False)
+        self._meter.advance()
 
     def end_bar(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
-            self._bar = None
+        if self._meter is not None:
+            self._meter.close()
+            self._meter = None
 
     @contextlib.contextmanager
     def counting_trials(self) -> Iterator[None]:

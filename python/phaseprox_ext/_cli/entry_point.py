@@ -17,7 +17,7 @@ from .wording import with_flags
 
 # Anything else is a fault of the program.
 _EXPECTED = (InputError, OSError, MemoryError, ImportError, FloatingPointError, RuntimeError)
-_INTERRUPTED = 130
+_DOUBTED, _INTERRUPTED = 4, 130  # exit statuses
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -39,11 +39,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             command = importlib.import_module(f".commands.{name}_command", __package__)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ReconstructionWarning)  # the notes say the same
-                return int(command.run(values, console) or 0)
+                status = int(command.run(values, console) or 0)
+            return status or (_DOUBTED if "strict" in values and console.doubts else 0)
         finally:
             console.end_bar()
-    except KeyboardInterrupt:
-        advice = "; the same command resumes" if name == "batch" else ""
+    except KeyboardInterrupt as interruption:
+        advice = "".join(f"; {note}" for note in getattr(interruption, "__notes__", ()))
         print(f"phaseprox: interrupted{advice}", file=sys.stderr)
         return _INTERRUPTED
     except Exception as error:

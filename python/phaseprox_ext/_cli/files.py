@@ -21,6 +21,7 @@ from ..io import (
     planes_in,
     resolved_files,
     unless_own,
+    user_path,
 )
 from ..optics import Setup
 from .config import Values, names_a_file
@@ -90,7 +91,7 @@ def one_frame(values: Values, reading: Reading, console: Console) -> Inputs:
 def output_path(values: Values, default: str | None = None) -> Path:
     if "output" not in values and default is None:
         raise InputError("-o is missing; say where to write")
-    return Path(values.get("output") or default or ".").expanduser()
+    return user_path(values.get("output") or default or ".")
 
 
 def require_writable(targets: Iterable[Path], inputs: Iterable[Path], values: Values) -> None:

@@ -203,6 +203,7 @@ RUNNING = [
         "N",
         "The number of threads (default: OMP_NUM_THREADS, or else the cores available).",
     ),
+    Flag("strict", "", "Exit with the status 4 if there is any doubt about the result."),
     Flag("quiet", "", "Print only errors and warnings."),
 ]
 PRODUCTS = [
@@ -225,6 +226,12 @@ SERIES = [
         "Write the unwrapped phase as the NXtomo file phase.nx too, with a nabu.conf for it.",
     ),
     Flag("frames", "RANGE", "Take a part of the series, as START:STOP:STEP, such as 0:1500:100."),
+    Flag(
+        "tune-on",
+        "FRAMES",
+        "Choose the settings on these frames, as in 40 or 12,700, and not on those that a survey "
+        "finds. They are counted from 0 in the whole series.",
+    ),
     Flag("workers", "N", "How many frames to work on at once (default: one for each core)."),
     Flag("scheduler", "ADDRESS", "Run on the workers of the Dask scheduler at this address."),
 ]

@@ -70,6 +70,12 @@ def frames_from(values: Values) -> slice | None:
     return slice(*(units.count("--frames", end) if end.strip() else None for end in ends))
 
 
+def tuning_frames_from(values: Values) -> list[int] | None:
+    if "tune_on" not in values:
+        return None
+    return [units.count("--tune-on", item) for item in values["tune_on"].split(",")]
+
+
 def options_from(values: Values, reading: Reading) -> dict[str, Any]:
     """Make all the options of a reconstruction but the threads, the flat, the dark and the mask."""
     declared = (key for key, option in OPTIONS.items() if option.section and key in values)

@@ -1,6 +1,7 @@
 """A page of images and curves, as in the preview of a result and the overview of a batch."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -67,7 +68,7 @@ class Page:
             axes.plot(ends, [0.04] * 2, colour, lw=thickness, solid_capstyle="butt", **place)
         axes.text(ends[0], 0.07, length_text(length), backgroundcolor="white", **place)
 
-    def curve(self, panel: int, title: str, values: Array, first: int = 1) -> None:
+    def curve(self, panel: int, title: str, values: Array, first: int = 1) -> Axes:
         """Plot values against their numbers. Those that are not finite leave gaps."""
         axes, known = self._axes(panel), values[np.isfinite(values)]
         marker = "o" if len(values) < 30 else ""
@@ -78,6 +79,11 @@ class Page:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axes.yaxis.tick_right()
         axes.set_title(title, y=1)
+        return axes
+
+    def mark(self, axes: Axes, places: Sequence[int]) -> None:
+        """Draw a red line across a curve's panel at each of these numbers."""
+        axes.vlines(places, 0, 1, "tab:red", alpha=0.5, transform=axes.get_xaxis_transform())
 
     def footnote(self, text: str) -> None:
         self._figure.text(_MARGIN / self._size[0], 12 / self._size[1], text, size="large")

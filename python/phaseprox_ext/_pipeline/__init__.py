@@ -1,9 +1,10 @@
 """The way of a frame through the stages, and its result."""
 
 from .autofocus import UNCLEAR, focus
-from .diagnosis import feature_text
-from .experiment import Experiment, working_memory
+from .diagnosis import DARK, feature_text
+from .experiment import Experiment
 from .focusing import Focus
+from .memory_estimate import working_memory
 from .one_frame import reconstruct
 from .options import OPTIONS, STARTS, OptionKeywords, Options, for_series, with_tabulated_ratio
 from .plan import Plan
@@ -22,5 +23,6 @@ from .preparation import (
 )
 from .reconstructor import Reconstructor
 from .result import Result, StoredWave, result_of, stored_wave
-from .stages import diagnose, prepare, solve, tune
+from .stages import diagnose, prepare, screen, solve, tune
 from .tagged import believed_gamma
+from .tuning import skewness

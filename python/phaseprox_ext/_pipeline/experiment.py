@@ -1,18 +1,17 @@
 """All that the frames of one experiment share, set up once."""
 
 import logging
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Note, Shape, image_shape, require_memory, thread_budget
-from ..optics import Grid, Propagation, Setup, checked_setup, lines, solver_grid
+from ..optics import Propagation, Setup, checked_setup, solver_grid
 from .diagnosis import sampling_notes
-from .options import Options, plain, with_tabulated_ratio
+from .memory_estimate import working_memory
+from .options import Options, with_tabulated_ratio
 from .preparation import Detector, box_slices
 
 log = logging.getLogger("phaseprox_ext.prepare")
@@ -48,9 +47,11 @@ class Experiment:
         options.check_planes(count)
         iterates = not options.is_direct
 
-        grid = solver_grid(setup, (rows, cols), timed=iterates and not options.reproducible)
-        advice = "Choose a region of interest, or less padding or upsampling."
+        # The check comes first, since timing the FFTs of a huge grid takes long.
+        grid = solver_grid(setup, (rows, cols), timed=False)
+        advice = "Choose a region of interest (`roi`), or less padding or upsampling."
         require_memory("this job", working_memory(setup, grid, options), advice)
+        grid = solver_grid(setup, (rows, cols), timed=iterates and not options.reproducible)
         threads = thread_budget(threads)
         propagation = Propagation(setup, grid, options.dtype, threads, options.reproducible)
         if iterates:
@@ -62,15 +63,3 @@ class Experiment:
         detector = Detector.from_frames((count, rows, cols), options, flat, dark, mask)
         notes = (*on_ratio, *sampling_notes(setup, grid, options))
         return cls(setup, (rows, cols), options, propagation, detector, notes)
-
-
-def working_memory(setup: Setup, grid: Grid, options: Options) -> int:
-    """Estimate how many bytes a reconstruction takes beyond its input."""
-    planes = len(setup.distances)
-    waves = sum(len(lines(setup, plane)) for plane in range(planes))
-    per_grid_pixel = 8 * waves + (40 if plain(options) else 100)
-    if options.algorithm == "paganin":  # it makes no wave, and works on the window
-        per_grid_pixel = 24
-    per_window_pixel = 8 * waves + 8 * planes / setup.upsample**2
-    single = per_grid_pixel * math.prod(grid.shape) + per_window_pixel * math.prod(grid.view)
-    return int(single * np.dtype(options.dtype).itemsize / 8)

@@ -51,7 +51,11 @@ class Findings:
     absorption_doubt: float = 0.0  # the expected error of a presumed material's absorption
     disagreement: Disagreement | None = None  # None unless phases were compared
     fallbacks: tuple[Fallback, ...] = ()
-    unsettled: bool = False  # whether the run that they come from ended at its cap
+    # These four are of the run that they come from, for other frames to be compared with.
+    unsettled: bool = False  # whether it ended at its cap
+    misfit: float | None = None  # at its end, if it had one
+    contrast: float | None = None  # the holograms' variance over the noise's, if it had a misfit
+    brightness: float | None = None  # the mean intensity, in the result's unit
     # These two are not stored.
     scores: tuple[Score, ...] = ()
     from_settings: bool = False  # whether they come from an earlier run, and maybe another frame

@@ -22,7 +22,7 @@ from ..optics import (
     transfer_to,
 )
 from ..postprocess import unwrapped
-from .diagnosis import Diagnosis, is_unsettled
+from .diagnosis import Diagnosis, contrast_of, is_unsettled
 from .experiment import Experiment
 from .options import Options
 from .plan import Plan
@@ -233,7 +233,15 @@ def _settings(solution: Solution, plan: Plan, options: Options) -> dict[str, Any
         register=False,
         refine_distances=False,
     ).keywords()
-    findings = replace(plan.findings, unsettled=is_unsettled(wave, plan, options))
+    findings = plan.findings
+    if not findings.from_settings:
+        findings = replace(
+            findings,
+            unsettled=is_unsettled(wave, plan, options),
+            misfit=solution.misfit,
+            contrast=None if solution.misfit is None else contrast_of(wave.planes),
+            brightness=wave.planes.unit**2,
+        )
     if wave.stopped == "callback":  # so short a run cannot keep what the fallbacks promise
         findings = replace(findings, fallbacks=())
     return settings | {"findings": findings.as_setting(settings)}

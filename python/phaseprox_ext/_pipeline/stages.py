@@ -1,13 +1,13 @@
-"""The four stages of a reconstruction. A batch tunes on one frame, and only solves the others."""
+"""The four stages of a reconstruction. A batch tunes once, and has a quicker diagnosis."""
 
 import logging
 from dataclasses import dataclass, replace
 
 from numpy.typing import ArrayLike
 
-from .._base import Array, InputError, real_images
+from .._base import Array, InputError, Note, real_images
 from ..solvers import Callback
-from .diagnosis import Diagnosis, diagnosis_of
+from .diagnosis import Diagnosis, diagnosis_of, screening_notes
 from .experiment import Experiment
 from .last_guard import guarded
 from .options import Options
@@ -25,6 +25,11 @@ class Solution:
     plan: Plan  # that was carried out in the end
     wave: Wave
     cost: Array  # the mean misfit of each iteration
+
+    @property
+    def misfit(self) -> float | None:
+        """That of the finished wave. Of the direct methods only the CTF has one, by its model."""
+        return float(self.cost[-1]) if self.cost.size else self.wave.history.linear_misfit
 
 
 def prepare(intensities: ArrayLike, experiment: Experiment) -> Frame:
@@ -76,7 +81,12 @@ def solve(frame: Frame, plan: Plan, options: Options, callback: Callback | None 
 
 def diagnose(solution: Solution, options: Options) -> Diagnosis:
     """Judge how well the wave explains the data, and how well the data determine it."""
-    return diagnosis_of(solution.wave, solution.plan, options)
+    return diagnosis_of(solution.wave, solution.plan, options, solution.misfit)
+
+
+def screen(solution: Solution, options: Options) -> list[Note]:
+    """Return the notes in which a frame of a series may differ from the one that was diagnosed."""
+    return screening_notes(solution.wave, solution.plan, options, solution.misfit)
 
 
 def as_stack(intensities: ArrayLike) -> Array:

@@ -1,5 +1,7 @@
 """The forward model that the reconstruction inverts."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -62,8 +64,10 @@ def simulate(
         raise InputError(f"blur is {setup.blur!r}; expected a length to simulate")
     dtype = np.complex128 if values.dtype.char in "dD" else np.complex64
     grid = grid_for(setup, (values.shape[0] // factor, values.shape[1] // factor))
-    size = 6 * np.dtype(dtype).itemsize * grid.shape[0] * grid.shape[1]
-    require_memory("this simulation", size, "Choose a smaller field or less padding.")
+    wave_bytes, pixels = np.dtype(dtype).itemsize, len(setup.distances) * values.size // factor**2
+    # The planes are held twice, and noise is drawn in double precision.
+    size = 6 * wave_bytes * math.prod(grid.shape) + (wave_bytes + 24 * (noise is not None)) * pixels
+    require_memory("this simulation", size, "Choose a smaller field, fewer planes or less padding.")
     propagation = Propagation(setup, grid, dtype, thread_budget(threads))
     intensities = Intensities(propagation, setup, grid.extend(values, "edge"))
     clean = np.stack([intensities[k] for k in range(len(setup.distances))])

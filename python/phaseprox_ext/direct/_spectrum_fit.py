@@ -81,7 +81,7 @@ def sampled(wiener: WienerFilter) -> "Evidence":
     """Sample about as many frequencies from each octave, and give back a part of their weight."""
     frequency2 = wiener.responses.frequency2[wiener.unfold]
     chance = np.where(frequency2 > 0, 1 / np.maximum(frequency2, 1e-12), 0)
-    chance = np.minimum(1, chance * (_SPECTRUM_SAMPLES / np.minimum(chance, 1e4).sum()))
+    chance = np.minimum(1, chance * (_SPECTRUM_SAMPLES / (np.minimum(chance, 1e4).sum() or 1)))
     rows, cols = np.nonzero(np.random.default_rng(0).random(chance.shape, np.float32) < chance)
     shares = chance[rows, cols] ** -0.5
     at, whole = (wiener.unfold[rows], cols), vars(wiener.responses)

@@ -18,6 +18,8 @@ from ._plane_images import fine_image, registered_image, shifted_back
 from ._power_spectrum import LinearStart
 from ._transfer_functions import responses_at, unfolding
 
+_LOW_ROWS, _SAMPLED_ROWS = 8, 32  # of a spectrum, that its misfit is taken from
+
 
 class WienerFilter:
     """The planes' spectra, reduced to what any Wiener filter of them needs.
@@ -139,6 +141,20 @@ class WienerFilter:
         if change is None:
             return None, phase
         return np.maximum(1 + self.to_image(change), 0), phase
+
+    def misfit(self, phase: Array) -> float:
+        """Return the linear model's mean misfit, for a phase with this spectrum and no amplitude.
+
+        All of the lowest frequencies count, since an absorption shows there. The rest is sampled.
+        """
+        total, rows = 0.0, np.arange(len(phase))
+        is_low = self.unfold < _LOW_ROWS
+        step = max(1, len(rows) // _SAMPLED_ROWS)
+        for picked, times in ((rows[is_low], 1), (rows[~is_low][::step], step)):
+            part, ss = phase[picked], self.responses.ss[self.unfold[picked]]
+            left = self.dd[picked] - (part.conj() * (2 * self.sd[picked] - ss * part)).real
+            total += float(left.sum()) * times
+        return total / (phase.size * self.responses.planes)
 
     def low_frequencies(self, chi: float) -> tuple[Self, tuple[Array, slice]]:
         """Cut the filter off where the transfer function's phase passes `chi` along either axis.

@@ -1,6 +1,6 @@
 """Reading images, and saving and loading results."""
 
-from ._atomic import drafts, write_text
+from ._atomic import drafts, reading_back, write_text, writing
 from ._codec import (
     defaults_of,
     kind_of,
@@ -25,6 +25,7 @@ from ._description import (
 from ._format_version import FORMAT_VERSION, require_known_format
 from ._frames import FrameReader
 from ._hdf5_file import open_file
+from ._headers import Frame, Headers
 from ._inputs import (
     MEDIAN,
     calibration,
@@ -36,9 +37,9 @@ from ._inputs import (
     resolved_files,
     unless_own,
 )
-from ._layout import Frame, Headers, frames_in, planes_in
+from ._layout import frames_in, planes_in
 from ._migrations import current_settings, with_codes
-from ._paths import NUMBER, PathLike, expand, in_shell_order, natural_key
+from ._paths import NUMBER, PathLike, expand, in_shell_order, natural_key, user_path
 from ._read import read
 from ._reading import Reading
 from ._results import BATCH_RESULT, DONE, FAILED, PENDING, load, save, write_result, write_tiff

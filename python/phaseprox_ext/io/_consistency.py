@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from .._base import InputError, Note, doubt, notice
+from ._headers import Frame, Headers
 from ._inputs import files_of, scans_with_darks
-from ._layout import Frame, Headers
 from ._read import open_stack
 from ._stack import Stack
 

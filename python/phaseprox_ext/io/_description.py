@@ -15,7 +15,7 @@ import numpy as np
 from .._base import InputError
 from ._formats import numbers_in
 from ._hdf5_file import open_file
-from ._layout import Headers, Place
+from ._headers import Headers, Place
 
 DETECTOR = "instrument/detector"
 # The rotation axis, in pixels from the middle of the detector. Older versions use the second name.

@@ -1,5 +1,6 @@
 """Reads frames."""
 
+import math
 import threading
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -9,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from .._base import Array, InputError, require_memory
-from ._layout import Frame, Place
+from ._headers import Frame, Place
 from ._reading import Reading
 from ._stack import Stack
 
@@ -45,12 +46,12 @@ class FrameReader:
     def _stacked(self, frame: Frame, stacks: Sequence[Stack]) -> Array:
         for place, stack in zip(frame, stacks, strict=True):
             _require_fit(place, stack, frame[0], stacks[0])
-        size = (
-            len(frame) * int(np.prod(stacks[0].shape[-2:], dtype=float)) * stacks[0].dtype.itemsize
-        )
-        require_memory("reading the planes", 2 * size, "Use fewer or smaller images.")
+        first = stacks[0]
+        shape = self._reading.shape_of(first) if first.reads_regions else first.shape[-2:]
+        size = len(frame) * math.prod(shape) * first.dtype.itemsize
+        require_memory("reading the planes", 2 * size, "Use fewer or smaller images, or a `roi`.")
         pairs = zip(frame, stacks, strict=True)
-        images = [self._reading.finish(stack.image(place.index)) for place, stack in pairs]
+        images = [self._reading.image(stack, place.index) for place, stack in pairs]
         return np.stack(images) if len(images) > 1 else images[0][None]
 
     def _stack(self, path: Path) -> Stack:

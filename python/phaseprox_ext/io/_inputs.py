@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._base import Array, InputError, Shots, real_array
-from ._layout import Frame, Headers, Place
+from ._headers import Frame, Headers, Place
 from ._paths import expand
 from ._read import open_stack
 from ._reading import Reading
@@ -137,7 +137,7 @@ def _own_shots(path: Path, part: str, reading: Reading, resources: ExitStack) ->
         return None
     places = list(np.ndindex(stack.lead))
     columns = (_column(stack, name) for name in ("time", "monitor", "seconds"))
-    return Shots(len(places), lambda k: reading.finish(stack.image(places[k])), *columns)
+    return Shots(len(places), lambda k: reading.image(stack, places[k]), *columns)
 
 
 def _column(stack: Stack, name: str) -> Array | None:
@@ -167,7 +167,7 @@ def _shots_in(files: Sequence[Path], part: str, reading: Reading, resources: Exi
         seen |= opened(path).members
 
     def image(number: int) -> Array:
-        return reading.finish(opened(places[number].path).image(places[number].index))
+        return reading.image(opened(places[number].path), places[number].index)
 
     return Shots(len(places), image, seconds=np.array(seconds))
 

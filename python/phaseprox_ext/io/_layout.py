@@ -1,104 +1,17 @@
 """Which image of which file is which plane of which frame."""
 
-import contextlib
 import math
 from collections.abc import Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from .._base import Exposure, InputError, Note, doubt, notice
-from ._entries import EntryPath
+from .._base import InputError, doubt
+from ._headers import Frame, Headers, Place
+from ._numbering import numbering_notes
+from ._pairing import paired
 from ._paths import split_into_series
-from ._reading import Reading
-from ._stack import Index, Stack
-
-
-@dataclass(frozen=True)
-class Place:
-    path: Path
-    index: Index = ()
-
-    def __str__(self) -> str:
-        entry = f"::{self.path.dataset}" if isinstance(self.path, EntryPath) else ""
-        return f"{self.path}{entry}{list(self.index) if self.index else ''}"
-
-
-Frame = tuple[Place, ...]  # one place per plane
-_MOST_TRIED = 16
-
-
-class Headers:
-    """What each file holds, without its pixels. A file is opened once."""
-
-    def __init__(self, reading: Reading) -> None:
-        self.reading = reading
-        self.known: dict[Path, Stack] = {}
-        self.notes: list[Note] = []
-        self._model: Stack | None = None
-
-    def __call__(self, path: Path) -> Stack:
-        if path not in self.known:
-            try:
-                with ExitStack() as resources:
-                    stack = _emptied(self.reading.open(path, resources))
-            except InputError:
-                if self._model is None:
-                    raise
-                stack = self._model
-            if "empty" in stack.facts:
-                raise InputError(
-                    f"{path} has flats or darks, but no projections{' yet' * stack.live}"
-                )
-            self.known[path] = stack
-            self.notes += [notice("unread-data", f"{path} {note}.") for note in stack.notes]
-            if stack.live:
-                text = f"{path} is being written, and is read as far as it goes."
-                self.notes.append(notice("unfinished-file", text))
-        return self.known[path]
-
-    def allow_bad(self, files: Sequence[Path]) -> None:
-        """Let a good file describe the bad ones, which among single images are only bad frames."""
-        for path in files[:_MOST_TRIED]:
-            with contextlib.suppress(InputError):
-                self._model = None if self(path).lead else self(path)
-                return
-
-    def fact(self, place: Place, name: str) -> Any:
-        fact = self(place.path).facts.get(name)
-        return None if fact is None else fact.at(place.index)
-
-    def exposure(self, place: Place) -> Exposure:
-        stated = {name: self.fact(place, name) for name in ("time", "monitor", "seconds")}
-        return Exposure(**{name: value for name, value in stated.items() if value is not None})
-
-    def shape(self, frame: Frame) -> tuple[int, int]:
-        """Return the rows and columns after cropping."""
-        rows, cols = self.reading.cropped(np.broadcast_to(0, self(frame[0].path).shape[-2:])).shape
-        return rows, cols
-
-    def distinct(self, groups: Sequence[Sequence[Path]]) -> list[list[Path]]:
-        """Keep only the first file of a series whose files each describe all of it."""
-        first, seen = self(groups[0][0]), set[Path]()
-        if not (first.members or first.lead):
-            return [list(group) for group in groups]
-        kept: list[list[Path]] = []
-        for group in groups:
-            kept.append([])
-            for path in (path for path in group if not seen or path.resolve() not in seen):
-                kept[-1].append(path)
-                if first.members or ".ome." in path.name.lower():
-                    with contextlib.suppress(InputError):  # it is for the reader to name
-                        seen |= self(path).members
-        return [group for group in kept if group]
-
-
-def _emptied(stack: Stack) -> Stack:
-    parts = {part: _emptied(frames) for part, frames in stack.calibration.items()}
-    return replace(stack, image=np.asarray, calibration=parts, relabel=None)
+from ._stack import Stack
 
 
 def planes_in(files: Sequence[Path], headers: Headers, expected: int | None) -> Frame:
@@ -126,7 +39,7 @@ def frames_in(groups: Sequence[Sequence[Path]], headers: Headers, planes: int) -
     if len(first.lead) > 1:
         return [frame for path in files for frame in _frames_of_array(path, headers, planes)]
     if planes == 1:
-        return [(place,) for place in _images(files, headers)]
+        return paired([_images(files, headers)], headers)
     # ImageJ calls any stack's axis Z, so that alone does not outweigh an input for each distance.
     deep = first.axes == "Z" and ("distances" in first.facts or len(groups) != planes)
     holds_planes = first.axes == "P" or (deep and first.lead == (planes,))
@@ -141,6 +54,7 @@ def frames_in(groups: Sequence[Sequence[Path]], headers: Headers, planes: int) -
     if not holds_planes and planes in (len(groups), len(files)):
         series = groups if len(groups) == planes else [[path] for path in files]
     elif first.lead == (planes,):
+        headers.notes += numbering_notes(files)
         return [tuple(Place(path, (k,)) for k in range(planes)) for path in files]
     elif not first.lead and (runs := split_into_series(files, planes)):
         series = runs
@@ -151,12 +65,7 @@ def frames_in(groups: Sequence[Sequence[Path]], headers: Headers, planes: int) -
             f"{first.describe()}; expected one array of (frames, planes, rows, columns), or one "
             "stack, folder or quoted pattern for each distance"
         )
-    columns = [_images(group, headers) for group in series]
-    growing = any(headers(column[0].path).live for column in columns)
-    if len({len(column) for column in columns}) > 1 and not growing:
-        counts = ", ".join(f"{len(column)} from {column[0].path}" for column in columns)
-        raise InputError(f"the distances have unequal numbers of frames: {counts}")
-    return list(zip(*columns, strict=False))
+    return paired([_images(group, headers) for group in series], headers)
 
 
 def _images(files: Sequence[Path], headers: Headers) -> list[Place]:

@@ -21,12 +21,28 @@ def natural_key(path: Path) -> list[tuple[str, float]]:
     return list(zip(texts, numbers, strict=True))
 
 
+def user_path(name: PathLike) -> Path:
+    """Expand a leading ~ that stands for a home folder. In other names it is only a character."""
+    text = os.fspath(name)
+    is_literal = text.startswith("~") and Path(text).parts[0] != "~" and os.path.lexists(text)
+    path = Path(text if is_literal else os.path.expanduser(text))
+    return path.absolute() if str(path).startswith("~") else path  # so that it stays literal
+
+
+def _matches(pattern: Path) -> list[Path]:
+    """Take brackets as a part of the names if any file has them, and else as a pattern."""
+    literal_folder = glob.escape(str(pattern.parent)) if pattern.parent.is_dir() else pattern.parent
+    readings = str(pattern).replace("[", "[[]"), os.path.join(literal_folder, pattern.name)
+    found = next(filter(None, map(glob.glob, readings)), [])
+    return list(map(Path, found))
+
+
 def expand(name: PathLike, skip: Collection[Path] = ()) -> list[Path]:
     """List the file itself, the images in a folder, or the files that match a pattern.
 
     A folder or a pattern leaves out hidden files, our results, and the resolved paths in `skip`.
     """
-    path = Path(name).expanduser()
+    path = user_path(name)
     if path.is_file():
         return [path]
     if path.is_dir():
@@ -34,9 +50,7 @@ def expand(name: PathLike, skip: Collection[Path] = ()) -> list[Path]:
         pictures = [file for file in found if format_of(file) != "text"]
         found, lack = pictures or found, "holds no images"  # text beside images is their notes
     elif re.search(r"[*?\[]", str(path)):
-        literal_folder = glob.escape(str(path.parent)) if path.parent.is_dir() else path.parent
-        found = [Path(match) for match in glob.glob(os.path.join(literal_folder, path.name))]
-        lack = "matches no file"
+        found, lack = _matches(path), "matches no file"
     else:
         raise FileNotFoundError(f"{path} does not exist")
     files = [f for f in found if f.is_file() and not f.name.startswith(".")]

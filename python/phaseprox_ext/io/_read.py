@@ -123,7 +123,7 @@ def _guarded(path: Path, stack: Stack) -> Stack:
     def image(index: Index) -> Array:
         with _naming(path):
             pixels = stack.image(index)
-            if pixels.shape != stack.shape[-2:]:
+            if len(index) == len(stack.lead) and pixels.shape != stack.shape[-2:]:
                 raise InputError(f"has images of the shapes {stack.shape[-2:]} and {pixels.shape}")
             return pixels
 

@@ -11,7 +11,7 @@ import numpy as np
 from .._base import Array, InputError, box, check_field, optional, switch
 from ._entries import EntryPath, entry_of
 from ._read import COLOURS, open_stack
-from ._stack import COLOUR, UNNAMED, Stack
+from ._stack import COLOUR, UNNAMED, Index, Stack
 
 
 @dataclass(frozen=True)
@@ -77,9 +77,24 @@ class Reading:
         """Return how to read flats, darks and masks, whose files have a layout of their own."""
         return replace(self, select={}, axes=None)
 
+    def image(self, stack: Stack, index: Index) -> Array:
+        """Read the intensities in the region of interest, and no more if the format allows."""
+        if self.roi is None or not stack.reads_regions:
+            return self.finish(stack.image(index))
+        self.shape_of(stack)  # it checks the region
+        top, bottom, left, right = self.roi
+        return self._intensities(stack.image((*index, slice(top, bottom), slice(left, right))))
+
+    def shape_of(self, stack: Stack) -> tuple[int, int]:
+        """Return the rows and columns after cropping."""
+        rows, cols = self.cropped(np.broadcast_to(0, stack.shape[-2:])).shape
+        return rows, cols
+
     def finish(self, image: Array) -> Array:
         """Cut out an image's region of interest, and turn amplitudes into intensities."""
-        image = self.cropped(image)
+        return self._intensities(self.cropped(image))
+
+    def _intensities(self, image: Array) -> Array:
         return (
             np.square(image, dtype=np.result_type(image, np.float32)) if self.amplitudes else image
         )

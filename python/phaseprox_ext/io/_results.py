@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import h5py
 import numpy as np
 
-from .._base import Array, InputError, switch, whole
-from ._atomic import drafts
+from .._base import Array, InputError, Note, doubt, switch, whole
+from ._atomic import drafts, reading_back
 from ._codec import kind_of, note_codes, read_record, with_stored_codes, write_record
 from ._hdf5_file import open_file
 from ._migrations import current_settings, with_codes
@@ -80,7 +80,7 @@ def load(path: str | os.PathLike[str], frame: int | None = None) -> "Result":
     source = Path(path, BATCH_RESULT) if Path(path).is_dir() else Path(path)
     if not source.is_file():
         raise FileNotFoundError(f"{source} does not exist")
-    with open_file(source) as file:
+    with reading_back(source), open_file(source) as file:
         if kind_of(file) == "batch":
             frame = _checked_frame(file, frame, source)
         elif frame is not None:
@@ -93,6 +93,7 @@ def load(path: str | os.PathLike[str], frame: int | None = None) -> "Result":
         else:
             wave, cost = _wave_of_frame(file, frame, source), file["cost"][frame]
             stopped = "iterations" if cost.size else "direct"
+            notes = (*notes, *_notes_of_frame(file, frame))
             if "offsets" in file:
                 setup = replace(setup, offsets=file["offsets"][frame].tolist())
         largest_feature = file.attrs.get("largest_feature")
@@ -112,6 +113,12 @@ def _checked_frame(file: h5py.File, frame: int | None, source: Path) -> int:
     if file["status"][frame] != DONE:
         raise InputError(f"frame is {frame}; expected one that {source} marks as done")
     return frame
+
+
+def _notes_of_frame(file: h5py.File, frame: int) -> list[Note]:
+    """Make notes of the doubts that a batch has about one frame, of which it stores the codes."""
+    codes = file["frame_doubts"][frame].decode().split() if "frame_doubts" in file else []
+    return [doubt(code, f"Frame {frame} is suspect, with the code {code}.") for code in codes]
 
 
 def _single_wave(file: h5py.File) -> "StoredWave":

@@ -11,7 +11,7 @@ import numpy as np
 from .._base import Array, InputError, require_memory
 from ._facts import Fact
 
-Index = tuple[int, ...]
+Index = tuple[Any, ...]  # a position along each leading axis, and maybe the slices of a region
 
 UNNAMED = "Q"
 COLOUR = "S"
@@ -32,6 +32,8 @@ class Stack:
     relabel: Callable[[str], "Stack"] | None = None  # by letters for the axes as the file has them
     live: bool = False  # whether an SWMR writer may add to it
     notes: tuple[str, ...] = ()  # each goes on from the file's name
+    # Whether an index may end in two slices, so that only these rows and columns are read.
+    reads_regions: bool = False
 
     @classmethod
     def of(cls, array: Any, axes: str | None = None) -> Self:
@@ -53,15 +55,17 @@ class Stack:
 
         def image(index: Index) -> Array:
             key: list[int | slice] = [slice(None)] * len(shape)
-            for axis, position in zip(lead, index, strict=True):
+            for axis, position in zip(lead, index[: len(lead)], strict=True):
                 key[axis] = int(position)
+            key[rows], key[cols] = index[len(lead) :] or (slice(None), slice(None))
             values = np.asarray(cut(tuple(key)))
             copy = None if values.flags.owndata else True  # a view may be of a cache or a file
             return np.array(values if rows < cols else values.T, native, order="C", copy=copy)
 
         sizes = tuple(int(shape[k]) for k in (*lead, rows, cols))
         relabel = None if axes else functools.partial(cls.sliced, shape, dtype, cut)
-        return cls(sizes, "".join(letters[k] for k in lead), native, image, relabel=relabel)
+        named = "".join(letters[k] for k in lead)
+        return cls(sizes, named, native, image, relabel=relabel, reads_regions=True)
 
     def relabelled(self, axes: str) -> "Stack":
         """Give each axis another letter."""

@@ -10,7 +10,7 @@ import numpy as np
 from .._base import InputError, Note, length_text, notice
 from ..optics import Setup
 from ._facts import ONLY_SPACING, centred
-from ._layout import Frame, Headers
+from ._headers import Frame, Headers
 
 _CONE = ("source_to_object", "source_to_detector")
 _MISSING = {

@@ -2,7 +2,7 @@
 
 from ._air_level import air_level, commonest
 from ._background import BackgroundFit, remove_background
-from ._unwrapping import unwrap, unwrapped, unwrapped_near
+from ._unwrapping import steep_slope, unwrap, unwrapped, unwrapped_near
 
 # Any other name that is imported here is for our own packages, and may change.
 __all__ = ["remove_background", "unwrap"]

@@ -85,3 +85,12 @@ def unwrapped_near(field: Array, guide: Array, propagation: Propagation) -> Arra
         turns = propagation.transforms.inverse_laplacian(divergence(jumps_down, jumps_across))
         inside -= _TURN * np.round(turns - np.median(turns[::4, ::4]))
     return phase
+
+
+def steep_slope(phase: Array, line_step: int) -> float:
+    """Return the step between neighbours that a thousandth exceed, along the steeper axis.
+
+    Only every `line_step`-th line is looked at.
+    """
+    steps = (np.abs(np.diff(lines[::line_step])) for lines in (phase, phase.T))
+    return max((float(np.quantile(each, 0.999)) for each in steps if each.size), default=0.0)

@@ -2,18 +2,17 @@
 
 import contextlib
 import shlex
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from ..._base import from_extra, length_text
-from ..._batch import Folder, Listing, Voice, batch
+from ..._batch import Folder, Host, Listing, checked_outputs, pool_for, run_series
 from ...io import FileGeometry, load, write_text
 from .. import units
-from ..config import Values, as_toml
+from ..config import Values, as_toml, describes
 from ..console import Console
 from ..files import output_path, require_inputs, side_files
-from ..option_flags import count_from, frames_from, options_from, reading_from
+from ..option_flags import count_from, frames_from, options_from, reading_from, tuning_frames_from
 from ..report import moved, say_candidates, say_choices, say_geometry
 from ..setup_flags import planes_given, setup_from
 
@@ -25,7 +24,7 @@ def run(values: Values, console: Console) -> int:
     skip, names = side_files(values), require_inputs(values)
     # A shell's pattern may have caught the flat too, but a series may be its own.
     inputs = [name for name in names if Path(name).resolve() not in skip] or names
-    listing: Any = Listing.of(inputs, reading, planes_given(values), skip)
+    listing = Listing.of(inputs, reading, planes_given(values), skip)
     frames = listing.part(frames_from(values)).files
     stated = FileGeometry(frames, listing.headers)
     setup = setup_from(values, len(frames[0]), stated=stated)
@@ -33,43 +32,47 @@ def run(values: Values, console: Console) -> int:
     for first, last, distance in zip(frames[0], frames[-1], setup.distances, strict=True):
         span = f"{first} ... {last}" if len(frames) > 1 else first
         console.say(f"{length_text(distance):>12}  {span}")
-    voice: Any = Voice(console.say, console.warn, not console.quiet)
 
-    keep: Any = units.tidy(values.get("keep", "all"))
+    keywords = options_from(values, reading) | {
+        key: values.get(key) for key in ("flat", "dark", "mask")
+    }
+    outputs = checked_outputs(
+        tiff="no_tiff" not in values,
+        unwrap="unwrap" in values,
+        keep=units.tidy(values.get("keep", "all")),
+        phase_tiff="phase_tiff" in values,
+        nxtomo="nxtomo" in values,
+        frames=frames_from(values),
+        tune_on=tuning_frames_from(values),
+    )
+    overwrite, saved, begun = "overwrite" in values, Folder(folder).settings, False
+    # If that file is our own --config and no flag has changed it, it keeps its comments.
+    text = saved.read_text("utf-8") if describes(saved, values) else as_toml(values)
 
-    def save_settings() -> None:
-        saved, config = folder / "settings.toml", values.get("config", ".")
-        if not saved.exists() or ("overwrite" in values and not saved.samefile(config)):
-            write_text(saved, as_toml(values))
+    def on_job(is_new: bool) -> None:
+        nonlocal begun
+        begun = True
+        if not saved.exists() or (is_new and overwrite):
+            write_text(saved, text)
 
-    with _client(values) as client:
-        try:
-            report = batch(
-                listing,
-                setup,
-                folder,
-                workers=count_from(values, "workers"),
-                client=client,
-                threads=count_from(values, "threads"),
-                overwrite="overwrite" in values,
-                tiff="no_tiff" not in values,
-                phase_tiff="phase_tiff" in values,
-                unwrap="unwrap" in values,
-                keep=keep,
-                nxtomo="nxtomo" in values,
-                frames=frames_from(values),
-                progress=voice,
-                **asdict(reading),
-                **options_from(values, reading),
-                flat=values.get("flat"),
-                dark=values.get("dark"),
-                mask=values.get("mask"),
+    host = Host(console.say, console.warn, not console.quiet, on_job)
+    try:
+        with _client(values) as client:
+            workers, threads = count_from(values, "workers"), count_from(values, "threads")
+            pool = pool_for(workers, client, threads, console.warn)
+            report = run_series(
+                listing, setup, folder, keywords, outputs, pool, host, overwrite=overwrite
             )
-        except KeyboardInterrupt:
-            if Folder(folder).job.exists():
-                save_settings()
-            raise
-    save_settings()
+    except KeyboardInterrupt as interruption:
+        advice = "the same command resumes"
+        if overwrite:
+            advice = "to resume, leave out --overwrite" if begun else "nothing has been overwritten"
+        interruption.add_note(advice)
+        raise
+    except Exception as error:
+        if overwrite and begun:
+            error.add_note("(to resume, leave out --overwrite)")
+        raise
     good = [k for k in range(report.frames) if k not in report.failed]
     if good:
         example = load(report.result, good[len(good) // 2])

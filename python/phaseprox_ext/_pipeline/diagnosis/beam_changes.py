@@ -20,6 +20,18 @@ _SLOPING = 0.3  # of the phase's variance. With so much in one slope, the beam h
 _OTHER_EXPOSURE = 1.1  # times the flat's intensity, which a beam seldom gains by itself
 
 
+def may_exceed_air(wave: Wave, plan: Plan) -> bool:
+    """Tell from a few pixels whether `beam_notes` could find anything."""
+    if not plan.material.absorption or (wave.phase is None and not wave.thickness):
+        return False
+    phase = wave.phase_in_window
+    step = max(1, min(phase.shape) // _PATCHES // 2)
+    sample = (
+        math.copysign(1, plan.material.absorption) * phase[step // 2 :: step, step // 2 :: step]
+    )
+    return bool(np.count_nonzero(sample > _BEYOND_AIR / 2 * sample.std()) > 1)
+
+
 def beam_notes(wave: Wave, plan: Plan) -> list[Note]:
     planes, absorption = wave.planes, plan.material.absorption
     zeroed = planes.bright_field and (planes.illumination.has_flat or plan.zeroes_air)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._planes import Planes
 from ...optics import chi_per_metre, near_field
+from ...postprocess import steep_slope
 from ...preprocess import register, tiles
 from ..options import Options
 from ..plan import Plan
@@ -38,9 +39,7 @@ def doubts_about(wave: Wave, plan: Plan, options: Options) -> Doubts:
         doubts = _in_bright_field(planes, plan, shown, options)
         if not doubts.unexplained or wave.phase is None or not plan.material.is_phase:
             return doubts
-        phase = wave.phase[planes.grid.window]
-        slope = max(np.quantile(np.abs(np.diff(each[::4])), 0.999) for each in (phase, phase.T))
-        if slope < _STEEP:
+        if steep_slope(wave.phase_in_window, 4) < _STEEP:
             return doubts
         # Absorption keeps the height of a body whose edges the grid cannot follow.
         return Doubts() if plan.material.absorption else replace(doubts, steep=True)

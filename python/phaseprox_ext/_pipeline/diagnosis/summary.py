@@ -2,16 +2,15 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from ..._base import Array, Note, doubt, length_text, notice
+from ..._base import Note, doubt, length_text, notice
 from ..options import Options
 from ..plan import Plan
 from ..steps import LEAST_BACKGROUND_SIDE, Wave
-from .beam_changes import beam_notes
+from .beam_changes import beam_notes, may_exceed_air
 from .doubts import doubts_about
 from .own_propagators import notes_on_own_propagators
 from .trust import Trust, trust_in
+from .unlike_frames import unlike_frame_notes
 
 
 @dataclass(frozen=True)
@@ -20,7 +19,7 @@ class Diagnosis:
     largest_feature: float | None
 
 
-def diagnosis_of(wave: Wave, plan: Plan, options: Options) -> Diagnosis:
+def diagnosis_of(wave: Wave, plan: Plan, options: Options, misfit: float | None) -> Diagnosis:
     trust = trust_in(wave, plan)
     notes = beam_notes(wave, plan) + notes_on_own_propagators(wave, options)
     if is_unsettled(wave, plan, options):
@@ -28,22 +27,23 @@ def diagnosis_of(wave: Wave, plan: Plan, options: Options) -> Diagnosis:
     if options.flatten is True and not (wave.history.found_level or plan.findings.from_settings):
         notes += _background_notes(wave, plan)
     # Where the model does not fit, its expected errors say nothing of the cause.
-    if misfit_notes := _misfit_notes(wave, plan, options):
+    unlike = unlike_frame_notes(wave, plan.findings, misfit)
+    if misfit_notes := _merged(_misfit_notes(wave, plan, options), unlike):
         notes += misfit_notes
     elif trust.error:
         notes.append(_trust_note(trust))
     return Diagnosis(notes, trust.largest_feature)
 
 
-def residuals_of(wave: Wave) -> Array:
-    """Return data minus model over the noise's standard deviation, and 0 where masked."""
-    residuals = []
-    for plane, model in zip(
-        wave.planes.likelihoods, wave.planes.predicted(wave.field), strict=True
-    ):
-        size = np.sqrt(np.nan_to_num(plane.misfit(model)).clip(0))
-        residuals.append(np.copysign(size, plane.signal - model))
-    return np.stack(residuals)
+def screening_notes(wave: Wave, plan: Plan, options: Options, misfit: float | None) -> list[Note]:
+    """Diagnose a frame of a series. That costs next to nothing unless the frame stands out."""
+    unlike = unlike_frame_notes(wave, plan.findings, misfit)
+    causes = _misfit_notes(wave, plan, options) if unlike else []
+    return _merged(causes, unlike) + (beam_notes(wave, plan) if may_exceed_air(wave, plan) else [])
+
+
+def _merged(first: list[Note], second: list[Note]) -> list[Note]:
+    return first + [note for note in second if note.code not in {each.code for each in first}]
 
 
 def feature_text(size: float) -> str:

@@ -18,3 +18,4 @@ from .frames import Frame, prepare_frame
 from .masking import masked_note
 from .noise_estimate import LEAST_NOISE
 from .outliers import unexplained
+from .thinning import thinned

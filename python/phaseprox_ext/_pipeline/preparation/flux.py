@@ -22,7 +22,7 @@ _CLEAR_AREA, _CLEAR_LEVELNESS = 0.05, 0.01
 _OTHER_EXPOSURE = 0.2  # A larger difference in the logarithm is seldom the beam's own.
 
 # These notes are of one frame's flux. A batch replaces them by its own.
-FLUX_CODES = ("flux", "no-air", "unknown-flux")
+FLUX_CODES = ("flux", "no-air", "unknown-flux")  # which a batch gives once, for all its frames
 
 
 @dataclass(frozen=True)
@@ -100,8 +100,9 @@ def no_air_note(scan: ScanAir, delta_beta: float, *, asked: bool) -> Note:
             'give `air`. Otherwise `flux="keep"` silences this note.',
         )
     text = (
-        f"No level air shows, so the flux is taken to be the flat's. {price}. If there is air, "
-        "give its box as `air`, and check `delta_beta`, since a wrong one bends the air."
+        f"No level air shows, so the beam is taken to be as bright as it was for the flat. "
+        f"{price}. If there is air, give its box as `air`, and check `delta_beta`, since a "
+        "wrong one bends the air."
     )
     return doubt("unknown-flux", text) if asked else notice("no-air", text)
 

@@ -24,7 +24,7 @@ from ..problem import Problem
 from .bounded_filter import phase_within
 from .newton_step import NewtonStep
 from .starts import FlatStart, GivenStart, MeasuredStart, PointStart, RandomStart, Start
-from .wave import Thickness, Wave
+from .wave import History, Thickness, Wave
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +51,7 @@ class WienerStart(Start):
 @dataclass(frozen=True, kw_only=True)
 class CtfStart(WienerStart):
     newton: NewtonStep | None = None  # restores what stands out of a spectrum that has no direction
-    within_priors: bool = False  # whether the phase keeps to the problem's bounds and support
+    is_result: bool = False  # then it keeps to the problem's bounds and support, and is scored
 
     method, title, is_direct = "ctf", "the contrast transfer functions", True
 
@@ -65,13 +65,11 @@ class CtfStart(WienerStart):
         if self.newton is not None and material.is_phase:
             low, part = wiener.low_frequencies(self.newton.reach)
             phase[part] += self.newton.step_spectrum(low.without(phase[part]), phase[part])
+        misfit = wiener.misfit(phase) if self.is_result and material.is_phase else None
         amplitude, phase = wiener.object_of(change, phase)
-        if self.within_priors and material.kind != "amplitude":
+        if self.is_result and problem.priors and material.kind != "amplitude":
             phase = phase_within(problem.gathered_priors(), phase, wiener, self.spectrum)
-        return _wave_of(problem, amplitude, phase)
-
-    def __str__(self) -> str:
-        return super().__str__() + ", within the constraints" * self.within_priors
+        return replace(_wave_of(problem, amplitude, phase), history=History(linear_misfit=misfit))
 
 
 @dataclass(frozen=True, kw_only=True)

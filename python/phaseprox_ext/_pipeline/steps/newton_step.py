@@ -196,8 +196,9 @@ class NewtonStep(Step):
 
     def _binning(self, planes: Planes) -> int:
         """Return the coarsest binning that holds the band. Short rounds have a band to suit 2."""
-        holds_band = int(np.sqrt(chi_at_nyquist(planes) / (4 * self.band)))
-        wanted = 2 if self.after_short_rounds else holds_band
+        wanted = (
+            2 if self.after_short_rounds else int(np.sqrt(chi_at_nyquist(planes) / (4 * self.band)))
+        )
         return max(1, min(wanted, min(planes.shape) // _LEAST_SIDE))
 
 

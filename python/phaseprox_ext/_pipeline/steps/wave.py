@@ -39,6 +39,7 @@ class History(NamedTuple):
     stopped: str = ""  # why; empty while the run only pauses
     coarse_stages: Sequence[tuple[int, int]] = ()  # the binning and the iterations of earlier grids
     found_level: bool = False  # whether background removal has met a mostly level frame
+    linear_misfit: float | None = None  # of the linear model, if the CTF has made the result
 
 
 @dataclass(frozen=True)

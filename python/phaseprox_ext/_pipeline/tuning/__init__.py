@@ -7,4 +7,5 @@ from .model_choice import fits_better, with_blur
 from .plainness import DETERMINED, invisible_share, skewness
 from .planner import make_plan
 from .start_table import SHORTEST_FULL_RUN
+from .typical_part import typical_grid
 from .weights import NOISE_SETTLED

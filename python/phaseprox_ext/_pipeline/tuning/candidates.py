@@ -173,7 +173,8 @@ def newton_step(planes: Planes, material: Material, start: Start) -> NewtonStep 
     if spectrum is None or not start.is_direct:
         return None
     light_passes_for_phase = spectrum.uneven and len(planes) == 1
-    if material.kind == "amplitude" or light_passes_for_phase:
+    in_contact = not any(planes.setup.distances)  # then no frequency is slower than another
+    if material.kind == "amplitude" or light_passes_for_phase or in_contact:
         return None
     if spectrum.denoising:  # its rounds are short, so its band is half that of a 2 x 2 binning
         band = min(_NEWTON_BAND, chi_at_nyquist(planes) / 8)

@@ -59,7 +59,7 @@ def _as_result(candidate: Candidate) -> Start:
     if constant and candidate.material.is_phase and not candidate.priors:
         return TikhonovStart(spectrum=spectrum, constant=constant)
     newton = candidate.newton if spectrum.order else None
-    return CtfStart(spectrum=spectrum, newton=newton, within_priors=bool(candidate.priors))
+    return CtfStart(spectrum=spectrum, newton=newton, is_result=True)
 
 
 def _require_suited(planes: Planes, method: str) -> None:

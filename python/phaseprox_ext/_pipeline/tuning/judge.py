@@ -47,7 +47,11 @@ def judge(trials: Sequence[Trial], *, chooses_bound: bool) -> Verdict:
     contenders = [t for t in trials if t in hopeful or t.candidate.start.method == "flat"]
     branches = []
     if has_bounds:
-        branches = within_given_bounds(contenders)
+        # One plane cannot rule an absorption out, and no free complex object is left to show it.
+        bounded = (
+            contenders if planes.one_distance else _phase_objects(contenders, hopeful) or contenders
+        )
+        branches = within_given_bounds(bounded)
     elif chooses_bound and has_phase:
         branches = _with_a_sign(contenders, hopeful)
 
@@ -88,9 +92,7 @@ def _settled(trials: Sequence[Trial]) -> list[Trial]:
 
 def _with_a_sign(contenders: Sequence[Trial], hopeful: Sequence[Trial]) -> list[Branch]:
     """Bound the phase objects on one side of the air, unless several distances show absorption."""
-    phase_objects = [t for t in contenders if t.candidate.material.kind == "phase"]
-    fits_without_absorption = any(trial in phase_objects for trial in _within(_ABSORBS, hopeful))
-    if not phase_objects or not (fits_without_absorption or hopeful[0].planes.one_distance):
+    if not (phase_objects := _phase_objects(contenders, hopeful)):
         return []
     least = min(map(_misfit, contenders))
     settled = [trial for trial in phase_objects if trial in hopeful] or phase_objects
@@ -102,6 +104,13 @@ def _with_a_sign(contenders: Sequence[Trial], hopeful: Sequence[Trial]) -> list[
         return prospect(free, evidence, lean) < to_beat
 
     return on_the_likely_side(leader, phase_objects, has_a_chance)
+
+
+def _phase_objects(contenders: Sequence[Trial], hopeful: Sequence[Trial]) -> list[Trial]:
+    """List the trials of a phase object, unless several distances show absorption."""
+    phase_objects = [t for t in contenders if t.candidate.material.kind == "phase"]
+    fits_without_absorption = any(trial in phase_objects for trial in _within(_ABSORBS, hopeful))
+    return phase_objects if fits_without_absorption or hopeful[0].planes.one_distance else []
 
 
 def _has_phase(trial: Trial) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...direct import chi_at_nyquist
 from ...optics import chi_per_metre
+from ...postprocess import steep_slope
 from ...terms import local_forms, need_whole_frame
 from ..options import Options, is_auto, plain
 from ..steps import Start
@@ -71,12 +72,7 @@ def coarse_stages(candidate: Candidate, least_chi: float = _COARSE_CHI) -> list[
     if len(local_forms(priors)) < len(priors) and not candidate.weighted:
         return []  # nothing would keep the noise out of a coarse grid
     setup, shape = planes.setup, planes.shape
-    phase = candidate.first_wave.phase_in_window
-    slope = (
-        max(np.quantile(np.abs(np.diff(each[::8])), 0.999) for each in (phase, phase.T))
-        if min(shape) > 1
-        else 0
-    )
+    slope = steep_slope(candidate.first_wave.phase_in_window, 8)
 
     def suits(binning: int) -> bool:
         nyquist = np.array(0.5 / binning)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._base import Array, Shape, fast_length
-from ...optics import LEAST_BORDER, grid_for, reach
+from ...optics import LEAST_BORDER, Grid, Setup, grid_for, reach
 from ...preprocess import tiles
 from ..preparation import fills_detector
 from ..steps import Wave
@@ -15,21 +15,24 @@ from ..steps import Wave
 _TRIAL_SIDE = 640  # pixels. The held-out pixels of such a square give the misfit to under 1 %.
 
 
-def typical_part(wave: Wave) -> Wave:
-    """Cut a typical part from a wave and its planes, unless that saves little."""
-    planes = wave.planes
-    setup, whole = planes.setup, planes.grid
-    if not planes.bright_field:
-        return wave
+def typical_grid(setup: Setup, whole: Grid) -> Grid | None:
+    """Return the grid of a part that is large enough for trials, unless that saves little."""
     # Most fringes of the objects inside must fall inside, and with its border the part should just
     # fill a fast transform.
     spread = math.ceil(reach(setup)) + LEAST_BORDER
     side = (fast_length(max(_TRIAL_SIDE, 3 * spread) + spread) - spread) // setup.upsample
     rows, cols = (min(side, n // setup.upsample) for n in whole.view)
     grid = grid_for(replace(setup, padding="auto"), (rows, cols))
-    if 2 * math.prod(grid.shape) > math.prod(whole.shape):
-        return wave
+    return grid if 2 * math.prod(grid.shape) <= math.prod(whole.shape) else None
 
+
+def typical_part(wave: Wave) -> Wave:
+    """Cut a typical part from a wave and its planes, unless that saves little."""
+    planes = wave.planes
+    setup, whole = planes.setup, planes.grid
+    if not planes.bright_field or (grid := typical_grid(setup, whole)) is None:
+        return wave
+    rows, cols = (n // setup.upsample for n in grid.view)
     top, left = _typical_corner(planes.likelihoods[0].filled(), (rows, cols))
     pixels = np.s_[top : top + rows, left : left + cols]
     part = planes.mapped(lambda plane: plane.select(lambda image: image[pixels]))

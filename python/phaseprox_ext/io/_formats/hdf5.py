@@ -147,6 +147,7 @@ def _joined(parts: list[Stack]) -> Stack:
 
     def image(index: Index) -> np.ndarray:
         part = int(np.searchsorted(starts, index[0], "right")) - 1
-        return parts[part].image((index[0] - int(starts[part]),))
+        return parts[part].image((index[0] - int(starts[part]), *index[1:]))
 
-    return Stack((int(starts[-1]), *parts[0].shape[1:]), parts[0].axes, parts[0].dtype, image)
+    shape = (int(starts[-1]), *parts[0].shape[1:])
+    return Stack(shape, parts[0].axes, parts[0].dtype, image, reads_regions=True)

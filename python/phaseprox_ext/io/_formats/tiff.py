@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ..._base import Array, InputError
+from ..._base import Array, InputError, require_memory
 from .._colour_tags import gamma_of_profile
 from .._facts import Fact, measured
 from .._stack import COLOUR, UNNAMED, Stack, chosen
 from .ome import ome_facts
+from .tiff_regions import decoded_region, raw_region
 
 _ICC_PROFILE = 34675
 # tifffile logs these and goes on with fewer images, or with zeros.
@@ -45,7 +46,7 @@ def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
         facts = {name: _of_all(name, stacks) for name in first.facts}
         members = frozenset().union(*(stack.members for stack in stacks))
         whole = Stack(shape, axes, first.dtype, lambda index: stacks[index[0]].image(index[1:]))
-        return replace(whole, facts=facts, members=members)
+        return replace(whole, facts=facts, members=members, reads_regions=True)
     return stacks[int(chosen({str(k): stack.shape for k, stack in enumerate(stacks)}, dataset))]
 
 
@@ -125,10 +126,15 @@ def _stack(file: Any, series: Any) -> Stack:
     in_a_row = series.dataoffset  # ImageJ describes only the first page of a long stack
     last: dict[int, Array] = {}
 
-    def page(number: int) -> Array:
+    def page(number: int, region: tuple[slice, slice] | None = None) -> Array:
+        """Read a page, or only a region of one that has nothing but rows and columns."""
+        if region is None:
+            require_memory("reading a page", 2 * page_size * stored.itemsize, "Use smaller images.")
         if in_a_row is not None:
             offset = in_a_row + number * page_size * stored.itemsize
             _require_within(series.parent, offset + page_size * stored.itemsize)
+            if region is not None:
+                return raw_region(series.parent.filehandle, offset, inner, stored, region)
             return np.asarray(series.parent.filehandle.read_array(stored, page_size, offset))
         entry = series[number]
         if entry is None:
@@ -138,10 +144,14 @@ def _stack(file: Any, series: Any) -> Stack:
             if (handle := entry.parent.filehandle).closed:  # another file of the series
                 handle.open()
                 others.callback(handle.close)
-            return np.asarray(entry.asarray(maxworkers=1))
+            return (
+                decoded_region(entry, region) if region else np.asarray(entry.asarray(maxworkers=1))
+            )
 
     def cut(key: tuple[Any, ...]) -> Array:
         number = int(np.ravel_multi_index(key[:split], outer)) if outer else 0
+        if axes[split:] == "YX" and key[split:] != (slice(None), slice(None)):
+            return page(number, key[split:])
         if number not in last:
             last.clear()
             last[number] = page(number).reshape(inner)
