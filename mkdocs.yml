@@ -51,6 +51,7 @@ nav:
       - how-to/flats-and-defects.md
       - how-to/unknown-distance.md
       - how-to/batches.md
+      - how-to/cone-beam.md
       - how-to/notes.md
       - how-to/python.md
       - how-to/single-steps.md

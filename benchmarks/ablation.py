@@ -49,6 +49,7 @@ SWITCHES: dict[str, tuple[dict[str, Any], str]] = {
         "'object': 'phase'.*untold",
     ),
     "The sign of the phase": ({"_LEAN": 0, "_EVIDENCE": 0, "_PRICE": 0}, "PhaseBounds"),
+    "A bound for one material": ({"_FREE_OF_COST": 0}, "'object': 'homogeneous'"),
     "The usual side": ({"_USUAL_SIDE": 0, "_LEAST_EVIDENCE": 0}, "'object': 'phase'"),
     "The usual unevenness": ({"_UNEVENNESS_WITHOUT_FLAT": 0}, "'flatten': True"),
     "Polishing": ({"_POLISHING_ITERATIONS": 0}, r"'object': 'phase'"),

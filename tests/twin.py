@@ -155,3 +155,34 @@ def turning_cylinder(angles, size=160, rows=64):
     cosines = np.cos(np.radians(angles))[:, None]
     chords = sum(2 * s * np.sqrt((r**2 - (x - off * cosines) ** 2).clip(0)) for s, r, off in discs)
     return section, chords[:, None].repeat(rows, 1)
+
+
+CONE = {"wavelength": 7e-11, "pixel_size": 8e-6, "source_to_detector": 1.0}
+CONE["source_to_object"] = [0.02, 0.021, 0.0245, 0.031]
+
+
+def porous_ball(y, x, radius):
+    """The phase of a ball with pores, 2 rad through its middle, at places in the finest pixels."""
+    pores = [(-0.4, 0.1, 9), (0.3, -0.35, 6), (0.2, 0.4, 4), (-0.1, -0.3, 3)]
+    balls = [(1, 0, 0, radius), *((-1, a * radius, b * radius, r) for a, b, r in pores)]
+    chords = (s * np.sqrt((r**2 - (y - a) ** 2 - (x - b) ** 2).clip(0)) for s, a, b, r in balls)
+    return -2 / radius * sum(chords)
+
+
+def cone_scene(radius, side=96, moved=((0, 0),) * 4, seed=0, blur=None):
+    """Counts of that ball at δ/β 200, drawn anew at each magnification, and its phase."""
+    y, x = (np.mgrid[: 4 * side, : 4 * side] + 0.5) / 2 - side  # twice as fine, and twice as wide
+    seen, sources, images = slice(side // 2, 3 * side // 2), CONE["source_to_object"], []
+
+    def binned(image):
+        return image.reshape(2 * side, 2, 2 * side, 2).mean(axis=(1, 3))
+
+    for z, (down, right) in zip(sources, moved, strict=True):
+        zoom = z / sources[0]
+        wave = np.exp((1j + 1 / 200) * porous_ball(y * zoom - down, x * zoom - right, radius))
+        f2 = np.add.outer(*[np.fft.fftfreq(4 * side, CONE["pixel_size"] * z / 2) ** 2] * 2)
+        chirp = np.exp(-1j * np.pi * CONE["wavelength"] * z * (1 - z) * f2)
+        image = binned(np.abs(np.fft.ifft2(np.fft.fft2(wave) * chirp)) ** 2)
+        images.append((image if blur is None else blur(image))[seen, seen])
+    counts = np.random.default_rng(seed).poisson(5000 * np.array(images))
+    return counts, binned(porous_ball(y, x, radius))[seen, seen]

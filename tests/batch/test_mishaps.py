@@ -225,3 +225,41 @@ def test_scans_are_paired_by_their_angles(tmp_path, far):
     assert "0.15 degrees in far.nx" in next(n for n in report.notes if n.code == "unpaired-frames")
     with h5py.File(report.result) as file:
         assert_array_equal(file["rotation_angle"], 0.05 * np.array(both))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        lambda k: f"{1.5 * k:06.2f}deg",
+        lambda k: f"{round(7.5 * k):03}",
+        lambda k: f"{10 * k - 30}",
+        lambda k: f"s{k // 4}_{k % 4}",
+    ],
+)
+def test_names_without_a_plain_count_are_paired_too(tmp_path, name):
+    for side, lost in {"near": 1, "far": 6}.items():
+        for k in set(range(8)) - {lost}:
+            tifffile.imwrite(tmp_path / f"{side}_{name(k)}.tif", image(k))
+    inputs = [tmp_path / "near_*.tif", tmp_path / "far_*.tif"]
+    report = pp.batch(inputs, SETUP, tmp_path / "o", flux="keep", noise=pp.Poisson(), **PLAIN)
+    assert (sorted(numbers_in(report)), max(report.misfits) < 3) == ([0, 2, 3, 4, 5, 7], True)
+    assert f"far_{name(1)}.tif" in next(n for n in report.notes if n.code == "unpaired-frames")
+
+
+def test_series_that_count_from_0_and_from_1_keep_their_order_and_are_doubted(tmp_path):
+    inputs = write_files(tmp_path, range(6), range(6), far_from=1)
+    report = pp.batch(inputs, SETUP, tmp_path / "o", flux="keep", noise=pp.Poisson(), **PLAIN)
+    assert (numbers_in(report), max(report.misfits) < 3) == ([0, 1, 2, 3, 4, 5], True)
+    assert "near_000.tif with far_1.tif" in next(n for n in report.notes if n.doubt)
+
+
+def test_scans_that_return_to_an_angle_are_paired(tmp_path):
+    angles = np.array([0, 30, 60, 90, 120, 150, 90, 0])
+    for name, lost in {"near": 1, "far": 3}.items():
+        kept = np.delete(np.arange(8), lost)
+        frames = np.array(list(map(image, kept)))
+        twin.nxtomo(tmp_path / name, frames, [0] * 7, sample__rotation_angle=(angles[kept], "deg"))
+        (tmp_path / name).rename(tmp_path / f"{name}.nx")
+    inputs = [tmp_path / "near.nx", tmp_path / "far.nx"]
+    report = pp.batch(inputs, SETUP, tmp_path / "o", flux="keep", noise=pp.Poisson(), **PLAIN)
+    assert (numbers_in(report), max(report.misfits) < 3) == ([0, 2, 4, 5, 6, 7], True)

@@ -178,3 +178,26 @@ def test_the_command_names_the_frames_and_is_strict_on_request(command):
     assert command("batch", "good.npy", *FLAGS, "--strict", "--object", "phase", "-o", "b")[0] == 0
     one = ["reconstruct", "bad.npy", "--axes", "FPYX", "--select", "F=0", *FLAGS, "--no-preview"]
     assert command(*one, "-o", "c.h5", "--strict")[0] == 4
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "paganin"])
+def test_a_corrected_flux_does_not_hide_a_closed_shutter(batch, algorithm):
+    frames = series([-1j - 0.01] * 5, X_RAYS, 5000)
+    frames[1] = np.random.default_rng(1).poisson(100, frames[1].shape)
+    report = batch(frames, X_RAYS, delta_beta=100, flat=5000, algorithm=algorithm)
+    assert (list(report.suspects), "dark-frame" in report.suspects[1]) == ([1], True)
+
+
+def test_the_only_lit_frame_is_tuned_on(batch):
+    frames = series([1j] * 9)
+    frames[1:] = np.random.default_rng(1).poisson(2, frames[1:].shape)
+    report = batch(frames)
+    assert (report.tuned_on, list(report.suspects)) == (0, list(range(1, 9)))
+
+
+@pytest.mark.parametrize("change", [{}, {"iterations": 50}])
+@pytest.mark.parametrize("setup", [ONE, TWO])
+def test_settings_doubt_a_phase_of_the_other_sign_whatever_the_iterations(setup, change):
+    usual, other = series([1j, -1j], setup)
+    result = pp.reconstruct(other, setup, **pp.reconstruct(usual, setup).settings | change)
+    assert {"poor-fit", "fallback"} & {note.code for note in result.notes}

@@ -50,7 +50,13 @@ def test_passing_one_choice_back_costs_little(default, name):
 
 
 @pytest.mark.parametrize(
-    "idle", [lambda x, alpha: x, pp.Support(np.ones((128, 128))), pp.AmplitudeBounds()]
+    "idle",
+    [
+        lambda x, alpha: x,
+        pp.Support(np.ones((128, 128))),
+        pp.AmplitudeBounds(),
+        pp.PhaseBounds(-30, 30),
+    ],
 )
 def test_a_prior_that_does_nothing_switches_nothing_off(default, idle):
     result = run(priors=["auto", idle])
@@ -261,3 +267,25 @@ def test_the_two_ctfs_agree_for_the_documented_constants(delta_beta):
     alone = pp.ctf(data, SETUP, delta_beta=delta_beta, regularization=0.03)
     assert "Tikhonov" in piped.plan
     assert np.std(piped.unwrapped_phase - alone) < 2e-3 * alone.std()
+
+
+@pytest.mark.parametrize("bounds", [pp.PhaseBounds(0.2, 1), pp.AmplitudeBounds(0, 0.5)])
+def test_bounds_must_allow_the_light_around_a_support(bounds):
+    with pytest.raises(pp.InputError, match="bounds that exclude those"):
+        run(priors=["auto", bounds, pp.Support(TRUTH < 0)])
+
+
+def test_a_subclass_of_a_support_gets_its_mask_for_the_padded_grid():
+    class Same(pp.Support):
+        def prox(self, x, tau):
+            return super().prox(x, tau)
+
+    ours, theirs = (run(priors=["auto", kind(TRUTH < 0)]) for kind in (pp.Support, Same))
+    assert twin.phase_snr(ours.unwrapped_phase, theirs.unwrapped_phase) > 15
+
+
+def test_a_transmission_serves_as_the_start_for_counts():
+    starts = (np.sqrt(light) * np.exp(1j * TRUTH) for light in (1, 3000))
+    scaled, as_given = (pp.reconstruct(COUNTS, SETUP, start=start) for start in starts)
+    assert scaled.settings["object"] == "phase"
+    assert score(scaled) > score(as_given) - 0.5

@@ -3,6 +3,8 @@
 from .system import cgroup_folders, memory_limit, process_limit
 
 _ALWAYS_FITS = 64 * 2**20
+# SciPy is loaded late, and takes this much address space. Its BLAS hangs if it gets none.
+_LIBRARIES = 200 * 2**20
 
 
 def available_memory() -> int:
@@ -13,7 +15,7 @@ def available_memory() -> int:
     rooms = (
         psutil.virtual_memory().available,
         memory_limit(cgroup_folders("memory")) - used.rss,
-        process_limit("RLIMIT_AS") - used.vms,  # `ulimit -v`
+        process_limit("RLIMIT_AS") - used.vms - _LIBRARIES,  # `ulimit -v`
         process_limit("RLIMIT_DATA") - getattr(used, "data", 0),  # `ulimit -d`
     )
     return max(int(min(rooms)), 0)

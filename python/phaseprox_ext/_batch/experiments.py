@@ -5,12 +5,15 @@ import threading
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from .._base import Array
 from .._pipeline import Experiment, Exposed, Frame, prepare
 from ..io import FrameReader, Reading
 from ..optics import Setup
+from ..preprocess import register
 from .listing import Source
-from .sources import flats_and_darks, pixels
+from .sources import FRAME_ERRORS, flats_and_darks, pixels
 
 _KEPT_SCANS = 2  # whose flats are held, while the frames pass from one to the next
 
@@ -44,7 +47,21 @@ class Experiments:
 
     def prepared(self, source: Source) -> Frame:
         experiment = self.of(source)  # first, since it refuses a frame that is too large
-        return prepare(Exposed(self.pixels(source), source.exposures), experiment)
+        return prepare(
+            Exposed(self.pixels(source), source.exposures, moved=source.moved), experiment
+        )
+
+    def shifts(self, source: Source) -> Array | None:
+        """Measure the offsets of a frame's planes. Return None unless all are clear."""
+        with contextlib.suppress(*FRAME_ERRORS):
+            planes = self.prepared(source).planes.common_part()
+            if not planes.bright_field:
+                return None
+            found = register(
+                planes.images, planes.setup, shifts=True, distances=False, threads=planes.threads
+            )
+            return None if found.unsure else np.array(found.offsets)
+        return None
 
     def of(self, source: Source) -> Experiment:
         per_scan = None in self._files.values() and self._stored.get("scans", self._had_own())

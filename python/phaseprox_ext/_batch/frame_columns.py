@@ -1,6 +1,6 @@
 """What a batch records of each frame besides its images, and the notes on that."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -42,30 +42,60 @@ def angle_columns(listing: Listing, *, nxtomo: bool) -> Columns:
 
 
 def offset_columns(
-    listing: Listing, job: Job, folder: Folder, files: dict[str, Any], pool: Pool
+    listing: Listing,
+    job: Job,
+    folder: Folder,
+    files: dict[str, Any],
+    pool: Pool,
+    *,
+    registers: bool,
 ) -> Columns:
-    """Measure the planes' shifts in some frames, and fit a smooth drift to them."""
-    places = sorted({*frames_to_measure(len(listing)), job.example[0]})
-    sources = [listing.source(k) for k in places]
-    measured = pool.call(measured_shifts, folder, files, sources, pool.threads)
-    clear = {k: shifts for k, shifts in zip(places, measured, strict=True) if shifts is not None}
+    """Return each frame's offsets: the job's, the displacements, and what registration adds."""
+    moved = listing.displacements()
+    columns = {} if moved is None else {"displacement": moved}
+    expected = np.zeros((len(listing), len(job.setup.distances), 2)) if moved is None else moved
+    expected = expected + (job.setup.offsets or 0)
+
+    def errors_of(places: Sequence[int]) -> dict[int, Array]:
+        sources = [listing.source(k) for k in places]
+        measured = pool.call(measured_shifts, folder, files, sources, pool.threads)
+        pairs = zip(places, measured, strict=True)
+        return {k: found - expected[k] for k, found in pairs if found is not None}
+
+    errors, notes = (
+        _registered(errors_of, len(listing), job.example[0]) if registers else (None, [])
+    )
+    if errors is not None or moved is not None:
+        columns["offsets"] = expected if errors is None else expected + errors
+    return columns, notes
+
+
+def _registered(
+    errors_of: Callable[[Sequence[int]], dict[int, Array]], count: int, example: int
+) -> tuple[Array | None, list[Note]]:
+    """Fit a smooth drift to some frames' shifts. If they jump about it, measure every frame's."""
+    places = sorted({*frames_to_measure(count), example})
+    clear = errors_of(places)
     if len(clear) < 2:
         text = "Too few frames show their planes' shifts to follow any motion."
-        return {}, [doubt("unknown-drift", text)] if len(places) > 1 else []
+        return None, [doubt("unknown-drift", text)] if len(places) > 1 else []
     known = np.array(list(clear)), np.array(list(clear.values()))
-    offsets, scatter = fitted_drift(*known, len(listing), precision=_SHIFT_PRECISION)
-    # The spectra's shifts have a small bias, which the job's fit on its own frame has removed.
-    if job.example[0] in clear:
-        offsets += np.array(job.setup.offsets) - offsets[job.example[0]]
+    errors, scatter = fitted_drift(*known, count, precision=_SHIFT_PRECISION)
+    drift, notes = float(np.ptp(errors, axis=0).max()), []
     if scatter > _NOTABLE_SHIFT:
-        text = (
-            f"The planes jump by about {scatter:.1f} pixels from frame to frame. Only their smooth "
-            "drift is corrected."
+        clear |= errors_of(sorted(set(range(count)) - set(places)))
+        errors[list(clear)] = list(clear.values())
+        text = f"The planes jump by about {scatter:.1f} pixels, so each frame was registered."
+        notes.append(notice("jitter", text))
+        if unsure := sorted(set(range(count)) - set(clear)):
+            text = f"The planes' shifts are unclear in {frames_text(unsure)}, and were not undone."
+            notes.append(doubt("unknown-drift", text))
+    elif drift > _NOTABLE_SHIFT:
+        notes.append(
+            notice("drift", f"The planes move by up to {drift:.1f} pixels, and are followed.")
         )
-        return {"offsets": offsets}, [doubt("jitter", text)]
-    drift = float(np.ptp(offsets, axis=0).max())
-    text = f"The planes move by up to {drift:.1f} pixels, and are followed."
-    return {"offsets": offsets}, [notice("drift", text)] if drift > _NOTABLE_SHIFT else []
+    # The spectra's shifts have a small bias, which the job's fit on its own frame has removed.
+    return (errors - errors[example] if example in clear else errors), notes
 
 
 def suspect_notes(ledger: Ledger) -> list[Note]:

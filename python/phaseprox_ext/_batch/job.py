@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from .._base import Note
+from .._base import Note, Shape
+from .._pipeline import Options, shown_shape
 from ..io import (
     current_settings,
     drafts,
@@ -52,6 +53,10 @@ class Job:
     candidates: Sequence[dict[str, Any]] = ()  # that were tried on it
     plan: str = ""  # its steps, for people to read
     checked: Sequence[int] = ()  # the frames that the choices were checked on
+
+    @property
+    def field_shape(self) -> Shape:
+        return shown_shape(self.setup, self.shape, Options(**self.settings))
 
 
 class StoredJob(NamedTuple):

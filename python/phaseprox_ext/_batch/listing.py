@@ -20,6 +20,13 @@ class Source:
 
     planes: Frame | Array
     exposures: tuple[Exposure, ...] = ()
+    moved: Array | None = None  # how far the sample was displaced, (planes, 2)
+
+
+@dataclass(frozen=True)
+class Motion:
+    shifts: Array  # (frames, planes, 2) for the whole series, down and right in the finest pixels
+    motors: tuple[str, ...]  # the translations of a scan that these account for
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,7 @@ class Listing:
     whole: Sequence[Any]  # the planes of every frame
     numbers: Sequence[int]  # of those that are wanted
     headers: Headers
+    motion: Motion | None = None
 
     @classmethod
     def of(cls, inputs: Any, reading: Reading, planes: int | None, skip: set[Path]) -> Self:
@@ -86,9 +94,12 @@ class Listing:
 
     def numbered(self, number: int) -> Source:
         planes = self.whole[number]
-        if not self._timed:
-            return Source(planes)
-        return Source(planes, tuple(map(self.headers.exposure, planes)))
+        exposures = tuple(map(self.headers.exposure, planes)) if self._timed else ()
+        return Source(planes, exposures, self.motion.shifts[number] if self.motion else None)
+
+    def displacements(self) -> Array | None:
+        """Return the known motion of the wanted frames, (frames, planes, 2)."""
+        return self.motion.shifts[list(self.numbers)] if self.motion else None
 
     def scans_of_wanted_frames(self) -> list[list[int]]:
         """List the numbers of all frames that share their flats with any wanted one, by scan."""

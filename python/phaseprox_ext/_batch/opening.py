@@ -23,15 +23,13 @@ _SCALING = 0.8  # a frame's speed grows with this power of its threads
 
 def new_job(request: Request, folder: Folder, threads: int) -> Job:
     """Tune on the series, and store the job as the folder's next one. This runs on a worker."""
-    mask = mask_from(request.calibration["mask"], request.reading)
-    fingerprint = Fingerprint(request, mask)
-    stored = {"mask": mask, "scans": request.scans, "darks_of_flat": True}
-    stored |= _calibration_in_memory(request)
+    stored = stored_calibration(request)
+    fingerprint = Fingerprint(request, stored["mask"])
     tuned = SeriesTuner(request, stored, threads).tuned()
     result = tuned.result
     job = Job(
         id=uuid.uuid4().hex[:12],
-        setup=result.setup,
+        setup=tuned.setup,
         settings=tuned.settings,
         notes=_series_notes(tuned.notes, tuned.frame),
         shape=request.shape,
@@ -63,6 +61,13 @@ def another(folder: Folder, what: str) -> InputError:
         f"{folder.path} was begun with another {what}; repeat the earlier "
         "settings to resume, choose another folder, or pass `overwrite=True` to start again"
     )
+
+
+def stored_calibration(request: Request) -> dict[str, Any]:
+    """Return what a job keeps of the mask, the flat and the dark."""
+    mask = mask_from(request.calibration["mask"], request.reading)
+    stored = {"mask": mask, "scans": request.scans, "darks_of_flat": True}
+    return stored | _calibration_in_memory(request)
 
 
 def _calibration_in_memory(request: Request) -> dict[str, Any]:

@@ -19,7 +19,9 @@ def draw_overview(folder: Folder, ledger: Ledger) -> None:
     with open_file(folder.result) as file:
         images = uncached(file, "unwrapped_phase" if "unwrapped_phase" in file else "field")
         count, rows, cols = images.shape
-        page = Page(int(np.clip(Page.WIDTH * rows / cols, 240, 512)), columns=3)
+        offsets = file["offsets"][()] if "offsets" in file else None
+        height = int(np.clip(Page.WIDTH * rows / cols, 240, 512))
+        page = Page(height, columns=3, rows=2 if offsets is None else 3)
         for panel, frame in enumerate(good[[0, len(good) // 2, -1]]):
             shown = page.image(panel, f"Phase (rad) of frame {frame}", _phase(images[frame]))
         page.scale_bar(shown, cols * file.attrs["pixel_size"])
@@ -47,6 +49,9 @@ def draw_overview(folder: Folder, ledger: Ledger) -> None:
         flux if known else level,
         first=0,
     )
+    if offsets is not None:
+        page.curve(6, "Each plane's shift down (pixels) by frame", offsets[..., 0], first=0)
+        page.curve(7, "Each plane's shift right (pixels) by frame", offsets[..., 1], first=0)
     remarks = [f"{len(ledger.errors)} frames failed, and show as gaps."] if ledger.errors else []
     remarks += [f"Suspect, and marked in red: {frames_text(suspects)}."] if suspects else []
     page.footnote(" ".join(remarks))

@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from .._base import InputError, available_memory, from_extra, memory_text, thread_budget, whole
-from .._pipeline import Options, working_memory
+from .._pipeline import Options, fitted_shape, working_memory
 from ..optics import solver_grid
 from .folder import Folder
 from .job import Job
@@ -38,8 +38,9 @@ class LocalPool:
 
     def frames_at_once(self, job: Job) -> int:
         """Return as many as were asked for, or as the cores and the memory allow."""
-        grid = solver_grid(job.setup, (job.shape[0], job.shape[1]), timed=False)
-        size = working_memory(job.setup, grid, Options(**job.settings))
+        options = Options(**job.settings)
+        grid = solver_grid(job.setup, fitted_shape(job.setup, job.shape, options), timed=False)
+        size = working_memory(job.setup, grid, options)
         fitting = max(1, int(0.7 * available_memory() / size))
         if self._workers is not None and self._workers > max(1, available_memory() // size):
             raise MemoryError(

@@ -3,12 +3,12 @@
 import contextlib
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._base import InputError, Meter, Note, frames_text
-from .._pipeline import Options
+from .._pipeline import Options, shown_shape
 from ..io import Description, description_of
 from .air_survey import surveyed_air
 from .claim import LOCK, claimed
@@ -18,6 +18,7 @@ from .frame_columns import angle_columns, offset_columns
 from .job import Job, images_of
 from .ledger import Ledger
 from .listing import Listing
+from .motion import require_same_motion
 from .nabu_config import remove_nabu_config, write_nabu_config
 from .nxtomo_layout import field_of_view_notes, on_the_field
 from .opening import another, new_job
@@ -69,11 +70,9 @@ def begin_job(
     listing: Listing, request: Request, folder: Folder, pool: Pool
 ) -> tuple[Job, list[Note]]:
     """Check and tune a new job. Only then does it take the place of whatever the folder held."""
-    dtype, shape = (
-        Options(**request.options).dtype,
-        np.multiply(listing.shape, request.setup.upsample),
-    )
-    size = len(listing) * frame_bytes(shape.tolist(), request.outputs, dtype)
+    options = Options(**request.options)
+    shape = shown_shape(request.setup, listing.shape, options)
+    size = len(listing) * frame_bytes(shape, request.outputs, options.dtype)
     require_disk(folder.path, size, request.outputs, freed=folder.size())
     job = pool.call(new_job, request, folder, pool.threads)
     pool.frames_at_once(job)  # it refuses more workers than fit
@@ -100,12 +99,14 @@ def run_batch(
 ) -> tuple[Ledger, int, list[Note]]:
     """Do the frames that are missing. Also return how many were done before, and notes."""
     count, outputs, dtype = len(listing), request.outputs, job.settings["dtype"]
-    size = frame_bytes(np.multiply(listing.shape, job.setup.upsample).tolist(), outputs, dtype)
+    size = frame_bytes(job.field_shape, outputs, dtype)
     earlier, stamps, files = folder.ledger(job.id), listing.stamps(), request.files
     had = len(earlier.columns["status"]) if earlier else 0
     if count < max(had, job.example[0] + 1):
         raise another(folder, "number of frames")
     _require_same_inputs(pool, folder, job, listing, stamps, earlier)
+    if earlier:
+        require_same_motion(folder.column(job.id, "displacement"), listing, folder)
     done_before = earlier.done.tolist() if earlier else []
     resumed = len(done_before)
     needed = size * (count - resumed if had == count else count)  # a longer one is laid out anew
@@ -115,10 +116,11 @@ def run_batch(
         host.say(forecast(count - resumed, needed, job.core_seconds, pool.cores))
 
     columns, notes = angle_columns(listing, nxtomo=outputs["nxtomo"])
-    if request.options.get("register") and len(job.setup.distances) > 1 and had != count:
-        shifts, said = offset_columns(listing, job, folder, files, pool)
+    if had != count:
+        registers = bool(request.options.get("register")) and len(job.setup.distances) > 1
+        shifts, said = offset_columns(listing, job, folder, files, pool, registers=registers)
         columns, notes = columns | shifts, notes + said
-    shape = (count, *(n * job.setup.upsample for n in job.shape))
+    shape = (count, *job.field_shape)
     scan = _scan_description(listing, job) if outputs["nxtomo"] else Description()
     folder.lay_out(job, shape, images_of(outputs, dtype), columns, scan)
     asked = isinstance(flux := request.options.get("flux"), str) and flux == "air"
@@ -165,7 +167,11 @@ def _tuning_text(listing: Listing, job: Job) -> str:
 def _scan_description(listing: Listing, job: Job) -> Description:
     places = [frame[0] for frame in listing.files]
     first = listing.headers(places[0].path) if places else listing.whole[0]
-    return on_the_field(description_of(places, listing.headers), job, first.shape[-2:])
+    scan = description_of(places, listing.headers)
+    # The phase shows the sample at rest, so a tomography program must not shift it again.
+    undone = {f"sample/{name}" for name in listing.motion.motors} if listing.motion else set()
+    items = {name: item for name, item in scan.items.items() if name not in undone}
+    return on_the_field(replace(scan, items=items), job, first.shape[-2:])
 
 
 def _require_same_inputs(

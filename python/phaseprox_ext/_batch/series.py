@@ -51,6 +51,7 @@ def batch(
     nxtomo: bool = False,
     frames: slice | range | None = None,
     tune_on: int | Sequence[int] | None = None,
+    offsets: Array | PathLike | None = None,
     progress: bool = False,
     **options: Unpack[_BatchKeywords],
 ) -> BatchReport:
@@ -94,6 +95,10 @@ def batch(
     tune_on : int or sequence of int, optional
         The frames to choose the settings on, counted from 0 in the whole series. Of several, an
         informative one is taken, and the settings are checked on the others.
+    offsets : array or path-like, optional
+        How far the sample was moved down and right for each exposure of the whole series, in the
+        finest pixels, as (frames, planes, 2). They add to the setup's. By default, NXtomo's
+        translations are taken where the holograms confirm them. The sample is shown at rest.
     progress : bool
         Whether to show what the batch needs, and how far it is.
     **options
@@ -128,8 +133,9 @@ def batch(
     outputs = checked_outputs(tiff, unwrap, keep, phase_tiff, nxtomo, frames, tune_on)
     host = _host(switch("progress", progress))
     pool = pool_for(workers, client, threads, host.warn)
-    beside = resolved_files([keywords.get(name) for name in ("flat", "dark", "mask")])
+    beside = resolved_files([keywords.get(name) for name in ("flat", "dark", "mask")] + [offsets])
     listing = Listing.of(inputs, reading, None if setup is None else len(setup.distances), beside)
+    keywords["offsets"] = offsets
     return run_series(listing, setup, output, keywords, outputs, pool, host, overwrite=overwrite)
 
 

@@ -19,6 +19,7 @@ from .._pipeline import (
     Result,
     believed_gamma,
     diagnose,
+    displaced,
     for_series,
     prepare,
     result_of,
@@ -45,6 +46,7 @@ class Tuned:
     frame: int  # its position in the batch
     checksum: int  # of its pixels
     result: Result
+    setup: Setup  # the result's, with the sample at rest
     settings: dict[str, Any]  # for all frames
     notes: list[Note]
     seconds: float  # that the frame took, without the choosing
@@ -70,7 +72,9 @@ class SeriesTuner:
         with self._experiments(request.setup, keywords) as experiments:
             for k, source in request.examples.items():
                 with self._noting_errors(k):
-                    self._portraits[k] = Portrait.of(experiments.prepared(source).planes)
+                    self._portraits[k] = Portrait.of(
+                        experiments.prepared(source).planes.common_part()
+                    )
         for k in best_to_tune_on(self._portraits) if self._portraits else ():
             if tuned := self._tuned_on(k):
                 return self._checked(tuned)
@@ -115,7 +119,7 @@ class SeriesTuner:
     def _checks(self, tuned: Tuned, frames: Sequence[int]) -> dict[int, Check]:
         """Run frames as the workers will, but without the fallbacks, which would hide a failure."""
         checks, examples = {}, self._request.examples
-        with self._experiments(tuned.result.setup, tuned.settings) as experiments:
+        with self._experiments(tuned.setup, tuned.settings) as experiments:
             for k in frames:
                 with self._noting_errors(k):
                     frame, options = (
@@ -142,9 +146,14 @@ class SeriesTuner:
                 )
                 notes.append(note)
             experiment = Experiment.of(request.setup, images.shape[1:], **keywords)
-            result, seconds = _timed_result(Exposed(images, source.exposures), experiment)
+            result, seconds = _timed_result(
+                Exposed(images, source.exposures, moved=source.moved), experiment
+            )
+            at_rest = displaced(result.setup, None if source.moved is None else -source.moved)
             settings = for_series(Options(**request.options), result.setup, result.settings)
-            return Tuned(k, checksum(images), result, settings, [*notes, *result.notes], seconds)
+            return Tuned(
+                k, checksum(images), result, at_rest, settings, [*notes, *result.notes], seconds
+            )
         return None
 
     def _experiments(

@@ -29,9 +29,8 @@ class Portrait:
 
     brightness: float
     noise: float
-    contrasts: tuple[
-        float, ...
-    ]  # the variance between neighbours at each binning, less the noise's
+    # The variance between neighbours at each binning, less the noise's.
+    contrasts: tuple[float, ...]
     skewness: float  # It changes its sign with the phase, and with an absorption.
     likeness: float  # the correlation of the first plane with the others. A shift lowers it.
 
@@ -44,7 +43,7 @@ class Portrait:
             powers = [_step_power(image, side, planes.threads) for image in images]
             contrasts.append(max(float(np.mean(powers)) - noise / side**2, 0))
         lean = skewness(images[0][:: max(1, len(images[0]) // _LINES)])
-        return cls(planes.unit**2, noise, tuple(contrasts), lean, _likeness(images))
+        return cls(planes.brightness, noise, tuple(contrasts), lean, _likeness(images))
 
     @property
     def richness(self) -> float:
@@ -82,6 +81,8 @@ def _step_power(image: Array, side: int, threads: int) -> float:
 def lit_frames(portraits: dict[int, Portrait]) -> dict[int, Portrait]:
     """Leave out the frames that have next to no light, and show nothing in it."""
     usual = _high([each.brightness for each in portraits.values()])
+    if len(shown := [each for each in portraits.values() if not each.is_faint]) == 1:
+        usual = max(usual, shown[0].brightness)  # the shutter may have opened for one frame only
     return {
         k: each
         for k, each in portraits.items()

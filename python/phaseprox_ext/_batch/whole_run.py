@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ from ..optics import Setup
 from .batch_report import BatchReport
 from .folder import Folder
 from .frame_columns import flux_notes, mask_notes, suspect_notes
+from .job import load_job
 from .listing import Listing, Source
+from .motion import given_motion, recorded_motion
 from .opening import same_job
 from .pools import Pool
 from .request import Request
@@ -54,12 +57,21 @@ def run_series(
     *,
     overwrite: bool,
 ) -> BatchReport:
-    """`keywords` are the options of a reconstruction, with the flat, the dark and the mask."""
+    """`keywords` are a reconstruction's options, with the flat, dark, mask and offsets."""
     listing = listing.part(outputs["frames"] and slice(*outputs["frames"]))
     folder, overwrite = Folder(user_path(output).resolve()), switch("overwrite", overwrite)
-    request, notes = _request(listing, setup, dict(keywords), outputs, folder)
+    keywords = dict(keywords)
+    offsets = keywords.pop("offsets", None)
+    request, notes = _request(listing, setup, keywords, outputs, folder)
+    motion = None if offsets is None else given_motion(listing, offsets, request)
     with entered(folder, overwrite, host) as still_ours:
-        if is_new := overwrite or not folder.job.exists():
+        is_new = overwrite or not folder.job.exists()
+        if motion is None and (is_new or not _begun_at_rest(folder)):
+            motion, on_motion = recorded_motion(listing, request, pool)
+            notes += on_motion
+        listing = replace(listing, motion=motion)
+        request = replace(request, examples={k: listing.source(k) for k in request.examples})
+        if is_new:
             job, on_files = begin_job(listing, request, folder, pool)
             notes += on_files
         else:
@@ -79,6 +91,12 @@ def run_series(
         tuned_on=listing.numbers[job.example[0]],
         checked_on=tuple(listing.numbers[k] for k in job.checked if k < len(listing)),
     )
+
+
+def _begun_at_rest(folder: Folder) -> bool:
+    """Tell whether the folder's frames ran without displacements, as all did up to format 3."""
+    job = load_job(folder.job).job
+    return folder.ledger(job.id) is not None and folder.column(job.id, "displacement") is None
 
 
 def _request(

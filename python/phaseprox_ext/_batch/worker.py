@@ -4,6 +4,7 @@ import contextlib
 import math
 import threading
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,7 +26,6 @@ from .._pipeline import (
     tune,
 )
 from ..io import FrameReader, Reading
-from ..preprocess import register
 from .experiments import Experiments
 from .folder import Folder, Slot
 from .job import images_of, load_job
@@ -59,7 +59,6 @@ class Worker:
         self._job, self.id = job, job.id
         self.stopped = threading.Event()
         self._folder = folder
-        self._threads = threads
         self._slots = threading.Semaphore(slots) if slots else contextlib.nullcontext()
         keywords, reading = {**job.settings, "threads": threads}, Reading(**job.reading)
         self._experiments = Experiments(job.setup, job.shape, keywords, reading, files, stored)
@@ -89,7 +88,7 @@ class Worker:
             images = self._experiments.pixels(task.source)
             result, outcome = self._reconstructed(images, plan, task)
         except FRAME_ERRORS as error:
-            shape = np.multiply(job.shape, job.setup.upsample)
+            shape = job.field_shape
             blanks = {
                 slot: np.full(shape, np.nan, dtypes[name]) for name, slot in task.slots.items()
             }
@@ -112,14 +111,7 @@ class Worker:
         return outcome
 
     def shifts(self, source: Source) -> Array | None:
-        """Measure the shifts of a frame's planes. Return None unless all are clear."""
-        with contextlib.suppress(*FRAME_ERRORS):
-            planes = self._experiments.prepared(source).planes
-            found = register(
-                planes.images, planes.setup, shifts=True, distances=False, threads=self._threads
-            )
-            return None if found.unsure else np.array(found.offsets)
-        return None
+        return self._experiments.shifts(source)
 
     def air(self, sources: Sequence[Source]) -> dict[int, Air | None]:
         """Return the air of each good frame that needs any, by its place among the sources."""
@@ -136,7 +128,9 @@ class Worker:
         if task.offsets is not None:
             plan = replace(plan, setup=replace(plan.setup, offsets=task.offsets.tolist()))
         with self._slots:
-            frame = prepare(Exposed(images, task.source.exposures, task.air), experiment)
+            frame = prepare(
+                Exposed(images, task.source.exposures, task.air, task.source.moved), experiment
+            )
             solution = solve(frame, plan, experiment.options, lambda _: self.stopped.is_set())
             found = screen(solution, experiment.options)
             result = result_of(solution, experiment)
@@ -155,7 +149,7 @@ class Worker:
             checksum(images),
             cost=tuple(result.cost.tolist()),
             flux=frame.beam.flux,
-            mean_intensity=solution.wave.planes.unit**2 * frame.corrections["flux"][0],
+            mean_intensity=solution.wave.planes.brightness,
             masked_pixels=solution.frame.masked,
             misfit=math.nan if solution.misfit is None else solution.misfit,
             frame_doubts=" ".join(dict.fromkeys(doubts)),
@@ -166,8 +160,9 @@ class Worker:
 def measured_shifts(
     folder: Folder, files: dict[str, Any], sources: Sequence[Source], threads: int
 ) -> list[Array | None]:
-    with contextlib.closing(Worker(folder, files, threads)) as worker:
-        return [worker.shifts(source) for source in sources]
+    worker = Worker(folder, files, threads=1)
+    with contextlib.closing(worker), ThreadPoolExecutor(threads) as frames:
+        return list(frames.map(worker.shifts, sources))
 
 
 def measured_air(

@@ -50,6 +50,11 @@ def names_a_file(text: str) -> bool:
     return text not in STARTS and not units.is_number(text)
 
 
+def is_offsets_file(text: str) -> bool:
+    """Tell a file's name from pairs of numbers, also from mistyped ones."""
+    return not units.is_number(text.strip("[( ")[:1] + "0") or Path(text).suffix[1:].isalpha()
+
+
 def as_toml(values: Values) -> str:
     absolute = _with_paths_under(Path.cwd(), values)
     kept = {key.replace("_", "-"): v for key, v in absolute.items() if key not in _NOT_SAVED}
@@ -117,6 +122,8 @@ def _with_paths_under(folder: Path, values: Values) -> Values:
         )
 
     def is_path(key: str, value: Any) -> bool:
+        if key == "offsets":
+            return is_offsets_file(value)
         return key in _PATHS or (key in (*MAPS, "start") and names_a_file(value))
 
     return {key: under(value) if is_path(key, value) else value for key, value in values.items()}

@@ -24,7 +24,7 @@ from ..io import (
     user_path,
 )
 from ..optics import Setup
-from .config import Values, names_a_file
+from .config import Values, is_offsets_file, names_a_file
 from .console import Console
 from .flag_groups import MAPS, PRIOR_FILES
 from .report import say_geometry
@@ -61,6 +61,8 @@ class Inputs:
 def side_files(values: Values) -> set[Path]:
     """List every file that is read besides the holograms."""
     sources = [values.get(key) for key in ("flat", "dark", "mask", "phase", *PRIOR_FILES)]
+    if is_offsets_file(values.get("offsets", "0:0")):
+        sources.append(values["offsets"])
     either = [values[key] for key in (*MAPS, "start") if key in values]
     return resolved_files([*sources, *filter(names_a_file, either)])
 

@@ -75,7 +75,11 @@ OPTICS = [
         "the detector's own.",
     ),
     Flag(
-        "offsets", "PAIRS", "Each plane's known shift in pixels, as DOWN:RIGHT, such as 0:0,0.5:0."
+        "offsets",
+        "PAIRS",
+        "Each plane's known shift in the finest pixels, as DOWN:RIGHT, such as 0:0,0.5:0. A batch "
+        "also takes a file with those of each frame: an .npy of (frames, planes, 2), or text with "
+        "a line for each frame.",
     ),
     Flag(
         "propagator",

@@ -8,7 +8,7 @@ from .._base import InputError
 from ..io import FileGeometry
 from ..optics import Setup, Spectrum, wavelength_from_energy
 from . import units
-from .config import Values
+from .config import Values, is_offsets_file
 from .names import distances_in
 
 _CONE = ("source_to_object", "source_to_detector")
@@ -110,6 +110,11 @@ def _options(values: Values) -> dict[str, Any]:
         word = units.tidy(values["blur"])
         options["blur"] = word if word.isalpha() else units.length("--blur", word)
     if "offsets" in values:
+        if is_offsets_file(values["offsets"]):
+            raise InputError(
+                f"--offsets is {values['offsets']!r}; expected a pair DOWN:RIGHT for each plane. "
+                "Only a batch takes a file."
+            )
         pairs = [pair("--offsets", item) for item in values["offsets"].split(",")]
         options["offsets"] = [[units.number("--offsets", part) for part in each] for each in pairs]
     return options

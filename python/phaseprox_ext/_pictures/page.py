@@ -17,16 +17,19 @@ _DPI = 100
 
 
 class Page:
-    """Two rows of panels, numbered as one reads.
+    """Rows of panels, numbered as one reads.
 
     The panels are placed by hand, since Matplotlib's own layout takes longer than the drawing.
     """
 
     WIDTH = _WIDTH
 
-    def __init__(self, height: int, columns: int = 2) -> None:
+    def __init__(self, height: int, columns: int = 2, rows: int = 2) -> None:
         self._height, self._columns = height, columns
-        self._size = _MARGIN + columns * (_WIDTH + _SCALE), 2 * height + 3 * _CAPTION + _MARGIN
+        self._size = (
+            _MARGIN + columns * (_WIDTH + _SCALE),
+            rows * (height + _CAPTION) + _CAPTION + _MARGIN,
+        )
         self._figure = Figure(figsize=(self._size[0] / _DPI, self._size[1] / _DPI), dpi=_DPI)
 
     def image(

@@ -6,7 +6,16 @@ from .experiment import Experiment
 from .focusing import Focus
 from .memory_estimate import working_memory
 from .one_frame import reconstruct
-from .options import OPTIONS, STARTS, OptionKeywords, Options, for_series, with_tabulated_ratio
+from .options import (
+    OPTIONS,
+    STARTS,
+    OptionKeywords,
+    Options,
+    fitted_shape,
+    for_series,
+    shown_shape,
+    with_tabulated_ratio,
+)
 from .plan import Plan
 from .preparation import (
     FLUX_CODES,
@@ -17,6 +26,7 @@ from .preparation import (
     air_of_scan,
     box_slices,
     corrected_note,
+    displaced,
     measured_flux,
     no_air_note,
     tolerance,

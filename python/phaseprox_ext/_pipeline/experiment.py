@@ -11,7 +11,7 @@ from .._base import Note, Shape, image_shape, require_memory, thread_budget
 from ..optics import Propagation, Setup, checked_setup, solver_grid
 from .diagnosis import sampling_notes
 from .memory_estimate import working_memory
-from .options import Options, with_tabulated_ratio
+from .options import Options, fitted_shape, with_tabulated_ratio
 from .preparation import Detector, box_slices
 
 log = logging.getLogger("phaseprox_ext.prepare")
@@ -47,11 +47,12 @@ class Experiment:
         options.check_planes(count)
         iterates = not options.is_direct
 
+        window = fitted_shape(setup, (rows, cols), options)
         # The check comes first, since timing the FFTs of a huge grid takes long.
-        grid = solver_grid(setup, (rows, cols), timed=False)
+        grid = solver_grid(setup, window, timed=False)
         advice = "Choose a region of interest (`roi`), or less padding or upsampling."
         require_memory("this job", working_memory(setup, grid, options), advice)
-        grid = solver_grid(setup, (rows, cols), timed=iterates and not options.reproducible)
+        grid = solver_grid(setup, window, timed=iterates and not options.reproducible)
         threads = thread_budget(threads)
         propagation = Propagation(setup, grid, options.dtype, threads, options.reproducible)
         if iterates:

@@ -4,18 +4,17 @@ import dataclasses
 import math
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ..direct import LinearStart
 
-# Findings hold only as long as these options keep the values that they were found with.
-METHOD_OPTIONS = (
-    *("object", "delta_beta", "priors", "algorithm", "alpha", "relaxation", "iterations"),
-    *("schedule", "start", "flatten"),
-)
+# Findings hold only as long as these options keep the values that they were found with. What tells
+# a good fit from a poor one does not depend on the steps' sizes and numbers.
+_MAIN_OPTIONS = ("object", "delta_beta", "priors", "algorithm", "start")
+METHOD_OPTIONS = (*_MAIN_OPTIONS, "alpha", "relaxation", "iterations", "schedule", "flatten")
 
 
 class Score(NamedTuple):
@@ -70,25 +69,32 @@ class Findings:
             "fallbacks": [fallback._asdict() for fallback in self.fallbacks],
         }
         del stored["scores"], stored["from_settings"]
-        return {"checksum": _checksum(settings), **stored}
+        return {"checksums": _checksums(settings), **stored}
 
     @classmethod
     def from_setting(cls, stored: Mapping[str, Any]) -> Self:
-        values = {name: value for name, value in stored.items() if name != "checksum"}
+        values = {name: value for name, value in stored.items() if name != "checksums"}
         values["disagreement"] = stored["disagreement"] and Disagreement(**stored["disagreement"])
         values["fallbacks"] = tuple(Fallback(**each) for each in stored["fallbacks"])
         return cls(**values, from_settings=True)
 
 
 def stored_findings(settings: Mapping[str, Any]) -> Findings | None:
-    """Return the findings in some settings, unless the user has changed the method since."""
-    stored = settings["findings"]
-    holds = stored is not None and stored["checksum"] == _checksum(settings)
-    return Findings.from_setting(stored) if holds else None
+    """Return the findings in some settings, as far as they hold after the user's changes."""
+    if (stored := settings["findings"]) is None:
+        return None
+    same_in_the_main, same_method = np.equal(stored["checksums"], _checksums(settings))
+    if not same_in_the_main:
+        return None
+    findings = Findings.from_setting(stored)
+    return findings if same_method else replace(findings, fallbacks=(), unsettled=False)
 
 
-def _checksum(settings: Mapping[str, Any]) -> int:
-    return zlib.crc32(repr([_essence(settings[name]) for name in METHOD_OPTIONS]).encode())
+def _checksums(settings: Mapping[str, Any]) -> list[int]:
+    return [
+        zlib.crc32(repr([_essence(settings[name]) for name in names]).encode())
+        for names in (_MAIN_OPTIONS, METHOD_OPTIONS)
+    ]
 
 
 def _essence(value: Any) -> Any:

@@ -34,7 +34,7 @@ class Problem:
 
     def gathered_priors(self) -> GatheredPriors:
         planes = self.planes
-        gathered = GatheredPriors(planes.grid, planes.unit, planes.setup.upsample)
+        gathered = GatheredPriors(planes.narrowest_grid, planes.unit, planes.setup.upsample)
         for prior in self.priors:
             prior.add_to(gathered)
         return gathered

@@ -5,6 +5,7 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from .._base import Array
+from ..optics import grid_for
 from .diagnosis import residuals_of
 from .experiment import Experiment
 from .options import Options
@@ -18,7 +19,9 @@ def residuals_for(result: Result, intensities: ArrayLike, experiment: Experiment
     """Prepare the frame again with the result's settings, and fit the light as its run did."""
     options, stored = Options(**result.settings), stored_wave(result)
     frame = prepare(intensities, replace(experiment, options=options))
-    planes = frame.planes.on(result.setup, stored.grid(result.setup))
+    planes = frame.planes.on(
+        result.setup, grid_for(result.setup, frame.planes.shape, stored.whole.shape)
+    )
     plan = make_plan(planes, options)
     planes = with_fitted_light(plan.problem_for(planes), plan.steps)
     field, material = stored.whole / planes.unit, plan.material
@@ -27,4 +30,4 @@ def residuals_for(result: Result, intensities: ArrayLike, experiment: Experiment
         # The Newton steps have fitted each plane's flux too.
         pairs = zip(planes.likelihoods, planes.predicted(field), strict=True)
         planes = planes.divided_by(plane.mean_signal / plane.mean(model) for plane, model in pairs)
-    return residuals_of(Wave(planes, field))
+    return residuals_of(Wave(planes if options.field == "widest" else planes.common_part(), field))

@@ -202,22 +202,25 @@ def result_of(
         cost=solution.cost,
         stopped=wave.stopped,
         notes=(*solution.frame.notes, *plan.notes, *experiment.notes, *diagnosis.notes),
-        _stored=_in_unit_of_result(wave),
+        _stored=_in_unit_of_result(wave, experiment.options),
         largest_feature=diagnosis.largest_feature,
         candidates=tuple(score._asdict() for score in plan.findings.scores),
         plan=str(plan),
     )
 
 
-def _in_unit_of_result(wave: Wave) -> StoredWave:
-    planes, view = wave.planes, wave.planes.grid.view
+def _in_unit_of_result(wave: Wave, options: Options) -> StoredWave:
+    planes = wave.planes
+    shown = planes.grid if options.field == "widest" else planes.narrowest_grid
     if wave.thickness:
-        clear = wave.thickness.clear_amplitude * planes.unit
-        thickness = replace(wave.thickness, clear_amplitude=clear)
-        return StoredWave(thickness, view, thickness.phase, not planes.bright_field)
+        clear, phase = wave.thickness.clear_amplitude * planes.unit, wave.thickness.phase
+        if shown != planes.grid:
+            phase = planes.grid.embed(phase, 0)[shown.window].copy()
+        thickness = replace(wave.thickness, phase=phase, clear_amplitude=clear, grid=shown)
+        return StoredWave(thickness, shown.view, phase, not planes.bright_field)
     field = blend(wave.field, planes.unit, out=wave.field, threads=planes.threads)
-    phase = None if wave.phase is None else wave.phase[planes.grid.window].copy()
-    return StoredWave(field, view, phase, not planes.bright_field)
+    in_view = None if wave.phase is None else wave.phase[shown.window].copy()
+    return StoredWave(field, shown.view, in_view, not planes.bright_field)
 
 
 def _settings(solution: Solution, plan: Plan, options: Options) -> dict[str, Any]:
@@ -240,7 +243,7 @@ def _settings(solution: Solution, plan: Plan, options: Options) -> dict[str, Any
             unsettled=is_unsettled(wave, plan, options),
             misfit=solution.misfit,
             contrast=None if solution.misfit is None else contrast_of(wave.planes),
-            brightness=wave.planes.unit**2,
+            brightness=wave.planes.brightness,
         )
     if wave.stopped == "callback":  # so short a run cannot keep what the fallbacks promise
         findings = replace(findings, fallbacks=())

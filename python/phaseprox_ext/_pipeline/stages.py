@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 from numpy.typing import ArrayLike
 
 from .._base import Array, InputError, Note, real_images
+from ..optics import solver_grid
 from ..solvers import Callback
 from .diagnosis import Diagnosis, diagnosis_of, screening_notes
 from .experiment import Experiment
 from .last_guard import guarded
-from .options import Options
+from .options import Options, fitted_shape
 from .plan import Plan, cost_history, run_plan
-from .preparation import Exposed, Frame, masked_note, prepare_frame, unexplained
+from .preparation import Exposed, Frame, displaced, masked_note, prepare_frame, unexplained
 from .steps import Wave
 from .tuning import aligned, make_plan, moved_to, with_blur
 
@@ -41,7 +42,12 @@ def prepare(intensities: ArrayLike, experiment: Experiment) -> Frame:
             f"intensities has shape {raw.shape}; expected {expected}, a plane per distance"
         )
     known = intensities if isinstance(intensities, Exposed) else Exposed(raw)
-    bench = setup, experiment.propagation, experiment.detector
+    propagation = experiment.propagation
+    if known.moved is not None:
+        setup = displaced(setup, known.moved)
+        window = fitted_shape(setup, experiment.shape, experiment.options)
+        propagation = propagation.on(setup, solver_grid(setup, window, timed=False))
+    bench = setup, propagation, experiment.detector
     frame = prepare_frame(raw, *bench, experiment.options, known.exposures, known.air)
     for note in frame.notes:
         _log["prepare"].info("%s", note)

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._base import Array
+from .._base import Array, Shape
 from ..optics import (
     Grid,
     Intensities,
@@ -53,6 +53,14 @@ class Planes:
     # Users' terms, by the plane whose likelihood they replace in the iterations.
     user_terms: Mapping[int, ScaledTerm] = field(default_factory=dict)
     binning: int = 1  # of these pixels against those that a plan's numbers refer to
+    # In a cone beam the window is the widest plane's. The narrowest lacks this on each side.
+    margin: Shape = (0, 0)
+    flux: float = 1.0  # of the first plane, over the flat's. It has been divided out.
+
+    @property
+    def brightness(self) -> float:
+        """The first plane's mean intensity as it was measured, in the result's unit."""
+        return self.unit**2 * self.flux
 
     # Changed copies.
 
@@ -85,6 +93,16 @@ class Planes:
     def on(self, setup: Setup, grid: Grid) -> Self:
         return replace(self, setup=setup, propagation=self.propagation.on(setup, grid))
 
+    def common_part(self) -> Self:
+        """Cut the planes down to the narrowest one's field, which all of them have measured."""
+        if not any(self.margin):
+            return self
+        inside = tuple(
+            slice(more, n - more) for more, n in zip(self.margin, self.shape, strict=True)
+        )
+        parts = self.mapped(lambda plane: plane.select(lambda image: image[inside]))
+        return replace(parts, margin=(0, 0)).on(self.setup, self.narrowest_grid)
+
     # The geometry.
 
     def __len__(self) -> int:
@@ -104,6 +122,13 @@ class Planes:
     @property
     def grid(self) -> Grid:
         return self.propagation.grid
+
+    @property
+    def narrowest_grid(self) -> Grid:
+        """The same grid, with the narrowest plane's field as its window."""
+        pairs = zip(self.grid.view, self.margin, strict=True)
+        rows, cols = (n - 2 * more * self.setup.upsample for n, more in pairs)
+        return replace(self.grid, view=(rows, cols))
 
     @property
     def threads(self) -> int:

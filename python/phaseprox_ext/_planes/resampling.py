@@ -29,4 +29,5 @@ def binned(planes: Planes, factor: int) -> Planes:
     offsets = None if setup.offsets is None else (np.array(setup.offsets) / factor).tolist()
     setup = replace(setup, pixel_size=np.multiply(setup.pixel_size, factor), offsets=offsets)
     coarse = planes.mapped(lambda plane: plane.binned(factor)).on(setup, grid)
-    return replace(coarse, binning=planes.binning * factor)
+    margin = math.ceil(planes.margin[0] / factor), math.ceil(planes.margin[1] / factor)
+    return replace(coarse, binning=planes.binning * factor, margin=margin)

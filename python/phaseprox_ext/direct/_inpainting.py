@@ -4,6 +4,7 @@ A gap cuts through fringes, which then no longer add up to nothing. A filter tur
 into a broad false phase, and no later iteration sees it, since the data are silent there.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 
@@ -41,8 +42,26 @@ def has_gaps(planes: Planes) -> bool:
 
 
 def bridged(planes: Planes) -> Planes:
-    """Fill each gap smoothly from its surroundings."""
-    return planes.mapped(_bridged) if has_gaps(planes) else planes
+    """Fill each gap smoothly from its surroundings, and a cone beam's margins from wider planes."""
+    if not has_gaps(planes):
+        return planes
+    return _filled_from_wider(planes) if any(planes.margin) else planes.mapped(_bridged)
+
+
+def _filled_from_wider(planes: Planes) -> Planes:
+    """Give each plane what the next wider one shows. At low frequencies they are much alike."""
+    from scipy import ndimage  # slow to load
+
+    setup, filled = planes.setup, list(planes.likelihoods)
+    offsets = np.array(setup.offsets or np.zeros((len(planes), 2)))
+    by_width = np.argsort(-np.broadcast_to(setup.pixel_size, len(planes)), kind="stable")
+    filled[by_width[0]] = _bridged(filled[by_width[0]])
+    for wider, k in itertools.pairwise(by_width):
+        guess = filled[wider].signal
+        if np.any(shift := np.round(offsets[k] - offsets[wider])):
+            guess = ndimage.shift(guess, shift, order=0, mode="nearest")
+        filled[k] = filled[k].with_gaps_filled(guess)
+    return planes.with_likelihoods(filled)
 
 
 def _bridged(plane: Likelihood) -> Likelihood:

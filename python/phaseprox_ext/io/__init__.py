@@ -18,9 +18,11 @@ from ._description import (
     AXIS_DOWN,
     DETECTOR,
     SOURCE_DISTANCE,
+    TRANSLATIONS,
     Description,
     Item,
     description_of,
+    translations_of,
 )
 from ._format_version import FORMAT_VERSION, require_known_format
 from ._frames import FrameReader
@@ -39,6 +41,7 @@ from ._inputs import (
 )
 from ._layout import frames_in, planes_in
 from ._migrations import current_settings, with_codes
+from ._offset_files import offsets_from
 from ._paths import NUMBER, PathLike, expand, in_shell_order, natural_key, user_path
 from ._read import read
 from ._reading import Reading

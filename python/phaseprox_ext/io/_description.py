@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from .._base import InputError
+from .._base import Array, InputError
+from ._facts import measured
 from ._formats import numbers_in
-from ._hdf5_file import open_file
+from ._hdf5_file import open_file, text_of
 from ._headers import Headers, Place
 
 DETECTOR = "instrument/detector"
@@ -32,7 +33,8 @@ _OF_THE_SCAN = (
     *AXIS_ACROSS,
     AXIS_DOWN,
 )
-_OF_EACH_IMAGE = (*(f"sample/{axis}_translation" for axis in "xyz"), f"{DETECTOR}/count_time")
+TRANSLATIONS = ("x_translation", "y_translation", "z_translation")
+_OF_EACH_IMAGE = (*(f"sample/{name}" for name in TRANSLATIONS), f"{DETECTOR}/count_time")
 _TRANSFORMATIONS = f"{DETECTOR}/transformations"
 _IN_DATA_EXCHANGE = {
     "sample/name": "/measurement/sample/name",
@@ -66,6 +68,20 @@ def description_of(places: Sequence[Place], headers: Headers) -> Description:
         items = {name: item for name in names if (item := _copy(scan.get(name)))}
     items |= _columns(places, headers)
     return Description({n: conventions[n] for n in _CONVENTIONS if n in conventions}, items)
+
+
+def translations_of(places: Sequence[Place], headers: Headers) -> dict[str, Array]:
+    """Return the sample's translations for these images, in metres, where the files state them."""
+    if headers.fact(places[0], "entry") is None:
+        return {}
+    columns, found = _columns(places, headers), {}
+    for name in TRANSLATIONS:
+        if column := columns.get(f"sample/{name}"):
+            unit = text_of(column.attributes.get("units", column.attributes.get("unit")))
+            metres = measured(column.value, unit, "length", name).value
+            if metres is not None and np.isfinite(metres).all():
+                found[name] = metres
+    return found
 
 
 class _Scan:

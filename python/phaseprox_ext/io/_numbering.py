@@ -1,7 +1,9 @@
 """The numbers in the names of a series of files."""
 
 import collections
+import itertools
 import math
+import string
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -62,6 +64,21 @@ def numbering_of(files: Sequence[Path]) -> Numbering | None:
         if count >= _LEAST_FILLED * ((max(numbered) - min(numbered)) // found.step + 1):
             return found
     return None
+
+
+def varying_parts(files: Sequence[Path]) -> list[str]:
+    """Cut off what all names begin and end with, but never a part of a number."""
+    names = [path.name for path in files]
+    head = _common_start(names)
+    rests = [name.removeprefix(head) for name in names]
+    tail = _common_start([rest[::-1] for rest in rests])[::-1]
+    return [rest.removesuffix(tail) for rest in rests]
+
+
+def _common_start(texts: Sequence[str]) -> str:
+    pairs = zip(min(texts), max(texts), strict=False)  # all others sort between these two
+    same = itertools.takewhile(lambda pair: pair[0] == pair[1], pairs)
+    return "".join(letter for letter, _ in same).rstrip(string.digits)
 
 
 def numbering_notes(files: Sequence[Path]) -> list[Note]:

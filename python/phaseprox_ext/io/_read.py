@@ -1,6 +1,7 @@
 """Opens a file of any known format as a stack of gray images."""
 
 import contextlib
+import errno
 import importlib
 import os
 import tempfile
@@ -140,6 +141,10 @@ def _naming(path: Path) -> Iterator[None]:
     except (ModuleNotFoundError, MemoryError, PermissionError):
         raise
     except Exception as error:  # each library has its own ways to say that a file is broken
+        if isinstance(error, OSError) and error.errno == errno.ENOMEM:
+            raise MemoryError(
+                f"{path} is larger than the address space that is left; raise `ulimit -v`"
+            ) from error
         cause = " ".join(str(error).split()) or type(error).__name__
         raise InputError(
             f"{path} cannot be read; it may be truncated or damaged ({cause})"

@@ -4,7 +4,7 @@ import cmath
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,7 +68,7 @@ class Support(FusedPrior):
 
     def prox(self, x: ArrayLike, tau: float = 1.0) -> Array:
         """Project fields of the shape (..., rows, columns). A constraint ignores the step."""
-        inside, outside = np.ascontiguousarray(self.mask), self._outside
+        inside, outside = np.ascontiguousarray(self.mask), self.outside_region
 
         def cut(image: Array) -> Array:
             if image.shape != inside.shape:
@@ -80,7 +80,7 @@ class Support(FusedPrior):
     def __call__(self, x: ArrayLike) -> float:
         """Return 0 if the fields meet the constraint, and else infinity."""
         fields = complex_images("x", x)
-        distances = np.abs(fields - Support.prox(self, fields)) / max(abs(self._outside), 1)
+        distances = np.abs(fields - Support.prox(self, fields)) / max(abs(self.outside_region), 1)
         return _indicator(is_within(distances, 0, 0))
 
     @property
@@ -96,10 +96,13 @@ class Support(FusedPrior):
         return None  # its mask belongs to the whole frame
 
     def add_to_kernel(self, gathered: GatheredPriors) -> None:
-        gathered.add_support(self.mask, self._outside)
+        gathered.add_support(self.mask, self.outside_region)
+
+    def on_whole_grid(self, gathered: GatheredPriors) -> Self:
+        return self.with_values(mask=gathered.padded_mask(self.mask))
 
     @property
-    def _outside(self) -> complex:
+    def outside_region(self) -> complex:
         return 0j if isinstance(self.outside, str) else complex(self.outside)
 
 

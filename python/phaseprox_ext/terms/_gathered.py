@@ -14,7 +14,7 @@ from ._term import ScaledTerm
 class GatheredPriors:
     """All numbers are for the solver's field on the whole grid. The result is `unit` times that."""
 
-    grid: Grid
+    grid: Grid  # whose window is the one that a support's mask covers
     unit: float
     upsample: int
     variation: dict[str, float] = field(default_factory=dict)  # of the "field" or the "phase"
@@ -37,13 +37,17 @@ class GatheredPriors:
         limits = self.limits
         return limits.get(f"min_{quantity}", -math.inf), limits.get(f"max_{quantity}", math.inf)
 
-    def add_support(self, mask: Array, outside: complex) -> None:
-        """Confine the object to a mask on the detector's or the field's pixels."""
+    def padded_mask(self, mask: Array) -> Array:
+        """Extend a mask on the detector's or the field's pixels to the whole grid."""
         view, factor = self.grid.view, self.upsample
         fine = mask if mask.shape == view else mask.repeat(factor, 0).repeat(factor, 1)
         if fine.shape != view:
             raise InputError(f"the support has shape {mask.shape}; expected {view}")
-        inside = self.grid.extend(fine, "edge")  # what reaches the window's edge runs on past it
+        return self.grid.extend(fine, "edge")  # what reaches the window's edge runs on past it
+
+    def add_support(self, mask: Array, outside: complex) -> None:
+        """Confine the object to a mask."""
+        inside = self.padded_mask(mask)
         self.support = inside if self.support is None else self.support & inside
         self.limits.setdefault("outside", outside / self.unit)
 

@@ -49,6 +49,11 @@ class Prior(ABC):
         return None
 
     @property
+    def outside_region(self) -> complex:
+        """The field that it demands outside its `region`."""
+        return 0j
+
+    @property
     def acts_on_phase(self) -> bool:
         """Whether it acts on the unwrapped phase."""
         return self.phase_range is not None
@@ -95,7 +100,11 @@ class FusedPrior(Prior):
         if type(self).prox is self._built_in_class().prox:
             self.add_to_kernel(gathered)
         else:
-            super().add_to(gathered)
+            Prior.add_to(self.on_whole_grid(gathered), gathered)
+
+    def on_whole_grid(self, gathered: GatheredPriors) -> Self:
+        """Return the prior for the padded fields that its `prox` will be given."""
+        return self
 
     @property
     def fixes_phase(self) -> bool:

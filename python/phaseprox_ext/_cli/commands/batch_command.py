@@ -9,7 +9,7 @@ from ..._base import from_extra, length_text
 from ..._batch import Folder, Host, Listing, checked_outputs, pool_for, run_series
 from ...io import FileGeometry, load, write_text
 from .. import units
-from ..config import Values, as_toml, describes
+from ..config import Values, as_toml, describes, is_offsets_file
 from ..console import Console
 from ..files import output_path, require_inputs, side_files
 from ..option_flags import count_from, frames_from, options_from, reading_from, tuning_frames_from
@@ -27,7 +27,9 @@ def run(values: Values, console: Console) -> int:
     listing = Listing.of(inputs, reading, planes_given(values), skip)
     frames = listing.part(frames_from(values)).files
     stated = FileGeometry(frames, listing.headers)
-    setup = setup_from(values, len(frames[0]), stated=stated)
+    moves = "offsets" in values and is_offsets_file(values["offsets"])
+    at_rest = {key: value for key, value in values.items() if not (moves and key == "offsets")}
+    setup = setup_from(at_rest, len(frames[0]), stated=stated)
     say_geometry(stated, console)
     for first, last, distance in zip(frames[0], frames[-1], setup.distances, strict=True):
         span = f"{first} ... {last}" if len(frames) > 1 else first
@@ -36,6 +38,7 @@ def run(values: Values, console: Console) -> int:
     keywords = options_from(values, reading) | {
         key: values.get(key) for key in ("flat", "dark", "mask")
     }
+    keywords["offsets"] = values["offsets"] if moves else None
     outputs = checked_outputs(
         tiff="no_tiff" not in values,
         unwrap="unwrap" in values,

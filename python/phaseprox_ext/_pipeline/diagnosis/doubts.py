@@ -36,7 +36,7 @@ class Doubts:
 def doubts_about(wave: Wave, plan: Plan, options: Options) -> Doubts:
     planes = wave.planes
     if planes.bright_field and (shown := _noise_shown(wave, plan)) is not None:
-        doubts = _in_bright_field(planes, plan, shown, options)
+        doubts = _in_bright_field(planes.common_part(), plan, shown, options)
         if not doubts.unexplained or wave.phase is None or not plan.material.is_phase:
             return doubts
         if steep_slope(wave.phase_in_window, 4) < _STEEP:

@@ -15,21 +15,20 @@ from ..preparation import thinned
 from ..steps import Wave
 from .residual_images import residuals_of
 
-DARK = (
-    0.2  # A frame with less than this part of another's light had its shutter closed, or no beam.
-)
+# A frame with less than this part of another's light had its shutter closed, or no beam.
+DARK = 0.2
 _CHANCE = 1.03, 4.0  # The misfit varies by this factor, and by so many standard deviations.
 _LEAST_MODEL_ERROR = 0.1  # of the noise's misfit, which even the priors leave in a good fit
-# A misfit is notable at this factor over the expected one, or if the excess is this part of the
-# holograms' variance. Then a part of the excess must show as a likeness between neighbours.
-_NOTABLE, _UNEXPLAINED, _STRUCTURED = 1.6, 0.15, 0.25
+# An excess of the misfit is notable at this part of the noise's plus that of the model's errors, or
+# at this part of the holograms' variance. Some of it must show as a likeness between neighbours.
+_OF_NOISE, _OF_ERRORS, _UNEXPLAINED, _STRUCTURED = 0.3, 0.6, 0.15, 0.25
 _GROSS = 3.0  # times the expected misfit. So poor a fit needs no such evidence.
 
 
 def unlike_frame_notes(wave: Wave, findings: Findings, misfit: float | None) -> list[Note]:
     if not (findings.from_settings and wave.planes.bright_field) or wave.stopped == "callback":
         return []
-    light = wave.planes.unit**2 / (findings.brightness or wave.planes.unit**2)
+    light = wave.planes.brightness / (findings.brightness or wave.planes.brightness)
     if light < DARK:
         text = (
             f"This frame has {light:.0%} of the light of the one that the settings were chosen on. "
@@ -48,7 +47,9 @@ def unlike_frame_notes(wave: Wave, findings: Findings, misfit: float | None) -> 
 
 def contrast_of(planes: Planes) -> float:
     """Return the holograms' variance over the noise's, from a sample of their pixels."""
-    variance = np.mean([thinned(plane).filled().var() for plane in planes.likelihoods])
+    variance = np.mean(
+        [thinned(plane).filled().var() for plane in planes.common_part().likelihoods]
+    )
     return float(variance / (planes.relative_noise * planes.setup.upsample**2) ** 2)
 
 
@@ -64,7 +65,8 @@ def _fits_worse(wave: Wave, misfit: float, findings: Findings) -> bool:
     growth = max(contrast / max(findings.contrast, 1) - 1, 0)
     expected = reference + growth * max(reference - 1, _LEAST_MODEL_ERROR)
     excess = misfit - expected
-    is_notable = misfit > _NOTABLE * expected or excess > _UNEXPLAINED * max(contrast - expected, 0)
+    notable = min(_OF_NOISE + _OF_ERRORS * (expected - 1), _UNEXPLAINED * (contrast - expected))
+    is_notable = excess > max(notable, 0)
     return misfit > _GROSS * expected or (is_notable and _structure(wave) > _STRUCTURED * excess)
 
 

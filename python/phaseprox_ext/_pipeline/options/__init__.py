@@ -13,6 +13,7 @@ from .auto import (
 from .checked import Options
 from .declarations import OPTIONS, OptionKeywords
 from .documenting import documents_options, lists_options
+from .field_of_view import fitted_margin, fitted_shape, shown_shape
 from .formulas import with_tabulated_ratio
 from .keywords import (
     DIRECT,
@@ -21,6 +22,7 @@ from .keywords import (
     Auto,
     Box,
     Envelope,
+    FieldName,
     Flux,
     Gamma,
     Iterations,

@@ -18,6 +18,7 @@ from .keywords import (
     Auto,
     Box,
     Envelope,
+    FieldName,
     Flux,
     Gamma,
     Iterations,
@@ -207,6 +208,16 @@ class OptionKeywords(TypedDict, total=False):
         False, "bool",
         "Correct distances that are off by up to a tenth.",
         check=switch, section="geometry", placeholder="",
+    )]
+
+    # What the result shows.
+    field: Annotated[FieldName, Option(
+        "narrowest", "str",
+        "Whose field of view a cone beam's result shows, in the finest pixels: the narrowest "
+        "plane's or the widest's. All measured pixels are fitted if it is the widest, or if the "
+        "object has a delta_beta. With common, only those in the narrowest field ever are, which "
+        "is faster and will do for a small sample.",
+        words=get_args(FieldName), section="geometry",
     )]
 
     # How to compute.

@@ -19,6 +19,7 @@ StartName: TypeAlias = Literal[
 ]
 StartingPoint: TypeAlias = StartName | LinearStart | Array
 ObjectName: TypeAlias = Literal["auto", "complex", "amplitude", "phase", "homogeneous"]
+FieldName: TypeAlias = Literal["narrowest", "widest", "common"]
 Flux: TypeAlias = float | Sequence[float] | Array | Literal["auto", "match", "air", "keep"]
 Box: TypeAlias = tuple[int | None, int | None, int | None, int | None] | None
 Gamma: TypeAlias = float | Literal["srgb"] | None

@@ -52,7 +52,7 @@ def count(name: str, value: Any) -> int:
 def findings(name: str, value: Any) -> dict[str, Any]:
     try:
         Findings.from_setting(value)
-        whole("checksum", value["checksum"], 0)
+        _, _ = (whole("a checksum", each, 0) for each in value["checksums"])
     except (AttributeError, KeyError, TypeError):
         raise InputError(f"{name} is {value!r}; expected those of a result's settings") from None
     return dict(value)

@@ -4,7 +4,7 @@ from .air import Air, box_slices
 from .bright_field import LIT_EDGE, fills_detector
 from .detector import Detector
 from .envelope import LEAST_ENVELOPE
-from .exposed import Exposed
+from .exposed import Exposed, displaced
 from .flux import (
     FLUX_CODES,
     ScanAir,

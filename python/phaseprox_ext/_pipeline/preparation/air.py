@@ -49,7 +49,8 @@ def air_in(planes: Planes, delta_beta: float) -> Air | None:
     coarse = binned(planes.without_user_terms(), max(factor, 1))
     material, step = Material("homogeneous", 1 / delta_beta), planes.setup.upsample
     logs = 2 * material.absorption * paganin_phase(bridged(coarse), material)[::step, ::step]
-    measured = coarse.likelihoods[0].measured
+    widest = int(np.argmax(planes.setup.pixel_size)) if any(planes.margin) else 0
+    measured = coarse.likelihoods[widest].measured
     ordered = np.sort(logs[measured])
     if not ordered.size:
         return None
@@ -72,7 +73,7 @@ def air_in(planes: Planes, delta_beta: float) -> Air | None:
         error = min(white_noise / math.sqrt(pixels.sum()), noise)
         unevenness = math.sqrt(max(logs[pixels].var() - noise**2, 0))
         air = Air(level, error, float(ordered.std()), pixels, unevenness, has_object)
-        return _from_the_hologram(air, coarse, depth >= np.median(depth[pixels]))
+        return _from_the_hologram(air, coarse, widest, depth >= np.median(depth[pixels]))
     return None
 
 
@@ -85,17 +86,21 @@ def _depth(mask: Array) -> Array:
     return np.asarray(ndimage.distance_transform_cdt(mask))
 
 
-def _from_the_hologram(air: Air, planes: Planes, far_from_matter: Array) -> Air:
+def _from_the_hologram(air: Air, planes: Planes, plane: int, far_from_matter: Array) -> Air:
     """Measure the air in the hologram itself, unless fringes reach there.
 
     Where rays cross, Paganin's filter errs, and it spreads that error far into the air.
     """
-    values = planes.images[0][far_from_matter].astype(float)
+    values = planes.likelihoods[plane].filled()[far_from_matter].astype(float)
     mean, scatter = float(values.mean()), float(values.std())
     relative = mean / planes.setup.upsample**2  # to the frame's mean, to which the noise refers
-    if not mean > 0 or scatter / mean > _FRINGELESS * planes.relative_noise / math.sqrt(relative):
+    if not mean > 0:
         return air
     level, error = math.log(relative * planes.unit**2), scatter / mean / math.sqrt(values.size)
+    if scatter / mean > _FRINGELESS * planes.relative_noise / math.sqrt(relative):
+        # A cone beam's fringes reach far. The truth lies between the two measures, which both err.
+        apart = abs(level - air.level) / _NOISES if any(planes.margin) else 0.0
+        return replace(air, error=max(air.error, apart))
     return replace(air, level=level, error=error) if abs(level - air.level) > 2 * error else air
 
 

@@ -11,9 +11,10 @@ from ..._base import Array, Exposure, InputError, Note, doubt
 from ..._planes import Illumination, Planes, at_finest_pixel
 from ...optics import Propagation, Setup, near_field
 from ...terms import Likelihood, ScaledTerm
-from ..options import Options, with_cleaning
+from ..options import Options, fitted_margin, with_cleaning
 from .air import Air, air_in, air_in_box
 from .bright_field import fills_detector
+from .cone_flux import flux_ratio, focusing
 from .detector import Detector
 from .divided import is_divided, logarithm_notes
 from .flats import StatedFlux
@@ -83,6 +84,8 @@ def prepare_frame(
     planes, done["noise"], done["flux"] = _normalised(
         cleaned, setup, propagation, options, stated and stated.flux, has_flat=flats is not None
     )
+    if np.ptp(setup.pixel_size) and not any(planes.margin) and options.field == "narrowest":
+        done["field"] = "common"  # also if a δ/β is found later
     if done["divided"]:  # 1 is the light on a pixel of the detector, which the field's pixels share
         planes = replace(
             planes,
@@ -107,8 +110,9 @@ def _normalised(
 ) -> tuple[Planes, list[Any], list[float]]:
     """Bind the noise, and scale the first plane's mean to 1. Also return the noises and fluxes."""
     shape, upsample = (len(cleaned), *cleaned[0].data.shape), setup.upsample
-    likelihoods, user_terms, noises, fluxes = [], {}, [], []
+    likelihoods, user_terms, noises, fluxes = list[Likelihood](), {}, [], list[float]()
     level = math.nan  # the first plane's mean at the flux 1
+    margin = fitted_margin(setup, shape[1:], options)
     for k, plane in enumerate(cleaned):
         given = noise_of_plane(options.noise, k, shape)
         likelihood, noise = with_noise(given, plane, upsample, has_flat=has_flat)
@@ -121,6 +125,12 @@ def _normalised(
             )
         if not isinstance(options.flux, str):
             flux = options.flux[k]
+        elif k > 0 and options.flux != "keep" and any(margin):
+            wide = at_finest_pixel(
+                likelihood.with_illumination(level * fluxes[0]), setup, k, margin
+            )
+            leeway = focusing(setup, k, level * upsample**2) if has_flat else None
+            flux = fluxes[0] * flux_ratio(wide, likelihoods[0], leeway)
         elif k > 0 and options.flux != "keep":
             flux = mean / level
         else:
@@ -128,7 +138,13 @@ def _normalised(
         if k == 0:
             level = mean / flux
 
-        likelihood = at_finest_pixel(likelihood.with_illumination(level * flux), setup, k)
+        likelihood = likelihood.with_illumination(level * flux)
+        if k == 0:
+            # One material is modelled in a plane wave, however little of that it lets through.
+            bright_field = near_field(setup) and (
+                isinstance(options.delta_beta, float) or fills_detector(likelihood)
+            )
+        likelihood = at_finest_pixel(likelihood, setup, k, margin)
         if needs_python(noise, plane, upsample):
             user_terms[k] = term = ScaledTerm(noise, math.sqrt(level * flux))
             view, dtype = propagation.grid.view, propagation.dtype
@@ -136,11 +152,11 @@ def _normalised(
         likelihoods.append(likelihood)
         noises.append(noise)
         fluxes.append(flux)
-    # One material is modelled in a plane wave, however little of that the sample lets through.
-    in_plane_wave = isinstance(options.delta_beta, float)
-    bright_field = near_field(setup) and (in_plane_wave or fills_detector(likelihoods[0]))
     illumination = Illumination(math.sqrt(level), has_flat, bright_field)
-    return Planes(setup, propagation, likelihoods, illumination, user_terms), noises, fluxes
+    planes = Planes(
+        setup, propagation, likelihoods, illumination, user_terms, margin=margin, flux=fluxes[0]
+    )
+    return planes, noises, fluxes
 
 
 def _with_beam_flux(
@@ -150,7 +166,7 @@ def _with_beam_flux(
     planes, ratio, box = frame.planes, options.delta_beta, options.air
     has_flat, notes = planes.illumination.has_flat, list(frame.notes)
     if box is not None and not has_flat:  # the air stands for the flat, so the unit is relative
-        unit = planes.unit * math.exp(-air_in_box(planes, box).level / 2)
+        unit = planes.unit * math.exp(-air_in_box(planes.common_part(), box).level / 2)
         lit = Illumination(unit, True, planes.bright_field)
         return replace(frame, planes=replace(planes, illumination=lit))
 
@@ -158,7 +174,7 @@ def _with_beam_flux(
     if options.flux != "air":
         beam = Beam()
     elif box is not None:
-        beam = Beam(looked_for_air=True, air=air_in_box(planes, box))
+        beam = Beam(looked_for_air=True, air=air_in_box(planes.common_part(), box))
     elif isinstance(ratio, float) and has_flat and planes.bright_field and not monitored:
         beam = Beam(looked_for_air=True, air=air_in(planes, ratio))
     else:
@@ -186,7 +202,7 @@ def _with_beam_flux(
     fluxes = [each * by_air for each in frame.corrections["flux"]]
     return replace(
         frame,
-        planes=planes.with_unit(planes.unit / math.sqrt(by_air)),
+        planes=replace(planes.with_unit(planes.unit / math.sqrt(by_air)), flux=fluxes[0]),
         corrections={**frame.corrections, "flux": fluxes},
         notes=tuple(notes),
         beam=replace(beam, flux=flux),

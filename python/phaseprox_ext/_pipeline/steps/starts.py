@@ -18,6 +18,8 @@ from .newton_step import NewtonStep
 from .step import State, Step
 from .wave import Wave, in_object_plane, with_unwrapped_phase
 
+_OTHER_UNIT = 2.0  # A given start whose amplitude is off by this factor is scaled to the data.
+
 
 @dataclass(frozen=True, kw_only=True)
 class Start(Step):
@@ -116,9 +118,21 @@ class GivenStart(Start):
 
     def wave(self, problem: Problem) -> Wave:
         planes, grid, field = problem.planes, problem.planes.grid, self.field
+        grid = planes.narrowest_grid if field.shape == planes.narrowest_grid.view else grid
         if field.shape not in (grid.view, grid.shape):
-            raise InputError(f"start has shape {field.shape}; expected {grid.view}")
+            raise InputError(
+                f"start has shape {field.shape}; expected {planes.narrowest_grid.view}"
+            )
         whole = (field if field.shape == grid.shape else grid.extend(field, "edge")) / planes.unit
+        level = math.sqrt(np.mean(np.abs(whole[planes.grid.window]) ** 2))
+        is_papers = not problem.priors and problem.material.kind == "complex"
+        if (
+            planes.bright_field
+            and not is_papers
+            and level
+            and not 1 / _OTHER_UNIT < level < _OTHER_UNIT
+        ):
+            whole = whole / level  # as when a transmission is given, and the data are counts
         wave = Wave(planes, whole.astype(planes.propagation.dtype))
         if not near_field(planes.setup):
             return in_object_plane(wave)

@@ -35,11 +35,11 @@ def aligned(planes: Planes, options: Options) -> tuple[Planes, list[Note]]:
         raise InputError(
             "register and refine_distances need near-field holograms whose light fills the detector"
         )
-    found = register(planes.images, planes.setup, **wanted, threads=planes.threads)
+    found = register(planes.common_part().images, planes.setup, **wanted, threads=planes.threads)
     offsets = found.offsets if options.register else planes.setup.offsets
     setup = replace(planes.setup, distances=found.distances, offsets=offsets)
     if options.refine_distances:
-        distances = np.add(setup.distances, _defocus(planes, setup, options))
+        distances = np.add(setup.distances, _defocus(planes.common_part(), setup, options))
         setup = replace(setup, distances=distances.tolist())
     unsure = "Plane {} shows no clear match with the others, so its place is uncertain."
     notes = [doubt("unmatched-plane", unsure.format(plane + 1)) for plane in found.unsure]

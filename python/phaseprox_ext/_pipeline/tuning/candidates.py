@@ -8,12 +8,12 @@ from typing import Self
 
 import numpy as np
 
-from ..._base import Array
+from ..._base import Array, InputError
 from ..._planes import Planes
 from ...direct import LinearStart, chi_at_nyquist
 from ...optics import near_field
 from ...preprocess import tiles
-from ...terms import Material, Prior, Probe, Smoothness, TotalVariation, as_prior
+from ...terms import Material, Prior, Probe, Smoothness, TotalVariation, as_prior, common_range
 from ..options import automatic, is_auto, plain
 from ..problem import Problem
 from ..steps import NewtonStep, Start, Wave, run_steps, start_from
@@ -23,6 +23,7 @@ from .step_lists import Opening
 from .step_size import step_with_priors
 
 _USUAL_SPECTRUM = LinearStart(1, 1, corner=0.02, order=1.5)  # where no linear model can be fitted
+_LIGHT_ERROR = 1.25  # the factor by which our estimate of the clear amplitude may be off
 _NEWTON_BAND = 1.0  # radians of chi; the iterations are quick beyond
 _NEWTON_SIGNIFICANCE = 2.0  # standard deviations; with less, noise undoes what the priors found
 
@@ -136,6 +137,7 @@ def _candidate(
     problem = Problem(
         planes, material, tuple(_filled_in(planes, each, spectrum) for each in priors)
     )
+    _require_allowed_surround(problem.priors)
     newton = newton_step(planes, material, start)
     opening = Opening(start.with_newton_step(newton), model.least_tilt, _zeroes_air(problem, start))
 
@@ -202,3 +204,19 @@ def _filled_in(planes: Planes, prior: Prior, spectrum: LinearStart) -> Prior:
         values["outside"] = planes.unit * float(np.sqrt(clear)) / planes.setup.upsample
     chosen = {name: values[name] for name in prior.open_fields if name in values}
     return prior.with_values(**chosen) if chosen else prior
+
+
+def _require_allowed_surround(priors: Sequence[Prior]) -> None:
+    """Refuse bounds that forbid the light which a support lets pass around the object."""
+    low, high = common_range(prior.phase_range for prior in priors)
+    least, most = common_range(prior.amplitude_range for prior in priors)
+    for prior in priors:
+        if prior.region is None or prior.region.all() or not (light := prior.outside_region):
+            continue
+        amplitude, phase = abs(light), float(np.angle(light))
+        if not (low <= phase <= high and least / _LIGHT_ERROR <= amplitude <= most * _LIGHT_ERROR):
+            raise InputError(
+                f"priors holds a support with the amplitude {amplitude:.3g} and the phase "
+                f"{phase:.3g} outside it, and bounds that exclude those; expected bounds that "
+                "allow them"
+            )

@@ -9,7 +9,13 @@ from ..findings import Score
 from .candidates import Candidate
 from .material import mostly_absorbs
 from .rating import bounded_rating, prospect, rating
-from .sign import Branch, on_the_likely_side, within_given_bounds
+from .sign import (
+    Branch,
+    bounds_are_idle,
+    on_the_likely_side,
+    within_given_bounds,
+    without_negative_matter,
+)
 from .trial import Trial, trials_of
 
 log = logging.getLogger("phaseprox_ext.tune")
@@ -35,11 +41,14 @@ def judge(trials: Sequence[Trial], *, chooses_bound: bool) -> Verdict:
     hopeful = _settled(trials)
     planes, problem = trials[0].planes, trials[0].candidate.problem
     has_bounds = planes.bright_field and any(prior.phase_range for prior in problem.priors)
+    has_bounds = has_bounds and not (chooses_bound and bounds_are_idle(min(hopeful, key=_misfit)))
     if not planes.bright_field or problem.material.absorption:
         # In a dark surround there is no air to compare with, and absorption leaves no artefacts.
         first = _within(_SAME_FIT, hopeful)[0]
         others = sorted((trial for trial in hopeful if trial is not first), key=_misfit)
         winner = first.within([]) if has_bounds else first
+        if chooses_bound and not has_bounds:
+            winner = without_negative_matter(first) or first
         listed = [winner if trial is first else trial for trial in trials]
         return Verdict([winner, *others], [], _scores(listed, [winner, *others], {}))
 

@@ -9,6 +9,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ...terms import PhaseBounds, common_range
 from .material import x_rays
 from .plainness import lopsidedness
@@ -18,7 +20,11 @@ _BOUNDS = {1: PhaseBounds(low=0.0), -1: PhaseBounds(high=0.0)}  # by the sign of
 _CLEAR_SIGN = 0.6  # A phase that is so lopsided needs no trial of the other side.
 _CLEARLY_WRONG = 1.4  # times the misfit. A bound that costs so much more is on the wrong side.
 _LEAST_EVIDENCE = 0.05  # With less, the two sides fit alike, and a lean may be that of a rim.
+_FAR_OUT = 2.0  # times the range of a trial's phase
 _USUAL_SIDE = 0.35  # the evidence that the kind of radiation adds for it
+# One material gets its bound unless it raises the misfit by this factor, or unless the free phase
+# passes the air's by this part of its range.
+_FREE_OF_COST, _BEYOND_AIR = 1.02, 0.25
 
 
 class Side(NamedTuple):
@@ -75,3 +81,26 @@ def within_given_bounds(trials: Sequence[Trial]) -> list[Branch]:
     low, high = common_range(prior.phase_range for prior in trials[0].candidate.priors)
     sign = math.isfinite(low) - math.isfinite(high)
     return [Branch(t.within([]), 1.0, sign * lopsidedness(t.phase())) for t in trials]
+
+
+def bounds_are_idle(trial: Trial) -> bool:
+    """Tell whether the user's bounds lie so far out on both sides that they choose no side."""
+    low, high = common_range(prior.phase_range for prior in trial.candidate.priors)
+    return bool(min(-low, high) > _FAR_OUT * np.ptp(trial.phase()))
+
+
+def without_negative_matter(trial: Trial) -> Trial | None:
+    """Bound one material's phase at the flat's level, unless the data show light beyond that.
+
+    Several distances are taken where the absorption is too faint to fix the broad phase. A beam
+    that has gained since its flat, or a void in a medium, must not be clipped.
+    """
+    planes, absorption = trial.planes, trial.candidate.material.absorption
+    if not (absorption and planes.illumination.has_flat) or planes.one_distance:
+        return None
+    thickness = -math.copysign(1, absorption) * trial.phase()
+    least, most = np.quantile(thickness[::2, ::2], [0.01, 0.99])
+    if -least > _BEYOND_AIR * (most - least):
+        return None
+    bounded = trial.within([_BOUNDS[-1 if absorption > 0 else 1]])
+    return bounded if bounded.misfit.held_out < _FREE_OF_COST * trial.misfit.held_out else None

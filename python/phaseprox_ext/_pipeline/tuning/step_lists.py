@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
+import numpy as np
+
 from ...terms import local_forms
 from ..preparation import box_slices
 from ..problem import Problem
@@ -95,7 +97,18 @@ def steps_for_box_of_air(problem: Problem, box: tuple[int | None, ...] | None) -
     if box is None or problem.material.kind not in ("phase", "complex"):
         return []
     edges = tuple(edge and edge * problem.planes.setup.upsample for edge in box)
-    zero = ZeroAir(box_slices(edges, problem.planes.grid.view))
+    planes = problem.planes
+    pairs = zip(
+        box_slices(edges, planes.narrowest_grid.view),
+        planes.narrowest_grid.view,
+        planes.grid.view,
+        strict=True,
+    )
+    rows, cols = (
+        slice(*np.add(part.indices(narrow)[:2], (wide - narrow) // 2).tolist())
+        for part, narrow, wide in pairs
+    )
+    zero = ZeroAir((rows, cols))
     only_weights = all(prior.regularises for prior in problem.priors)
     return [zero] if only_weights else [zero, Project()]
 

@@ -149,7 +149,10 @@ class Trial:
         """Branch off a trial with the air at the phase 0, and with these bounds too."""
         wave, branch = self.unwrapped(), copy.copy(self)
         copied = Wave(wave.planes, wave.field.copy(), wave.phase_on_grid.copy())
-        branch.wave = run_steps(Problem(wave.planes), [ZeroAir()], start=copied)
+        is_absolute = self.candidate.material.absorption and wave.planes.illumination.has_flat
+        branch.wave = run_steps(
+            Problem(wave.planes), [] if is_absolute else [ZeroAir()], start=copied
+        )
         branch.candidate = self.candidate.with_priors([*self.candidate.priors, *bounds])
         branch._parent = self.free
         branch.name, branch._bounded = f"{self.name}, bounded", True
