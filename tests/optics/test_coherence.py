@@ -114,3 +114,34 @@ def test_a_point_source_at_a_high_aperture_is_warned_of():
 def test_impossible_optics_are_refused(wrong):
     with pytest.raises(ValueError, match=r"aperture|blur"):
         replace(SCOPE, **wrong)
+
+
+def test_a_point_spread_function_is_a_convolution_and_each_plane_has_its_blur():
+    sharp, field = pp.Setup(1e-10, 1e-7, [1e-3, 2e-3]), np.exp(1j * PHASE)
+    psf = np.array([[0, 1, 0, 0, 0], [1, 2, 9, 4, 2], [0, 0, 1, 3, 0]])
+    images = pp.simulate(field, sharp)
+    truth = [ndimage.convolve(image, psf / psf.sum()) for image in images]
+    assert_allclose(pp.simulate(field, replace(sharp, psf=psf)), truth, atol=1e-4)
+    truth = [images[0], ndimage.gaussian_filter(images[1], 2, truncate=6)]
+    assert_allclose(pp.simulate(field, replace(sharp, blur=[0, 2e-7])), truth, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "psf",
+    [np.ones((4, 5)), np.ones(5), np.full((3, 3), np.nan), np.zeros((3, 3)), np.eye(3)[[1, 0, 2]]],
+)
+def test_a_wrong_point_spread_function_is_refused(psf):
+    with pytest.raises(pp.InputError, match=r"expected \(rows, columns\), both odd"):
+        pp.Setup(1e-10, 1e-7, [1e-3], psf=psf)
+
+
+def test_a_blur_is_measured_for_one_material_too():
+    y, x = np.mgrid[-64:64, -64:64]
+    field = np.exp((1j + 1 / 300) * twin.porous_ball(y, x, 40))
+    setup = pp.Setup(1e-10, 1e-7, [6e-3, 9e-3, 13e-3], blur="auto")
+    counts = ndimage.gaussian_filter(
+        twin.holograms(field, setup.distances, **twin.X_RAYS), (0, 1.5, 1.5)
+    )
+    counts = np.random.default_rng(0).poisson(5000 * counts)
+    result = pp.reconstruct(counts, setup, flat=5000, delta_beta=300)
+    assert result.setup.blur == pytest.approx(1.5e-7, rel=0.35)

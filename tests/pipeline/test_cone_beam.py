@@ -1,8 +1,11 @@
 """Planes at several magnifications, which see different fields."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import ndimage
 
 import phaseprox_ext as pp
 import twin
@@ -87,3 +90,58 @@ def test_the_command_writes_each_field(command, field):
     assert command("batch", "frames.npy", *flags, "--nxtomo", "-o", "all")[0] == 0
     shapes = {pp.io.load("one.h5").field.shape, pp.io.load("all/result.h5", 1).field.shape}
     assert shapes == {(148, 148) if field == "widest" else (96, 96)}
+
+
+@pytest.mark.parametrize("error_in_mm", [0, 1.2, -0.8])
+def test_the_source_is_found_from_the_magnifications(error_in_mm):
+    stated = np.add(twin.CONE["source_to_object"], 1e-3 * error_in_mm)
+    setup = pp.Setup.cone_beam(**twin.CONE | {"source_to_object": stated})
+    result = pp.reconstruct(SMALL[0], setup, refine_distances=True, **TOLD)
+    assert_allclose(result.setup.pixel_size, SETUP.pixel_size, rtol=0.01)
+    assert_allclose(result.setup.distances, SETUP.distances, rtol=0.01)
+    assert error(result, SMALL[1]) < 0.06
+    assert ("source-distance" in [note.code for note in result.notes]) == bool(error_in_mm)
+    residuals = pp.Reconstructor(setup, (96, 96), flat=5000).residuals(SMALL[0], result)
+    assert np.mean(residuals**2) < 2
+
+
+def test_focus_finds_the_source():
+    cone = {
+        "source_to_object": np.add(twin.CONE["source_to_object"], 1e-3),
+        "source_to_detector": 1,
+    }
+    found = pp.focus(SMALL[0], pp.Setup(7e-11, 8e-6, [0]), **cone, **TOLD)
+    assert found.distance == pytest.approx(0.02, rel=0.01)
+
+
+@pytest.mark.parametrize("pixels", [1, 2])
+def test_a_scintillators_blur_is_measured_in_the_detectors_pixels(pixels):
+    counts, _ = twin.cone_scene(32, blur=lambda image: ndimage.gaussian_filter(image, pixels))
+    result = pp.reconstruct(counts, replace(SETUP, blur="auto"), **TOLD)
+    assert_allclose(np.divide(result.setup.blur, SETUP.pixel_size), pixels, rtol=0.3)
+
+
+def test_a_given_halo_is_undone_and_stored(command):
+    r2 = np.add.outer(*[np.arange(-20, 21) ** 2] * 2)
+    psf = np.exp(-r2 / 2) + 0.004 * np.exp(-np.sqrt(r2) / 5)
+    counts, truth = twin.cone_scene(32, blur=lambda image: ndimage.convolve(image, psf / psf.sum()))
+    np.save("planes.npy", counts)
+    np.save("psf.npy", psf)
+    np.save("flat.npy", np.full((96, 96), 5000))
+    flags = [
+        "--wavelength=0.07nm",
+        "--pixel-size=8um",
+        "--source-to-detector=1m",
+        "--flat=flat.npy",
+    ]
+    flags += ["--source-to-object=20,21,24.5,31mm", "--delta-beta=200"]
+    assert command("reconstruct", "planes.npy", *flags, "--psf=psf.npy", "-o", "r.h5")[0] == 0
+    result = pp.io.load("r.h5")
+    assert result.setup == replace(result.setup, psf=psf) != replace(result.setup, psf=psf.T**2)
+    assert error(result, truth) < 0.75 * error(pp.reconstruct(counts, SETUP, **TOLD), truth)
+    np.save("frames.npy", [counts] * 2)
+    for resumed in (0, 2):
+        said = command(
+            "batch", "frames.npy", *flags, "--psf=psf.npy", "--iterations=3", "-o", "all"
+        )
+        assert f"{resumed} from before" in said[1]

@@ -21,7 +21,7 @@ from .._pipeline import (
     diagnose,
     displaced,
     for_series,
-    prepare,
+    prepare_for_tuning,
     result_of,
     screen,
     solve,
@@ -174,7 +174,7 @@ class SeriesTuner:
 def _timed_result(intensities: Exposed, experiment: Experiment) -> tuple[Result, float]:
     """Reconstruct a frame, and time the two stages that every other frame will need."""
     began = working_clock()
-    frame = prepare(intensities, experiment)
+    frame = prepare_for_tuning(intensities, experiment)
     prepared = working_clock()
     plan = tune(frame, experiment.options)
     tuned = working_clock()

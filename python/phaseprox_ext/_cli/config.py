@@ -16,7 +16,7 @@ from .flags import COMMANDS, Command
 
 Values = dict[str, Any]
 
-_PATHS = ("inputs", "flat", "dark", "mask", "phase", "output", *PRIOR_FILES)
+_PATHS = ("inputs", "flat", "dark", "mask", "psf", "phase", "output", *PRIOR_FILES)
 _NOT_SAVED = ("config", "candidates", "overwrite", "quiet", "threads", "workers", "scheduler")
 _RIVALS = (
     {"wavelength", "energy", "spectrum"},

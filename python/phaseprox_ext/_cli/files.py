@@ -60,7 +60,7 @@ class Inputs:
 
 def side_files(values: Values) -> set[Path]:
     """List every file that is read besides the holograms."""
-    sources = [values.get(key) for key in ("flat", "dark", "mask", "phase", *PRIOR_FILES)]
+    sources = [values.get(key) for key in ("flat", "dark", "mask", "psf", "phase", *PRIOR_FILES)]
     if is_offsets_file(values.get("offsets", "0:0")):
         sources.append(values["offsets"])
     either = [values[key] for key in (*MAPS, "start") if key in values]

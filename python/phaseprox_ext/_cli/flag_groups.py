@@ -95,7 +95,13 @@ OPTICS = [
     Flag(
         "blur",
         "LENGTH",
-        "The standard deviation of the images' blur, at the object. With auto it is measured.",
+        "The standard deviation of the images' blur, at the object; or one for each plane, each "
+        "with its unit. With auto it is measured.",
+    ),
+    Flag(
+        "psf",
+        "FILE",
+        "The detector's point spread function, in its own pixels, centred on the middle one.",
     ),
     Flag(
         "padding",

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._base import InputError
-from ..io import FileGeometry
+from ..io import FileGeometry, read
 from ..optics import Setup, Spectrum, wavelength_from_energy
 from . import units
 from .config import Values, is_offsets_file
@@ -86,12 +88,16 @@ def _light(values: Values, key: str) -> Any:
             [units.length("--spectrum", wavelength) for wavelength, _, _ in lines],
             [units.number("--spectrum", share or "1") for _, _, share in lines],
         )
-    # Each needs its own unit here: 632,8nm is one wavelength with a decimal comma.
+    return _one_or_several_lengths("--wavelength", text)
+
+
+def _one_or_several_lengths(name: str, text: str) -> Any:
+    # Each needs its own unit here: 632,8nm is one length with a decimal comma.
     if not any(
         units.is_unit(item.strip().lstrip("0123456789.eE+- ")) for item in text.split(",")[:-1]
     ):
-        return units.length("--wavelength", text)
-    return units.lengths("--wavelength", text)
+        return units.length(name, text)
+    return units.lengths(name, text)
 
 
 def _options(values: Values) -> dict[str, Any]:
@@ -108,7 +114,9 @@ def _options(values: Values) -> dict[str, Any]:
             options[key] = units.number(flag(key), values[key])
     if "blur" in values:
         word = units.tidy(values["blur"])
-        options["blur"] = word if word.isalpha() else units.length("--blur", word)
+        options["blur"] = word if word.isalpha() else _one_or_several_lengths("--blur", word)
+    if "psf" in values:
+        options["psf"] = np.squeeze(read(values["psf"]))
     if "offsets" in values:
         if is_offsets_file(values["offsets"]):
             raise InputError(

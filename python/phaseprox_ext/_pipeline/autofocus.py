@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Array, InputError, doubt, finite, warn_of_doubts
-from ..optics import Numbers, Setup, checked_setup
+from ..optics import Numbers, Setup, checked_setup, with_source_moved
 from ..preprocess import register
 from .experiment import Experiment
 from .focusing import Focus, best_focus
 from .options import OptionKeywords
 from .stages import as_stack, prepare
+from .tuning import source_error
 
 UNCLEAR = doubt(
     "unclear-focus",
@@ -88,7 +89,8 @@ def focus(
     # Nothing is propagated on the solver's grid, so that need not be padded or sampled well.
     size = float(np.min(setup.pixel_size))
     # A blur only weakens the fringes, and moves none. It cannot be measured without a distance.
-    setup = replace(setup, upsample=1, blur=None if isinstance(setup.blur, str) else setup.blur)
+    blur = setup.blur if isinstance(setup.blur, float) else None
+    setup = replace(setup, upsample=1, blur=blur, psf=None)
     unpadded = replace(setup, distances=[0.0] * len(setup.distances), padding=0, pixel_size=size)
     keywords = {name: value for name, value in options.items() if name != "callback"}
     experiment = Experiment.of(unpadded, images.shape[1:], **keywords)  # type: ignore[arg-type]
@@ -110,6 +112,12 @@ def focus(
         found = best_focus(planes, setup, asked, cone.layout, within, cone.ends())
         sources = cone.source(np.append(found.distances[::-1], found.distance))
         found = Focus(float(sources[-1]), sources[:-1], found.sharpness[::-1], found.clear)
+        placed = with_source_moved(cone.setup, found.distance - cone.first_source)
+        if np.ptp(placed.pixel_size):
+            # The rings give the distance roughly, and the planes' magnifications give it well.
+            anew = Experiment.of(placed, images.shape[1:], **keywords)  # type: ignore[arg-type]
+            further = source_error(prepare(images, anew).planes, asked)
+            found = replace(found, distance=found.distance + further)
     if not found.clear:
         warn_of_doubts([UNCLEAR])
     return found
@@ -131,6 +139,7 @@ class _Cone:
         light: Any = setup.wavelength
         self.setup = Setup.cone_beam(light, float(np.min(setup.pixel_size)), near, far, **kept)
         near, self._far = np.broadcast_arrays(np.atleast_1d(near), far)
+        self.first_source = float(near[0])
         self._steps, self._unit = near - near[0], near**2 / self._far
 
     def source(self, first: Array) -> Array:

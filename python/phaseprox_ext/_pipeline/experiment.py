@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
@@ -64,3 +64,8 @@ class Experiment:
         detector = Detector.from_frames((count, rows, cols), options, flat, dark, mask)
         notes = (*on_ratio, *sampling_notes(setup, grid, options))
         return cls(setup, (rows, cols), options, propagation, detector, notes)
+
+    def with_setup(self, setup: Setup) -> Self:
+        """Return the experiment with other offsets or magnifications, on a grid for them."""
+        grid = solver_grid(setup, fitted_shape(setup, self.shape, self.options), timed=False)
+        return replace(self, setup=setup, propagation=self.propagation.on(setup, grid))

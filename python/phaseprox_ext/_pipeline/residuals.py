@@ -18,7 +18,7 @@ from .tuning import make_plan, newton_step
 def residuals_for(result: Result, intensities: ArrayLike, experiment: Experiment) -> Array:
     """Prepare the frame again with the result's settings, and fit the light as its run did."""
     options, stored = Options(**result.settings), stored_wave(result)
-    frame = prepare(intensities, replace(experiment, options=options))
+    frame = prepare(intensities, replace(experiment, options=options).with_setup(result.setup))
     planes = frame.planes.on(
         result.setup, grid_for(result.setup, frame.planes.shape, stored.whole.shape)
     )

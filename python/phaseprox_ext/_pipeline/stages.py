@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 from numpy.typing import ArrayLike
 
-from .._base import Array, InputError, Note, real_images
-from ..optics import solver_grid
+from .._base import Array, InputError, Note, length_text, notice, real_images
+from ..optics import point_source_distance, with_source_moved
 from ..solvers import Callback
 from .diagnosis import Diagnosis, diagnosis_of, screening_notes
 from .experiment import Experiment
 from .last_guard import guarded
-from .options import Options, fitted_shape
+from .options import Options
 from .plan import Plan, cost_history, run_plan
 from .preparation import Exposed, Frame, displaced, masked_note, prepare_frame, unexplained
 from .steps import Wave
-from .tuning import aligned, make_plan, moved_to, with_blur
+from .tuning import aligned, make_plan, moved_to, source_error, with_blur
 
 _log = {name: logging.getLogger(f"phaseprox_ext.{name}") for name in ("prepare", "tune", "solve")}
 
@@ -42,16 +42,25 @@ def prepare(intensities: ArrayLike, experiment: Experiment) -> Frame:
             f"intensities has shape {raw.shape}; expected {expected}, a plane per distance"
         )
     known = intensities if isinstance(intensities, Exposed) else Exposed(raw)
-    propagation = experiment.propagation
     if known.moved is not None:
-        setup = displaced(setup, known.moved)
-        window = fitted_shape(setup, experiment.shape, experiment.options)
-        propagation = propagation.on(setup, solver_grid(setup, window, timed=False))
-    bench = setup, propagation, experiment.detector
+        experiment = experiment.with_setup(displaced(setup, known.moved))
+    bench = experiment.setup, experiment.propagation, experiment.detector
     frame = prepare_frame(raw, *bench, experiment.options, known.exposures, known.air)
     for note in frame.notes:
         _log["prepare"].info("%s", note)
     return frame
+
+
+def prepare_for_tuning(intensities: ArrayLike, experiment: Experiment) -> Frame:
+    """Prepare a frame, and once more if refining the distances changes its magnifications."""
+    frame, options = prepare(intensities, experiment), experiment.options
+    if not (options.refine_distances and (further := source_error(frame.planes, options))):
+        return frame
+    placed = with_source_moved(experiment.setup, further)
+    frame = prepare(intensities, experiment.with_setup(placed))
+    source = length_text(point_source_distance(placed) or 0)
+    text = f"By the magnifications, the nearest position lies {source} from the source."
+    return replace(frame, notes=(*frame.notes, notice("source-distance", text)))
 
 
 def tune(frame: Frame, options: Options) -> Plan:

@@ -1,5 +1,5 @@
 """A frame's planes as likelihoods on one grid, which is what every method here works on."""
 
-from .magnification import NO_MARGIN, at_finest_pixel, widest_margin
+from .magnification import NO_MARGIN, at_finest_pixel, widest_margin, zoomed
 from .planes import Illumination, Planes
 from .resampling import binned

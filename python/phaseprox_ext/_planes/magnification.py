@@ -30,7 +30,7 @@ def at_finest_pixel(
     """
     sizes = np.broadcast_to(setup.pixel_size, len(setup.distances))
     if sizes[plane] > sizes.min():
-        return _magnified(likelihood, float(sizes[plane] / sizes.min()), margin)
+        return zoomed(likelihood, float(sizes[plane] / sizes.min()), margin)
     if margin == NO_MARGIN:
         return likelihood
     widths = [(n, n) for n in margin]
@@ -38,8 +38,10 @@ def at_finest_pixel(
     return padded.masked(np.pad(np.ones(likelihood.data.shape, bool), widths))
 
 
-def _magnified(likelihood: Likelihood, zoom: float, margin: Shape) -> Likelihood:
-    """Each old pixel's weight is shared among the new ones that it becomes."""
+def zoomed(likelihood: Likelihood, zoom: float, margin: Shape = NO_MARGIN) -> Likelihood:
+    """Magnify a plane. Each old pixel's weight is shared among the new ones that it becomes."""
+    if zoom == 1 and margin == NO_MARGIN:
+        return likelihood
     from scipy import ndimage  # slow to load, and seldom needed
 
     shape, dtype = likelihood.data.shape, likelihood.data.dtype

@@ -28,6 +28,7 @@ def binned(planes: Planes, factor: int) -> Planes:
     grid = Grid(shape, view, fine.pixel_size * factor, fine.drops_oblique)
     offsets = None if setup.offsets is None else (np.array(setup.offsets) / factor).tolist()
     setup = replace(setup, pixel_size=np.multiply(setup.pixel_size, factor), offsets=offsets)
+    setup = replace(setup, psf=setup.psf.binned(factor)) if setup.psf else setup
     coarse = planes.mapped(lambda plane: plane.binned(factor)).on(setup, grid)
     margin = math.ceil(planes.margin[0] / factor), math.ceil(planes.margin[1] / factor)
     return replace(coarse, binning=planes.binning * factor, margin=margin)

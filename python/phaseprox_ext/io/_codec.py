@@ -12,13 +12,14 @@ import numpy as np
 from .._base import Array, InputError, Note
 from .._version import __version__
 from ..direct import LinearStart
-from ..optics import Setup, Spectrum
+from ..optics import PointSpread, Setup, Spectrum
 from ..terms import NOISE_MODELS, PRIORS
 from ._format_version import FORMAT_VERSION, require_known_format
 
 # The only classes that a file can ask for.
 _TYPES: dict[str, Any] = {
-    kind.__name__: kind for kind in (Setup, Spectrum, LinearStart, *NOISE_MODELS.values(), *PRIORS)
+    kind.__name__: kind
+    for kind in (Setup, Spectrum, PointSpread, LinearStart, *NOISE_MODELS.values(), *PRIORS)
 }
 
 

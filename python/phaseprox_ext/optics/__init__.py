@@ -7,17 +7,20 @@ from ._geometry import (
     Numbers,
     Propagator,
     Spectrum,
+    cone_of,
     field_pixel_size,
     inverse_fresnel_numbers,
     lines,
     near_field,
     point_source_distance,
     wavelength_from_energy,
+    with_source_moved,
 )
 from ._grid import Grid, paths_of
 from ._interpolation import block_mean, enlarged, halved, interpolated
 from ._materials import delta_beta_of_formula
 from ._padding import LEAST_BORDER, grid_for, reach, solver_grid, wrap_around
+from ._point_spread import PointSpread
 from ._propagation import Buffer, Propagation, apply_unitary, shared_propagation
 from ._propagators import PlanePropagator
 from ._pupil import pupil_of

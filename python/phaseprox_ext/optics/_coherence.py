@@ -14,15 +14,21 @@ _MOST_RINGS = 7  # of directions, about 130 in all
 _FINEST_DETAIL = 0.35  # cycles a pixel, up to which the sum over directions must be right
 
 
-def blur_of(setup: Geometry) -> float:
-    """Return the blur in metres, which is 0 while it is still to be measured."""
-    return setup.blur if isinstance(setup.blur, float) else 0.0
+def blur_of(setup: Geometry, plane: int) -> float:
+    """Return a plane's blur in metres, which is 0 while it is still to be measured."""
+    if setup.blur is None or isinstance(setup.blur, str):
+        return 0.0
+    return setup.blur if isinstance(setup.blur, float) else setup.blur[plane]
+
+
+def is_blurred(setup: Geometry) -> bool:
+    return bool(setup.psf) or any(blur_of(setup, plane) for plane in range(len(setup.distances)))
 
 
 def coherent(setup: Geometry) -> bool:
     """Tell whether each intensity is that of the object's wave within one band limit."""
     several_pupils = setup.numerical_aperture and not isinstance(setup.wavelength, float)
-    return not (blur_of(setup) or setup.condenser_aperture or several_pupils)
+    return not (is_blurred(setup) or setup.condenser_aperture or several_pupils)
 
 
 def cutoff(setup: Geometry, aperture: float | None, wavelength: float) -> float:
@@ -60,7 +66,9 @@ def visibility(setup: Geometry, plane: int, frequency2: Array) -> Array:
     """Return the part of a weak object's contrast that a plane keeps, by squared cycles a metre."""
     frequency = np.sqrt(frequency2)
     wavelength = lines(setup, plane)[0][0]
-    detector = np.exp(-2 * (np.pi * blur_of(setup)) ** 2 * frequency2)
+    detector = np.exp(-2 * (np.pi * blur_of(setup, plane)) ** 2 * frequency2)
+    if setup.psf:
+        detector = detector * setup.psf.radial_transfer(frequency * _pixel_of(setup, plane))
     room = cutoff(setup, setup.numerical_aperture, wavelength) - frequency
     if not setup.condenser_aperture:
         return np.asarray(detector * (room >= 0), np.float32)
@@ -73,15 +81,24 @@ def visibility(setup: Geometry, plane: int, frequency2: Array) -> Array:
     return np.asarray(detector * 2 * j1(x) / x * passed_by_objective, np.float32)
 
 
-def blurred(image: Array, sigma: float, transforms: RealTransforms) -> Array:
-    """Blur an image by a Gaussian of `sigma` pixels. The image is reflected at its edges."""
-    margin = min(math.ceil(4 * sigma) + 4, max(image.shape))
-    wide, inside = mirror_padded(image, margin)
+def blurred(image: Array, setup: Geometry, plane: int, transforms: RealTransforms) -> Array:
+    """Blur a plane's image, which has the finest pixels. It is reflected at its edges."""
+    finest = float(np.min(setup.pixel_size))
+    sigma, zoom = blur_of(setup, plane) / finest, _pixel_of(setup, plane) / finest
+    reach = 4 * sigma + (setup.psf.radius * zoom if setup.psf else 0)
+    wide, inside = mirror_padded(image, min(math.ceil(reach) + 4, max(image.shape)))
     rows, cols = wide.shape
+    down, across = np.fft.fftfreq(rows), np.fft.rfftfreq(cols)
     spectrum = transforms.spectrum(wide, 1 / wide.size)
-    for frequency in (np.fft.fftfreq(rows)[:, None], np.fft.rfftfreq(cols)):
+    for frequency in (down[:, None], across) if sigma else ():
         spectrum *= np.exp(-2 * (np.pi * sigma * frequency) ** 2).astype(np.float32)
+    if setup.psf:
+        spectrum *= setup.psf.transfer(down * zoom, across * zoom)
     return np.ascontiguousarray(transforms.image(spectrum, (rows, cols), 1)[inside], image.dtype)
+
+
+def _pixel_of(setup: Geometry, plane: int) -> float:
+    return float(np.broadcast_to(setup.pixel_size, len(setup.distances))[plane])
 
 
 def mirror_padded(image: Array, margin: int) -> tuple[Array, tuple[slice, ...]]:

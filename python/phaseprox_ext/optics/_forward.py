@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _core
 from .._base import Array, InputError, blend, polar, positive
-from ._coherence import blur_of, blurred, coherent, condenser_directions, cutoff
+from ._coherence import blurred, coherent, condenser_directions, cutoff, is_blurred
 from ._geometry import Geometry, lines, near_field
 from ._propagation import Buffer, Propagation
 from ._transfer import Transfer, transfers
@@ -53,10 +53,13 @@ class Intensities:
             images = self._through_apertures(planes)
         else:
             images = self.coherent(planes)
-        sigma = blur_of(setup) / (propagation.grid.pixel_size * setup.upsample)
-        if sigma:
-            return [blurred(image, sigma, propagation.transforms).clip(0) for image in images]
-        return images
+        if not is_blurred(setup):
+            return images
+        pairs = zip(images, planes, strict=True)
+        return [
+            blurred(image, setup, paths[0].plane, propagation.transforms).clip(0)
+            for image, paths in pairs
+        ]
 
     def coherent(self, planes: Sequence[Plane]) -> list[Array]:
         """Return the images in light along the axis, and with no blur."""

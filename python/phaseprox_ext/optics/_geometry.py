@@ -1,7 +1,7 @@
 """The geometry of an experiment. Lengths are in metres."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Literal, Protocol, TypeAlias, TypeVar, get_args, runtime_checkable
 
 import numpy as np
@@ -17,12 +17,15 @@ from .._base import (
     positive,
     whole,
 )
+from ._point_spread import PointSpread
 
 PropagatorName: TypeAlias = Literal["angular-spectrum", "fresnel", "fraunhofer"]
 PROPAGATORS = get_args(PropagatorName)
 _WIDEST_APERTURE = 1.7  # of any objective
 
 T = TypeVar("T")
+AnySetup = TypeVar("AnySetup", bound="Geometry")
+Cone: TypeAlias = tuple[tuple[float, ...], tuple[float, ...]]
 Numbers: TypeAlias = float | Sequence[float] | Array
 
 
@@ -99,9 +102,10 @@ class Geometry:
     offsets: Sequence[tuple[float, float]] | None = None
     numerical_aperture: float | None = None
     condenser_aperture: float | None = None
-    blur: float | Literal["auto"] | None = None
-    # From a point source, if this stands for one. It only serves to warn of steep rays.
-    _source: float | None = field(default=None, repr=False, compare=False)
+    blur: float | Sequence[float] | Literal["auto"] | None = None
+    psf: PointSpread | None = None
+    # If this stands for a point source: each plane's distances from it, of the object and detector.
+    _cone: Cone | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         distances = each_checked("distances", self.distances, finite)
@@ -120,9 +124,14 @@ class Geometry:
         check_field(self, "padding", lambda name, n: whole(name, n, 0), "auto")
         if self.offsets is not None:
             checked["offsets"] = each_checked("offsets", self.offsets, _offset, count)
+        if not (self.blur is None or isinstance(self.blur, str)):
+            checked["blur"] = _one_or_each("blur", self.blur, non_negative, count)
+        if not (self.psf is None or isinstance(self.psf, PointSpread)):
+            checked["psf"] = PointSpread(self.psf)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        check_field(self, "blur", optional(non_negative), "auto")
+        if isinstance(self.blur, str):
+            check_field(self, "blur", non_negative, "auto")
         self._check_apertures()
         if not near_field(self):
             self._refuse_near_field_options()
@@ -149,7 +158,7 @@ class Geometry:
             "several pixel sizes": not isinstance(self.pixel_size, float),
             "offsets": self.offsets is not None,
             "an aperture": self.numerical_aperture or self.condenser_aperture,
-            "a blur": self.blur,
+            "a blur": self.blur or self.psf,
             "padding": self.propagator == "fraunhofer" and padded,
         }
         for what, given in unusable.items():
@@ -189,7 +198,28 @@ def inverse_fresnel_numbers(setup: Geometry, pixel_size: float) -> Array:
 
 def point_source_distance(setup: Geometry) -> float | None:
     """Return the distance from the source to the object, if the setup stands for a cone beam."""
-    return setup._source
+    return None if setup._cone is None else min(setup._cone[0])
+
+
+def cone_of(setup: Geometry) -> Cone | None:
+    """Return the cone beam that the setup stands for, unless its distances have been changed."""
+    if setup._cone is None or len(setup._cone[0]) != len(setup.distances):
+        return None
+    near, far = np.array(setup._cone)
+    return setup._cone if np.allclose((far - near) * near / far, setup.distances, 1e-9, 0) else None
+
+
+def with_source_moved(setup: AnySetup, further: float) -> AnySetup:
+    """Return a cone beam whose object lies so much further from the source in every plane."""
+    assert setup._cone is not None
+    old, far = np.array(setup._cone)
+    near = old + further
+    return replace(
+        setup,
+        pixel_size=np.multiply(setup.pixel_size, near / old),
+        distances=((far - near) * near / far).tolist(),
+        _cone=(tuple(near.tolist()), setup._cone[1]),
+    )
 
 
 def wavelength_from_energy(kev: float) -> float:

@@ -60,7 +60,7 @@ def coherent_part(setup: Geometry) -> Geometry:
         )
     if np.ptp(setup.pixel_size):
         raise InputError("setup has several pixel sizes; propagate each plane on its own grid")
-    return replace(setup, blur=None, condenser_aperture=None)
+    return replace(setup, blur=None, psf=None, condenser_aperture=None)
 
 
 def _periodic_grid(setup: Geometry, shape: Shape) -> Grid:

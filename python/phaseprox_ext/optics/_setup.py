@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 
 from .._base import Array, InputError, image_shape, positive
-from ._geometry import Geometry, Numbers, Propagator, PropagatorName, Spectrum, each_checked
+from ._geometry import Cone, Geometry, Numbers, Propagator, PropagatorName, Spectrum, each_checked
+from ._point_spread import PointSpread
 from ._propagators import propagators_of
 
 
@@ -42,9 +43,12 @@ class Setup(Geometry):
         Of the objective. The wave at the detector holds no higher spatial frequency.
     condenser_aperture : float, optional
         The light comes from a uniform disc of directions of this numerical aperture.
-    blur : float or "auto", optional
-        The standard deviation of a Gaussian blur of the intensity, referred to the object. With
-        "auto", `reconstruct` measures it.
+    blur : float, sequence of float or "auto", optional
+        The standard deviation of a Gaussian blur of the intensity, referred to the object, for all
+        planes or for each. With "auto", `reconstruct` measures it, as so many detector pixels.
+    psf : array_like, shape (rows, columns), optional
+        The detector's point spread function in its own pixels, centred on the middle one. It acts
+        besides any `blur`.
 
     Raises
     ------
@@ -76,8 +80,9 @@ class Setup(Geometry):
             offsets: Sequence[Sequence[float]] | Array | None = None,
             numerical_aperture: float | None = None,
             condenser_aperture: float | None = None,
-            blur: float | Literal["auto"] | None = None,
-            _source: float | None = None,
+            blur: Numbers | Literal["auto"] | None = None,
+            psf: Array | PointSpread | None = None,
+            _cone: Cone | None = None,
         ) -> None: ...
 
     @classmethod
@@ -136,7 +141,8 @@ class Setup(Geometry):
         pixel_sizes = sizes[0] if np.ptp(sizes) == 0 else sizes
         distances = (gaps / magnifications).tolist()
         options.setdefault("propagator", "fresnel")
-        return cls(wavelength, pixel_sizes, distances, _source=min(near), **options)
+        sources, detectors = (tuple(each.tolist()) for each in np.broadcast_arrays(near, far))
+        return cls(wavelength, pixel_sizes, distances, _cone=(sources, detectors), **options)
 
     def propagators(self, shape: Sequence[int], *, threads: int | None = None) -> list[Propagator]:
         """Plan the propagation from the object to each plane, on a periodic grid.

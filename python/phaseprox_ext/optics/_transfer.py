@@ -1,6 +1,6 @@
 """The transfer functions from the object plane to the detector planes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,6 +18,7 @@ class Transfer:
     gain: float = 1.0
     far: bool = False  # whether it is the centred Fourier transform
     custom: Propagator | None = None
+    plane: int = field(default=0, compare=False)  # whose blur the intensity behind it suffers
 
     def after_undoing(self, first: "Transfer") -> "Transfer | None":
         """Return the one transfer from the plane of `first` to this one's, if there is one."""
@@ -44,7 +45,7 @@ def transfers(setup: Geometry, plane: int) -> list[Transfer]:
     down, right = setup.offsets[plane] if setup.offsets else (0.0, 0.0)
     shift = (down * setup.upsample, right * setup.upsample)
     return [
-        Transfer(wavelength, distance, shift, share**0.5)
+        Transfer(wavelength, distance, shift, share**0.5, plane=plane)
         for wavelength, share in lines(setup, plane)
     ]
 

@@ -42,7 +42,7 @@ def sampling_notes(setup: Setup, grid: Grid, options: Options) -> list[Note]:
         )
         notes.append(doubt("wide-cone", text))
     algorithm = options.algorithm
-    if algorithm in ("paganin", "tie") and (setup.blur or setup.condenser_aperture):
+    if algorithm in ("paganin", "tie") and (setup.blur or setup.psf or setup.condenser_aperture):
         text = f"{algorithm} does not undo a blur or a condenser; ctf and auto do."
         notes.append(doubt("blur-ignored", text))
     return notes

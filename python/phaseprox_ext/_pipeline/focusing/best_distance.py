@@ -263,6 +263,7 @@ def _material(options: Options) -> Material | None:
 
 def _part(setup: Setup, chosen: Sequence[int]) -> Setup:
     """Return the setup of some of the planes."""
-    lists = {name: each for name, each in vars(setup).items() if isinstance(each, tuple)}
+    public = {name: each for name, each in vars(setup).items() if not name.startswith("_")}
+    lists = {name: each for name, each in public.items() if isinstance(each, tuple)}
     parts: dict[str, Any] = {name: [each[k] for k in chosen] for name, each in lists.items()}
     return replace(setup, **parts)

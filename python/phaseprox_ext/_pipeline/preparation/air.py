@@ -25,6 +25,7 @@ _NOISES = 3  # A plateau's half width is at least so many standard deviations of
 # end of a slope that part is 1, and at the top of a dome 0.41.
 _BESIDE = 0.3
 _LEAST_DEPTH = 2  # binned pixels. Beside a steep slope, any single line would pass for a plateau.
+_ERROR_IN_FRINGES = 0.5  # of the contrast, by which the air's level may be off among fringes
 _FRINGELESS = 1.5  # Air without fringes scatters by less than so many times the noise.
 
 
@@ -97,11 +98,15 @@ def _from_the_hologram(air: Air, planes: Planes, plane: int, far_from_matter: Ar
     if not mean > 0:
         return air
     level, error = math.log(relative * planes.unit**2), scatter / mean / math.sqrt(values.size)
-    if scatter / mean > _FRINGELESS * planes.relative_noise / math.sqrt(relative):
-        # A cone beam's fringes reach far. The truth lies between the two measures, which both err.
-        apart = abs(level - air.level) / _NOISES if any(planes.margin) else 0.0
-        return replace(air, error=max(air.error, apart))
-    return replace(air, level=level, error=error) if abs(level - air.level) > 2 * error else air
+    has_fringes = scatter / mean > _FRINGELESS * planes.relative_noise / math.sqrt(relative)
+    if not any(planes.margin):
+        is_better = not has_fringes and abs(level - air.level) > 2 * error
+        return replace(air, level=level, error=error) if is_better else air
+    if has_fringes:  # in a cone beam they reach so far that both measures err
+        unknown = max(abs(level - air.level), _ERROR_IN_FRINGES * air.contrast)
+        return replace(air, error=max(air.error, unknown / _NOISES))
+    zoom = np.max(planes.setup.pixel_size) / np.min(planes.setup.pixel_size)
+    return replace(air, level=level, error=float(error * zoom))  # its pixels share their noise
 
 
 def air_in_box(planes: Planes, box: tuple[int | None, ...]) -> Air:

@@ -6,6 +6,7 @@ from .material import x_rays
 from .model_choice import fits_better, with_blur
 from .plainness import DETERMINED, invisible_share, skewness
 from .planner import make_plan
+from .source_fit import source_error
 from .start_table import SHORTEST_FULL_RUN
 from .typical_part import typical_grid
 from .weights import NOISE_SETTLED

@@ -15,6 +15,7 @@ from .geometry_fit import anchored, fitted_geometry
 from .judge import best_fitting
 from .linear_model import Model
 from .material import material_of
+from .source_fit import shows_source
 from .trial import FEW_ITERATIONS, FIRST_WEIGHTS
 
 _FIT_CORRECTIONS = 2  # Newton steps come first, since an unfinished object would pull the planes.
@@ -28,7 +29,9 @@ def aligned(planes: Planes, options: Options) -> tuple[Planes, list[Note]]:
 
     They come from the spectra first, and are then fitted to the object of a trial run.
     """
-    wanted = {"shifts": options.register, "distances": options.refine_distances}
+    # A cone beam's distances follow from its source, which has been placed by the magnifications.
+    refines = options.refine_distances and not shows_source(planes)
+    wanted = {"shifts": options.register, "distances": refines}
     if not any(wanted.values()):
         return planes, []
     if not planes.bright_field:
@@ -38,7 +41,7 @@ def aligned(planes: Planes, options: Options) -> tuple[Planes, list[Note]]:
     found = register(planes.common_part().images, planes.setup, **wanted, threads=planes.threads)
     offsets = found.offsets if options.register else planes.setup.offsets
     setup = replace(planes.setup, distances=found.distances, offsets=offsets)
-    if options.refine_distances:
+    if refines:
         distances = np.add(setup.distances, _defocus(planes.common_part(), setup, options))
         setup = replace(setup, distances=distances.tolist())
     unsure = "Plane {} shows no clear match with the others, so its place is uncertain."
@@ -73,7 +76,7 @@ def _defocus(planes: Planes, setup: Setup, options: Options) -> float:
     if within_depth_of_focus or min(planes.shape) < LEAST_FOCUS_SIDE:
         return 0.0
     # The planes are at the finest pixel already. A blur moves no fringe, and may yet be unknown.
-    setup = replace(setup, pixel_size=float(np.min(setup.pixel_size)), blur=None)
+    setup = replace(setup, pixel_size=float(np.min(setup.pixel_size)), blur=None, psf=None)
     spacing, search = np.subtract(setup.distances, given), (given - reach, given + reach)
     found = best_focus(planes, setup, options, lambda first: first[:, None] + spacing, search)
     shift = found.distance - given
