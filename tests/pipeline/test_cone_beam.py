@@ -145,3 +145,10 @@ def test_a_given_halo_is_undone_and_stored(command):
             "batch", "frames.npy", *flags, "--psf=psf.npy", "--iterations=3", "-o", "all"
         )
         assert f"{resumed} from before" in said[1]
+
+
+def test_a_wide_sample_that_is_cut_off_is_doubted():
+    empty = np.random.default_rng(0).poisson(5000, (4, 96, 96))
+    for counts, is_wide in ((WIDE[0], True), (SMALL[0], False), (empty, False)):
+        result = pp.reconstruct(counts, SETUP, flat=5000, algorithm="ctf")
+        assert ("wide-sample" in [note.code for note in result.notes]) == is_wide

@@ -24,6 +24,7 @@ from .masking import Masking
 from .noise_binding import needs_python, noise_of_plane, with_noise
 from .noise_estimate import as_stiff_as
 from .thinning import thinned
+from .wide_sample import wide_sample_notes
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,8 @@ def prepare_frame(
     )
     if np.ptp(setup.pixel_size) and not any(planes.margin) and options.field == "narrowest":
         done["field"] = "common"  # also if a δ/β is found later
+        if has_flat and planes.bright_field and options.delta_beta is None:
+            notes += wide_sample_notes(cleaned, setup)
     if done["divided"]:  # 1 is the light on a pixel of the detector, which the field's pixels share
         planes = replace(
             planes,
