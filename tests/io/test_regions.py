@@ -58,7 +58,8 @@ def test_only_the_region_is_read(tmp_path, name, roi):
 @pytest.mark.parametrize("limit", [resource.RLIMIT_AS, resource.RLIMIT_DATA])
 def test_a_limit_on_the_process_counts(monkeypatch, limit):
     used = psutil.Process().memory_info()
-    most = (used.vms if limit == resource.RLIMIT_AS else used.data) + 2**28
+    for_libraries = 200 * 2**20  # of address space, which is set aside
+    most = (used.vms + for_libraries if limit == resource.RLIMIT_AS else used.data) + 2**28
     limits = {limit: (most, most)}
     monkeypatch.setattr(resource, "getrlimit", lambda kind: limits.get(kind, (-1, -1)))
     assert available_memory() == pytest.approx(2**28, rel=0.1)

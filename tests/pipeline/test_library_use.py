@@ -146,7 +146,8 @@ def test_a_batch_tunes_for_its_plan_and_not_for_each_frame(tmp_path, monkeypatch
         stages, "make_plan", lambda *given: calls.append(1) or planner.make_plan(*given)
     )
     report = pp.batch(np.array([COUNTS] * 8), SETUP, tmp_path, iterations=2, tiff=False)
-    assert (len(calls), report.failed) == (2, {})  # from the options, and from the stored settings
+    # One plan comes from the options, one for each frame that checks it, and one for the workers.
+    assert (len(calls), len(report.checked_on), report.failed) == (3, 1, {})
 
 
 @pytest.mark.may_doubt
