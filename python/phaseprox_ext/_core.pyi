@@ -139,6 +139,19 @@ def coupling(
     targets: Sequence[Link],
     filter: _Array | None,
 ) -> Callable[[int], None]: ...
+
+class LitWave:
+    def __init__(
+        self, wave: _Array, illumination: _Array | None = None, in_space: bool = False
+    ) -> None: ...
+
+def weighted_mean(
+    shape: tuple[int, int],
+    fft: LinePlans,
+    sources: Sequence[LitWave],
+    targets: Sequence[LitWave],
+    scale: _Array | None,
+) -> Callable[[int], None]: ...
 def sweeper(
     waves: _Array,
     state: _Array | None,
@@ -176,7 +189,7 @@ class ObjectProx:
         prior: ObjectPrior,
         wave: _Array,
         state: _Array,
-        fft: LinePlans,
+        fft: LinePlans | None,
         recursion: Recursion,
         support: _Array | None,
         threads: int,

@@ -8,7 +8,7 @@ from typing import Any
 import tomli_w
 
 from .._base import InputError
-from .._pipeline import STARTS
+from .._pipeline import OPTIONS, STARTS
 from ..io import FORMAT_VERSION, MEDIAN, read_text, require_known_format, user_path
 from . import units
 from .flag_groups import MAPS, PRIOR_FILES, Flag
@@ -48,6 +48,11 @@ def merged(command: Command, given: Values) -> Values:
 def names_a_file(text: str) -> bool:
     """Tell whether a value is a file's name, for a flag that also takes a word or a number."""
     return text not in STARTS and not units.is_number(text)
+
+
+def names_waves(text: str) -> bool:
+    """Tell whether the value of --illumination is a file's name."""
+    return units.tidy(text) not in OPTIONS["illumination"].words
 
 
 def is_offsets_file(text: str) -> bool:
@@ -124,6 +129,8 @@ def _with_paths_under(folder: Path, values: Values) -> Values:
     def is_path(key: str, value: Any) -> bool:
         if key == "offsets":
             return is_offsets_file(value)
+        if key == "illumination":
+            return names_waves(value)
         return key in _PATHS or (key in (*MAPS, "start") and names_a_file(value))
 
     return {key: under(value) if is_path(key, value) else value for key, value in values.items()}

@@ -24,7 +24,7 @@ from ..io import (
     user_path,
 )
 from ..optics import Setup
-from .config import Values, is_offsets_file, names_a_file
+from .config import Values, is_offsets_file, names_a_file, names_waves
 from .console import Console
 from .flag_groups import MAPS, PRIOR_FILES
 from .report import say_geometry
@@ -63,6 +63,8 @@ def side_files(values: Values) -> set[Path]:
     sources = [values.get(key) for key in ("flat", "dark", "mask", "psf", "phase", *PRIOR_FILES)]
     if is_offsets_file(values.get("offsets", "0:0")):
         sources.append(values["offsets"])
+    if names_waves(values.get("illumination", "auto")):
+        sources.append(values["illumination"])
     either = [values[key] for key in (*MAPS, "start") if key in values]
     return resolved_files([*sources, *filter(names_a_file, either)])
 

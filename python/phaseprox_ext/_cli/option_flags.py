@@ -14,7 +14,7 @@ from .._pipeline import OPTIONS
 from ..io import Reading, expand, mean_of_files, read
 from ..terms import NOISE_MODELS, NoiseModel
 from . import units
-from .config import Values, names_a_file
+from .config import Values, names_a_file, names_waves
 from .flag_groups import MAPS, NOISE_FIELDS, PRIOR_FLAGS, PRIORS
 from .setup_flags import flag, pair
 
@@ -86,6 +86,10 @@ def options_from(values: Values, reading: Reading) -> dict[str, Any]:
     if units.tidy(values.get("background", "")) in OPTIONS["background"].words:
         options["background"] = units.tidy(values["background"])
         values = {key: value for key, value in values.items() if key != "background"}
+    # So does this one to the camera's, if that has its gain.
+    if "camera_offset" in values and "gain" not in values:
+        options["camera_offset"] = units.number("--camera-offset", values["camera_offset"])
+        values = {key: value for key, value in values.items() if key != "camera_offset"}
     return {**options, "noise": noise_from(values, reading), "priors": _priors(values, reading)}
 
 
@@ -97,6 +101,8 @@ def _option_from(key: str, text: str, reading: Reading) -> Any:
     words = {word: word for word in option.words} | dict(option.spelled)
     if option.placeholder == "FIELD":  # a file's name keeps its case
         return text if text in words else field_in(Path(text))
+    if option.placeholder == "WAVES":
+        return _waves_in(Path(text), reading) if names_waves(text) else units.tidy(text)
     if (word := units.tidy(text)) in words:
         return words[word]
     if option.placeholder == "BOX":
@@ -147,6 +153,18 @@ def field_in(path: Path) -> Array:
     if np.squeeze(image).ndim != 2:
         raise InputError(f"{path} has the shape {image.shape}; expected one gray image")
     return np.squeeze(image)
+
+
+def _waves_in(path: Path, reading: Reading) -> Array:
+    """Read complex images of the whole frame, and cut out the region of interest."""
+    if not path.exists():
+        words = ", ".join(OPTIONS["illumination"].words)
+        raise InputError(
+            f"--illumination is {str(path)!r}; expected {words}, or a file that exists"
+        )
+    waves = read(path)
+    top, bottom, left, right = reading.roi or (None,) * 4
+    return waves[..., top:bottom, left:right]
 
 
 def _map(name: str, reading: Reading) -> Array:

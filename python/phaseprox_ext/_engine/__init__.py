@@ -5,7 +5,7 @@ passes over those waves, and allocates nothing. `tests/engine` checks the engine
 plain recursions.
 """
 
-from .fused_priors import curvature_table, prior_terms
+from .fused_priors import QuadraticTerm, curvature_table, prior_terms
 from .fused_problem import FusedProblem, Reflection
 from .fused_terms import FusedLikelihood, FusedTerm, Misfit
 from .python_terms import PythonPlane

@@ -59,6 +59,18 @@ def _weights(priors: GatheredPriors, material: Material) -> dict[Coordinates, fl
     return weights
 
 
+class QuadraticTerm(ImageTerm):
+    """The term c |spectrum|^2 / 2 on its own, where the consensus is not taken in the spectrum."""
+
+    def __init__(self, propagation: Propagation, curvature: Array | None) -> None:
+        super().__init__(propagation, [Transfer()])
+        self._gains = None if curvature is None else (1 / (1 + curvature)).astype(propagation.real)
+
+    def _prox(self, y: Array, out: Array) -> None:
+        here, gains = Transfer(), self._gains
+        out[...] = y if gains is None else self.propagation.carry(y, here, here, gains)
+
+
 class ObjectTerm(ImageTerm):
     """The kind of object, its total variation, its bounds and its support, in one kernel.
 
@@ -82,7 +94,7 @@ class ObjectTerm(ImageTerm):
     def _run_kernel(self, recursion: _core.Recursion) -> None:
         assert self._state is not None
         wave, state = self._waves[0], self._state[0]
-        plans, threads = self.propagation.row_plans, self.propagation.threads
+        plans, threads = self._plans, self.propagation.threads
         self._kernel.sweep(self._prior, wave, state, plans, recursion, self._support, threads)
 
     def _prox(self, y: Array, out: Array) -> None:

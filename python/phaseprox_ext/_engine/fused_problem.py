@@ -65,6 +65,8 @@ class FusedProblem:
     planes: Sequence[FusedTerm]
     priors: Sequence[FusedTerm]
     curvature: Array | None  # the quarter table c of the term c |spectrum|^2 / 2
+    # What multiplies the object in each plane, unless that is 1. Then there is no `curvature`.
+    incident_waves: Sequence[Array] | None = None
     reflections: list[Reflection] = field(default_factory=list)  # for a later run to resume
 
     @property

@@ -36,6 +36,8 @@ class FusedTerm(ABC):
         # field, where they are handed the field itself.
         self._waves = propagation.new_waves() if self._custom else waves
         self._plans = None if self._far or self._custom else propagation.row_plans
+        self._in_real_space = False
+        self.unseen: list[Array] = []  # what the band limit has kept from the wave, if that is kept
         self._state: Array | None = None
         self._state_window: tuple[slice, slice] = np.s_[:, :]
         self._last = _core.Recursion(Update.direct)
@@ -56,6 +58,10 @@ class FusedTerm(ABC):
         if self._custom:
             self.propagation.write(self.buffers[0], self._waves[0])
 
+    def stay_in_real_space(self) -> None:
+        """Have the wave of a term in the object plane be an ordinary image between the passes."""
+        self._plans, self._in_real_space = None, True
+
     def shadow_other_term(self) -> _core.Update:
         """Track the other term's y, which the wave holds now, if that helps to score its prox.
 
@@ -72,6 +78,7 @@ class FusedTerm(ABC):
         """Go on from where the same term of an earlier run stopped."""
         buffers = zip(self.buffers, earlier.buffers, strict=True)
         pairs = [(new.wave, old.wave) for new, old in buffers]
+        pairs += zip(self.unseen, earlier.unseen, strict=True)
         if self._state is not None and earlier._state is not None:
             pairs += zip(self._state, earlier._state, strict=True)
         for new, old in pairs:
@@ -81,7 +88,7 @@ class FusedTerm(ABC):
         """Return the value of the last prox, taken to the object plane."""
         fields = []
         for channel, buffer in enumerate(self.buffers):
-            field = self.propagation.read(buffer)
+            field = buffer.wave.copy() if self._in_real_space else self.propagation.read(buffer)
             if self._last.update == Update.reflect:
                 self._undo_reflection(field[self._state_window], channel)
             if buffer.transfer != Transfer():

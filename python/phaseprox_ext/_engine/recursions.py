@@ -11,6 +11,7 @@ from typing import TypeAlias
 from .. import _core
 from .._base import Array
 from ..optics import Buffer, Transfer
+from .consensus import consensus_of
 from .fused_problem import FusedProblem, Reflection, Relaxation, buffers_of
 from .fused_terms import FusedTerm
 
@@ -39,6 +40,8 @@ def fused_iterates(
     if earlier:
         return fused_ppxa(problem, None, update, earlier)
     start = _loaded(problem, field, lies_in)
+    if problem.incident_waves is not None:  # no unitary map leads from one plane to the next
+        return fused_ppxa(problem, start, update)
     if algorithm == "gs":
         return fused_gerchberg_saxton(problem, start)
     two_terms = len(buffers_of(problem.terms)) == len(problem.terms) == 2
@@ -96,33 +99,25 @@ def fused_ppxa(
 ) -> Iterates:
     """Run `ppxa`. The iterate is the first prior's prox, or with no prior the consensus x.
 
-    Each y stays in its own plane and the mean is taken in the spectrum, which costs two transforms
-    for each term. The unmeasured border is not relaxed, so it needs no state and its rows need no
-    transforms. The fixed points are the same.
+    Each y stays in its own plane. The unmeasured border is not relaxed, so it needs no state and
+    its rows need no transforms. The fixed points are the same.
     """
-    terms, propagation = problem.terms, problem.propagation
-    spectrum_of_x = [] if problem.priors else [propagation.new_buffer(Transfer(far=True))]
-    average = problem.consensus_pass(terms, [*buffers_of(terms), *spectrum_of_x])
+    terms, consensus = problem.terms, consensus_of(problem)
     problem.reflections.extend(Reflection(term, update) for term in terms)
     if start is None:
         for y, former in zip(problem.reflections, earlier, strict=True):
             y.resume(former)
     else:
-        problem.propagation_pass([start], buffers_of(terms))()
+        consensus.spread(start)
         for y in problem.reflections:
             y.update_and_reflect()
     del start, earlier  # their memory
 
-    def consensus() -> Array:
-        x = propagation.new_buffer(Transfer())
-        problem.propagation_pass(spectrum_of_x, [x])()
-        return propagation.read(x)
-
     while True:
-        average()  # every term holds H x, with x the mean of H* (2 p - y)
+        consensus.average()  # every term holds H x, with x the mean of H* (2 p - y)
         for y in problem.reflections:
             y.update_and_reflect(score=Watch.incoming)  # every term holds its 2 p - y
-        yield terms[0].last_prox if problem.priors else consensus
+        yield terms[0].last_prox if problem.priors else consensus.field
 
 
 def fused_gerchberg_saxton(problem: FusedProblem, start: Buffer) -> Iterates:
@@ -153,7 +148,7 @@ def fused_gerchberg_saxton(problem: FusedProblem, start: Buffer) -> Iterates:
 
 def score_field(problem: FusedProblem, field: Array) -> None:
     """Have every plane take the misfit of a field in the object plane."""
-    problem.propagation_pass([_loaded(problem, field, Transfer())], buffers_of(problem.planes))()
+    consensus_of(problem).spread(_loaded(problem, field, Transfer()))
     for plane in problem.planes:
         plane.allocate(Update.direct)
         _prox_in_place(plane, score=Watch.incoming)

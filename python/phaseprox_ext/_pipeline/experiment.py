@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
@@ -11,8 +12,8 @@ from .._base import Note, Shape, image_shape, require_memory, thread_budget
 from ..optics import Propagation, Setup, checked_setup, solver_grid
 from .diagnosis import sampling_notes
 from .memory_estimate import working_memory
-from .options import Options, fitted_shape, with_tabulated_ratio
-from .preparation import Detector, box_slices
+from .options import Options, fitted_shape, with_instrument, with_tabulated_ratio
+from .preparation import Detector, Light, box_slices, light_of, options_in
 
 log = logging.getLogger("phaseprox_ext.prepare")
 
@@ -45,6 +46,7 @@ class Experiment:
         if options.air is not None:
             box_slices(options.air, (rows, cols))
         options.check_planes(count)
+        options, on_light = with_instrument(options, setup, (rows, cols))
         iterates = not options.is_direct
 
         window = fitted_shape(setup, (rows, cols), options)
@@ -62,8 +64,13 @@ class Experiment:
         )
 
         detector = Detector.from_frames((count, rows, cols), options, flat, dark, mask)
-        notes = (*on_ratio, *sampling_notes(setup, grid, options))
+        options = options_in(light_of(options, setup, (rows, cols), propagation, detector), options)
+        notes = (*on_ratio, *on_light, *sampling_notes(setup, grid, options))
         return cls(setup, (rows, cols), options, propagation, detector, notes)
+
+    @cached_property
+    def light(self) -> Light:
+        return light_of(self.options, self.setup, self.shape, self.propagation, self.detector)
 
     def with_setup(self, setup: Setup) -> Self:
         """Return the experiment with other offsets or magnifications, on a grid for them."""

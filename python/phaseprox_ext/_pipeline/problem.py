@@ -45,17 +45,20 @@ class Problem:
         `phase` is the field's, unwrapped. Constraints are taken as met, and a user's term counts
         only if it has a value.
         """
-        return self._value_of_planes(field) + self._value_of_priors(field, phase)
+        return self._value_of_planes(field, phase) + self._value_of_priors(field, phase)
 
-    def _value_of_planes(self, field: Array) -> float:
-        total = 0.0
-        for plane, intensity in zip(self.planes, self.planes.predicted(field), strict=True):
+    def _value_of_planes(self, field: Array, phase: Array | None) -> float:
+        total, planes = 0.0, self.planes
+        waves = planes.incident_waves(phase) or [1] * len(planes)
+        for plane, intensity, incident in zip(
+            planes, planes.predicted(field, phase), waves, strict=True
+        ):
             if plane.own_term is None:
                 total += plane.likelihood.share * plane.likelihood.misfit(intensity).sum(
                     dtype=float
                 )
             elif has_value(plane.own_term.term):
-                wave = self.planes.propagation.carry(field, Transfer(), plane.path[0])
+                wave = planes.propagation.carry(incident * field, Transfer(), plane.path[0])
                 total += plane.own_term.value(wave[plane.window])
         return float(total)
 

@@ -1,6 +1,7 @@
 """The four stages of a reconstruction. A batch tunes once, and has a quicker diagnosis."""
 
 import logging
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from numpy.typing import ArrayLike
@@ -13,9 +14,17 @@ from .experiment import Experiment
 from .last_guard import guarded
 from .options import Options
 from .plan import Plan, cost_history, run_plan
-from .preparation import Exposed, Frame, displaced, masked_note, prepare_frame, unexplained
+from .preparation import Exposed, Frame, displaced, lit, masked_note, prepare_frame, unexplained
 from .steps import Wave
-from .tuning import aligned, make_plan, moved_to, source_error, with_blur
+from .tuning import (
+    aligned,
+    in_its_beam,
+    in_its_colours,
+    make_plan,
+    moved_to,
+    source_error,
+    with_blur,
+)
 
 _log = {name: logging.getLogger(f"phaseprox_ext.{name}") for name in ("prepare", "tune", "solve")}
 
@@ -46,27 +55,34 @@ def prepare(intensities: ArrayLike, experiment: Experiment) -> Frame:
         experiment = experiment.with_setup(displaced(setup, known.moved))
     bench = experiment.setup, experiment.propagation, experiment.detector
     frame = prepare_frame(raw, *bench, experiment.options, known.exposures, known.air)
+    frame = lit(frame, experiment.light, experiment.options)
     for note in frame.notes:
         _log["prepare"].info("%s", note)
     return frame
 
 
-def prepare_for_tuning(intensities: ArrayLike, experiment: Experiment) -> Frame:
-    """Prepare a frame, and once more if refining the distances changes its magnifications."""
+def prepare_for_tuning(
+    intensities: ArrayLike, experiment: Experiment, others: Iterable[ArrayLike] = ()
+) -> Frame:
+    """Prepare a frame, and find out what is open of the instrument: its source, beam and colours.
+
+    `others` are more frames in the same beam. They are read only if that is to be retrieved.
+    """
     frame, options = prepare(intensities, experiment), experiment.options
-    if not (options.refine_distances and (further := source_error(frame.planes, options))):
-        return frame
-    placed = with_source_moved(experiment.setup, further)
-    frame = prepare(intensities, experiment.with_setup(placed))
-    source = length_text(point_source_distance(placed) or 0)
-    text = f"By the magnifications, the nearest position lies {source} from the source."
-    return replace(frame, notes=(*frame.notes, notice("source-distance", text)))
+    if options.refine_distances and (further := source_error(frame.planes.lit_by(None), options)):
+        experiment = experiment.with_setup(with_source_moved(experiment.setup, further))
+        frame = prepare(intensities, experiment)
+        source = length_text(point_source_distance(experiment.setup) or 0)
+        text = f"By the magnifications, the nearest position lies {source} from the source."
+        frame = replace(frame, notes=(*frame.notes, notice("source-distance", text)))
+    more = (prepare(each, experiment).planes for each in others)
+    return in_its_colours(in_its_beam(frame, more, experiment.detector, options), options)
 
 
 def tune(frame: Frame, options: Options) -> Plan:
     """Measure the geometry where that is asked for, and choose whatever is "auto"."""
-    planes, on_alignment = aligned(frame.planes, options)
-    planes, on_blur = with_blur(planes, options)
+    planes, on_alignment = aligned(frame.planes.lit_by(None), options)
+    planes, on_blur = with_blur(planes.lit_by(frame.planes.incident), options)
     plan = make_plan(planes, options)
     plan = replace(plan, notes=(*on_alignment, *on_blur, *plan.notes))
     _log["tune"].info(

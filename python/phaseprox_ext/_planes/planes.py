@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._base import Array, Shape
+from .._base import Array, Shape, polar
 from ..optics import (
     Grid,
     Intensities,
@@ -18,14 +18,16 @@ from ..optics import (
     inverse_fresnel_numbers,
     transfers,
 )
+from ..postprocess import unwrapped
 from ..terms import Likelihood, Material, ScaledTerm
+from .incident import Incident, LitGrid
 
 
 class Plane(NamedTuple):
     """What was measured in one plane, and how the object's wave gets there."""
 
-    # The intensity that the detector would read of a wave of 1: the flat, times the flux, times any
-    # unevenness that has been fitted. It multiplies the intensity at the detector.
+    # The intensity that the detector would read without the object: the flat, times the flux, times
+    # any unevenness that has been fitted. `Planes.incident` holds the wave behind that, if known.
     illumination: float | Array
     path: Sequence[Transfer]  # from the object to the detector, for each wavelength
     window: tuple[slice, slice]  # the part of the grid that the detector covers
@@ -56,6 +58,9 @@ class Planes:
     # In a cone beam the window is the widest plane's. The narrowest lacks this on each side.
     margin: Shape = (0, 0)
     flux: float = 1.0  # of the first plane, over the flat's. It has been divided out.
+    incident: Incident | None = None  # Without it, a plane wave lights the object.
+    # Each plane's phase over the first one's, if the object's phase depends on the wavelength.
+    phase_scales: Sequence[float] = ()
 
     @property
     def brightness(self) -> float:
@@ -86,6 +91,9 @@ class Planes:
     def without_user_terms(self) -> Self:
         return replace(self, user_terms={})
 
+    def lit_by(self, incident: Incident | None) -> Self:
+        return replace(self, incident=incident)
+
     def with_setup(self, setup: Setup) -> Self:
         """Change the distances, the offsets or the blur, but not the grid."""
         return replace(self, setup=setup)
@@ -97,11 +105,16 @@ class Planes:
         """Cut the planes down to the narrowest one's field, which all of them have measured."""
         if not any(self.margin):
             return self
-        inside = tuple(
-            slice(more, n - more) for more, n in zip(self.margin, self.shape, strict=True)
-        )
+        return self.part(self.margin, self.narrowest_grid)
+
+    def part(self, corner: Shape, grid: Grid) -> Self:
+        """Cut out the pixels from a corner on that fill the window of another grid."""
+        (top, left), (rows, cols) = corner, (n // self.setup.upsample for n in grid.view)
+        inside = np.s_[top : top + rows, left : left + cols]
         parts = self.mapped(lambda plane: plane.select(lambda image: image[inside]))
-        return replace(parts, margin=(0, 0)).on(self.setup, self.narrowest_grid)
+        size = grid.pixel_size * self.setup.upsample
+        incident = self.incident and self.incident.for_part(top * size, left * size)
+        return replace(parts, margin=(0, 0), incident=incident).on(self.setup, grid)
 
     # The geometry.
 
@@ -144,11 +157,50 @@ class Planes:
         """Each plane's wavelength times distance, in squared pixels of the grid."""
         return inverse_fresnel_numbers(self.setup, self.grid.pixel_size)
 
-    def predicted(self, field: Array, *, coherent: bool = False) -> list[Array]:
-        """Return the signal that a field of the whole grid would give in each plane."""
-        paths = [plane.path for plane in self]
-        intensities = Intensities(self.propagation, self.setup, field)
-        return intensities.coherent(paths) if coherent else intensities.behind_each(paths)
+    def predicted(
+        self, field: Array, phase: Array | None = None, *, coherent: bool = False
+    ) -> list[Array]:
+        """Return the signal that an object would give in each plane.
+
+        `field` is its transmission on the whole grid, and `phase` is that one's, unwrapped.
+        """
+        if self.phase_scales and phase is None:
+            phase = unwrapped(field)
+        if (waves := self.incident_waves(phase)) is None:
+            paths = [plane.path for plane in self]
+            intensities = Intensities(self.propagation, self.setup, field)
+            return intensities.coherent(paths) if coherent else intensities.behind_each(paths)
+        images = LitGrid(waves, self.setup, self.propagation).intensities(field, coherent=coherent)
+        for image, flat in zip(images, self.divided_flats(coherent=coherent), strict=False):
+            image /= flat
+        return images
+
+    def incident_waves(self, phase: Array | None) -> Sequence[Array] | None:
+        """Return what multiplies the object in each plane, or None if that is 1 in all.
+
+        Where an object of this `phase` shifts another wavelength by more, the excess is a factor.
+        """
+        waves = self.incident and self.incident.on(self.setup, self.propagation).waves
+        if not self.phase_scales:
+            return waves
+        real = self.propagation.real
+        phase = np.zeros(self.grid.shape, real) if phase is None else phase.astype(real, copy=False)
+        pairs = zip(self.phase_scales, waves or [None] * len(self), strict=True)
+        return [polar((s - 1) * phase, times=wave, threads=self.threads) for s, wave in pairs]
+
+    def divided_flats(self, *, coherent: bool) -> Sequence[Array]:
+        """Return the incident waves' own images, if the signals have been divided by those."""
+        if self.incident is None or not self.incident.divided_out:
+            return ()
+        lit = self.incident.on(self.setup, self.propagation)
+        return lit.coherent_flats if coherent else lit.flats
+
+    def undivided(self) -> Sequence[Likelihood]:
+        """Return the likelihoods of the intensities that the lit object gives."""
+        if not (flats := self.divided_flats(coherent=True)):
+            return self.likelihoods
+        pairs = zip(self.likelihoods, flats, strict=True)
+        return [plane.with_illumination(1 / flat) for plane, flat in pairs]
 
     # The light and the noise.
 

@@ -31,6 +31,7 @@ class TikhonovFilter:
         regularization: float,
         *,
         weights: Sequence[float] | None = None,
+        phase_scales: Sequence[float] = (),
         mirrored: bool,
     ) -> None:
         self._transforms, self._grid = propagation.transforms, propagation.grid
@@ -38,7 +39,7 @@ class TikhonovFilter:
         count = len(setup.distances)
         self._shifts = [transfers(setup, plane)[0].shift for plane in range(count)]
         model = material.absorption, tuple(weights or [1.0] * count), regularization
-        self._gains = _gains(setup, self._grid, *model, mirrored)
+        self._gains = _gains(setup, self._grid, *model, tuple(phase_scales), mirrored)
 
     def phase(
         self, images: Sequence[Array], darkest: float, clear: float = 1.0, out: Array | None = None
@@ -90,6 +91,7 @@ def _gains(
     absorption: float,
     weights: tuple[float, ...],
     regularization: float,
+    phase_scales: tuple[float, ...],
     mirrored: bool,
 ) -> list[Array]:
     """Tabulate each plane's gain: for cosines by [ky, kx], and else by [kx, ky]."""
@@ -99,7 +101,7 @@ def _gains(
     else:
         frequency2 = np.add.outer(np.fft.rfftfreq(cols) ** 2, np.fft.rfftfreq(rows) ** 2)
     functions = TransferFunctions(setup, grid, frequency2, threads=1)
-    responses = [functions.of_plane(plane, absorption)[0] for plane in range(len(weights))]
+    responses = [functions.of_plane(k, absorption, 1, phase_scales)[0] for k in range(len(weights))]
     weighted = list(zip(weights, responses, strict=True))
     divisor = sum(w * s**2 for w, s in weighted) + regularization
     gains = [w * s / divisor for w, s in weighted]

@@ -1,7 +1,7 @@
 """The contrast transfer functions: how each plane responds to a weak phase and a weak amplitude."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -33,8 +33,16 @@ class TransferFunctions:
                 chi = turns.astype(np.float32) * (-2 * np.pi * distance)
                 np.maximum(self.largest_chi, chi, out=self.largest_chi)
 
-    def of_plane(self, plane: int, absorption: float, gain: float = 1.0) -> tuple[Array, Array]:
-        """Return s = 2 (sin chi + absorption cos chi) and c = 2 cos chi, times the gain."""
+    def of_plane(
+        self, plane: int, absorption: float, gain: float = 1.0, phase_scales: Sequence[float] = ()
+    ) -> tuple[Array, Array]:
+        """Return s = 2 (m sin chi + absorption cos chi) and c = 2 cos chi, times the gain.
+
+        m is the plane's entry of the `phase_scales`, or 1.
+        """
+        if phase_scales:
+            s, c = self.of_plane(plane, absorption / phase_scales[plane], gain)
+            return s * phase_scales[plane], c
         setup = self._setup
         s, c = np.zeros((2, *self._per_metre2.shape), np.float32)
         for path in transfers(setup, plane):
@@ -77,7 +85,9 @@ def responses_at(
     ss, sc, cc = np.zeros((3, *frequency2.shape), np.float32)
     weights = plane_weights(planes)
     for plane, weight in enumerate(weights):
-        s, c = functions.of_plane(plane, material.absorption, math.sqrt(weight))
+        s, c = functions.of_plane(
+            plane, material.absorption, math.sqrt(weight), planes.phase_scales
+        )
         ss += s * s
         sc += s * c
         cc += c * c

@@ -41,13 +41,12 @@ def current_settings(settings: dict[str, Any], version: int) -> dict[str, Any]:
     Up to format 2, no frames were taken as already divided by a flat, and no phase was flattened.
     And a background replaced a camera's offset, while now it lies on top of it. Format 3 said
     `flatten` also of a free object whose run kept no unwrapped phase, which was never flattened.
-    Up to format 3, a cone beam's planes were cut down to their common field.
+    Up to format 3, a cone beam's planes were cut down to their common field, frames were only
+    divided by the flat, and the phase was the same at every wavelength.
     """
-    settings = (
-        {"schedule": (), "flatten": False, "field": "common", **settings}
-        if version < 4
-        else settings
-    )
+    if version < 4:
+        light = {"illumination": "divide", "dispersion": "none"}
+        settings = {"schedule": (), "flatten": False, "field": "common", **light, **settings}
     if version == 3 and settings["flatten"] and not _kept_its_phase(settings):
         return {**settings, "flatten": False}
     if version > 2:

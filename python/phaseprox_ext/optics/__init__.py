@@ -11,13 +11,14 @@ from ._geometry import (
     field_pixel_size,
     inverse_fresnel_numbers,
     lines,
+    mean_wavelength,
     near_field,
     point_source_distance,
     wavelength_from_energy,
     with_source_moved,
 )
 from ._grid import Grid, paths_of
-from ._interpolation import block_mean, enlarged, halved, interpolated
+from ._interpolation import block_mean, cubic_taps, enlarged, halved, interpolated
 from ._materials import delta_beta_of_formula
 from ._padding import LEAST_BORDER, grid_for, reach, solver_grid, wrap_around
 from ._point_spread import PointSpread

@@ -1,6 +1,7 @@
 """The same image on another grid."""
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .. import _core
 from .._base import Array, Shape
@@ -13,22 +14,29 @@ def block_mean(image: Array, factor: int, threads: int) -> Array:
     return sums / factor**2
 
 
+def cubic_taps(places: Array, length: int, dtype: DTypeLike) -> tuple[Array, Array]:
+    """Return four of so many lines for each place, and Keys' cubic weights for them.
+
+    Beyond the ends, the first and the last line go on.
+    """
+    below = np.floor(places).astype(np.intp)
+    t = places - below
+    u = 1 - t
+    near = [1 + x * x * (1.5 * x - 2.5) for x in (t, u)]
+    far = -t * u / 2
+    lines = np.clip(below[:, None] + np.arange(-1, 3), 0, length - 1)
+    return lines, np.stack([far * u, *near, far * t], axis=1).astype(dtype)
+
+
 def interpolated(image: Array, source: Grid, target: Grid, threads: int) -> Array:
     """Take an image from one whole grid to another, whose window starts at the same place."""
     if source == target:
         return image
 
     def taps(axis: int) -> tuple[Array, Array]:
-        """Return four source lines for each target line, and Keys' cubic weights for them."""
         centres = np.arange(target.shape[axis]) - target.corner[axis] + 0.5
         places = centres * (target.pixel_size / source.pixel_size) - 0.5 + source.corner[axis]
-        below = np.floor(places).astype(np.intp)
-        t = places - below
-        u = 1 - t
-        near = [1 + x * x * (1.5 * x - 2.5) for x in (t, u)]
-        far = -t * u / 2
-        lines = np.clip(below[:, None] + np.arange(-1, 3), 0, source.shape[axis] - 1)
-        return lines, np.stack([far * u, *near, far * t], axis=1).astype(image.dtype)
+        return cubic_taps(places, source.shape[axis], image.dtype)
 
     out = np.empty(target.shape, image.dtype)
     _core.resample(np.ascontiguousarray(image), taps(0), taps(1), out, threads)

@@ -87,6 +87,11 @@ class Propagation:
         return None if band is None else band.astype(self.real)
 
     @property
+    def whole_band(self) -> Array | None:
+        """The gains with which `carry` removes no frequency."""
+        return None if self.band is None else np.ones_like(self.band)
+
+    @property
     def threads(self) -> int:
         return _core.usable_threads(self._threads)  # fewer after a fork
 

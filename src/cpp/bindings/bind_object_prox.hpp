@@ -34,7 +34,7 @@ class AnyObjectProx {
   }
 
   void sweep(const ObjectPrior& prior, const py::array& wave, const py::array& state,
-             const LinePlans& fft, const Recursion& recursion, const MaybeArray& support,
+             const MaybePlans& fft, const Recursion& recursion, const MaybeArray& support,
              int threads) {
     visit([&](auto& prox, auto real) {
       const auto term = whole_term_of<decltype(real)>(wave, state, fft);

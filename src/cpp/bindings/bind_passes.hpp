@@ -73,6 +73,49 @@ inline py::cpp_function coupling(std::pair<Index, Index> shape, const LinePlans&
   });
 }
 
+struct LitArrays {
+  py::array wave;
+  MaybeArray illumination;
+  bool in_space;
+};
+
+template <class T>
+std::vector<LitWave<T>> lit_waves(const std::vector<LitArrays>& given, Index rows, Index cols) {
+  using C = std::complex<T>;
+  std::vector<LitWave<T>> result;
+  for (const LitArrays& each : given) {
+    const View<C> wave = view<C>(each.wave, "wave", rows, cols);
+    if (!each.in_space) require_wave(wave);
+    result.push_back(
+        {wave, view<const C>(each.illumination, "illumination", rows, cols), each.in_space});
+  }
+  return result;
+}
+
+inline py::cpp_function weighted_mean(std::pair<Index, Index> shape, const LinePlans& fft,
+                                      const std::vector<LitArrays>& sources,
+                                      const std::vector<LitArrays>& targets,
+                                      const MaybeArray& scale) {
+  require(!sources.empty() && !targets.empty(), "a mean", "needs sources and targets");
+  return with_precision(fft.forward->dtype(), [&](auto real) {
+    using T = decltype(real);
+    const auto [rows, cols] = shape;
+    WeightedMean<T> job{line_fft<T>(fft, cols)};
+    job.scale = view<const T>(scale, "scale", rows, cols);
+    return py::cpp_function(
+        [job, from = lit_waves<T>(sources, rows, cols), to = lit_waves<T>(targets, rows, cols),
+         alive = std::make_tuple(fft, sources, targets, scale)](int threads) {
+          WeightedMean<T> linked = job;
+          linked.sources = from.data();
+          linked.source_count = static_cast<Index>(from.size());
+          linked.targets = to.data();
+          linked.target_count = static_cast<Index>(to.size());
+          average(linked, threads);
+        },
+        Unlocked());
+  });
+}
+
 struct ReadingArrays {
   py::array data;
   MaybeArray weight, background, light, usable;
@@ -186,6 +229,9 @@ inline void bind_passes(py::module_& module) {
   py::class_<LinkArrays>(module, "Link")
       .def(py::init<py::array, bool, double, MaybeArray, MaybeArray, MaybeArray, double>(),
            "wave"_a, "spectral"_a, "gain"_a, "across"_a, "down"_a, "dispersion"_a, "distance"_a);
+  py::class_<LitArrays>(module, "LitWave")
+      .def(py::init<py::array, MaybeArray, bool>(), "wave"_a, "illumination"_a = py::none(),
+           "in_space"_a = false);
   py::class_<ReadingArrays>(module, "Readings")
       .def(py::init<py::array, MaybeArray, MaybeArray, MaybeArray, MaybeArray, double, double,
                     double, bool, bool>(),
@@ -208,6 +254,8 @@ inline void bind_passes(py::module_& module) {
       .def_readonly("keep", &Recursion::keep)
       .def_readonly("step", &Recursion::step);
   module.def("coupling", &coupling, "shape"_a, "fft"_a, "sources"_a, "targets"_a, "filter"_a);
+  module.def("weighted_mean", &weighted_mean, "shape"_a, "fft"_a, "sources"_a, "targets"_a,
+             "scale"_a);
   module.def("sweeper", &sweeper, "waves"_a, "state"_a, "fft"_a, "corner"_a, "bin"_a, "readings"_a);
   module.def("detect", &detect_on, "waves"_a, "fft"_a, "corner"_a, "bin"_a, "out"_a, "threads"_a);
   module.def("whole_term", &whole_term, "wave"_a, "state"_a, "fft"_a);

@@ -51,6 +51,14 @@ void couple(const Coupling<T>& coupling, int threads) {
 }
 
 template <class T>
+void average(const WeightedMean<T>& mean, int threads) {
+  const auto kernel = kernels<T>().average_row;
+  const View<std::complex<T>>& grid = mean.sources->wave;
+  for_lines(grid.rows, grid.rows * grid.cols, mean.fft, transform_lines + 2, grid.cols, threads,
+            [&](Index row, const Scratch<T>& scratch) { kernel(mean, row, scratch); });
+}
+
+template <class T>
 Misfit sweep(const Detector<T>& detector, const Model& noisy, const Recursion& recursion,
              int threads) {
   const Model model = uniform_model(noisy, detector.readings);
@@ -108,6 +116,8 @@ void close(const WholeTerm<T>& term, const Recursion& recursion, int threads) {
 
 template void couple(const Coupling<float>&, int);
 template void couple(const Coupling<double>&, int);
+template void average(const WeightedMean<float>&, int);
+template void average(const WeightedMean<double>&, int);
 template Misfit sweep(const Detector<float>&, const Model&, const Recursion&, int);
 template Misfit sweep(const Detector<double>&, const Model&, const Recursion&, int);
 template void detect(const Detector<float>&, const View<float>&, int);

@@ -3,7 +3,8 @@
 // Between passes a wave is kept half transformed: each row holds its Fourier transform divided by
 // its length. A row pass (`sweep`, or `open` and `close`) goes to real space and back one row at a
 // time; a column pass (`couple`) goes to the spectrum and back one strip at a time. All per-pixel
-// work happens while those lines are in cache, so an iteration crosses memory twice.
+// work happens while those lines are in cache, so an iteration crosses memory twice. Where the
+// planes are lit differently, their mean is a row pass (`average`) between two column passes.
 //
 // Results do not depend on the number of threads, and nothing is allocated after the first call.
 #pragma once
@@ -84,6 +85,27 @@ struct Coupling {
   const T* filter = nullptr;  // [|kx|, |ky|]
 };
 
+// A term's wave in the object plane, where it is the object times `illumination`.
+template <class T>
+struct LitWave {
+  View<std::complex<T>> wave{};
+  View<const std::complex<T>> illumination{};  // 1 if it is missing
+  bool in_space = false;                       // the wave is not half transformed
+};
+
+// object = scale * sum over sources of conj(illumination) wave; then each target = illumination
+// object. With one over the sum of the squared illuminations as `scale`, this is the projection
+// onto the waves that one object can make.
+template <class T>
+struct WeightedMean {
+  LineFft<T> fft{};
+  const LitWave<T>* sources = nullptr;
+  Index source_count = 0;
+  const LitWave<T>* targets = nullptr;
+  Index target_count = 0;
+  View<const T> scale{};  // 1 if it is missing
+};
+
 // What a term does with the wave v that reaches it, given its state s.
 enum class Update : std::uint8_t {
   direct,   // p = prox(v); send p
@@ -153,6 +175,9 @@ struct Misfit {
 
 template <class T>
 void couple(const Coupling<T>& coupling, int threads);
+
+template <class T>
+void average(const WeightedMean<T>& mean, int threads);
 
 // The weight and the background are those of the readings, not the model's.
 template <class T>

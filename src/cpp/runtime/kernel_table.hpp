@@ -178,6 +178,7 @@ template <class T>
 struct Kernels {
   unsigned (*inspect)(DataRange, const Samples<T>&, Index count);
   void (*couple_strip)(const Coupling<T>&, Index first_col, const Scratch<T>&);
+  void (*average_row)(const WeightedMean<T>&, Index row, const Scratch<T>&);
   Misfit (*sweep_rows)(const Detector<T>&, const Model&, const NoiseKernels<T>&, const Recursion&,
                        Index first_row, Index rows, const Scratch<T>&);
   void (*detect_row)(const Detector<T>&, const View<T>& out, Index row, const Scratch<T>&);

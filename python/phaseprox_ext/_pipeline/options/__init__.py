@@ -15,16 +15,19 @@ from .declarations import OPTIONS, OptionKeywords
 from .documenting import documents_options, lists_options
 from .field_of_view import fitted_margin, fitted_shape, shown_shape
 from .formulas import with_tabulated_ratio
+from .instrument import fits_waves, with_instrument
 from .keywords import (
     DIRECT,
     STARTS,
     AlgorithmName,
     Auto,
     Box,
+    Dispersion,
     Envelope,
     FieldName,
     Flux,
     Gamma,
+    IlluminationName,
     Iterations,
     Levels,
     Mosaic,

@@ -9,7 +9,7 @@ from typing import Annotated, Any, TypedDict, get_args
 
 from numpy.typing import DTypeLike
 
-from ..._base import box, finite, optional, positive, switch
+from ..._base import Array, box, finite, optional, positive, switch
 from . import values
 from .keywords import (
     ALGORITHMS,
@@ -17,10 +17,12 @@ from .keywords import (
     AlgorithmName,
     Auto,
     Box,
+    Dispersion,
     Envelope,
     FieldName,
     Flux,
     Gamma,
+    IlluminationName,
     Iterations,
     Levels,
     Mosaic,
@@ -55,6 +57,13 @@ class OptionKeywords(TypedDict, total=False):
         "several distances. In X-rays it may be a chemical formula, such as Ca5(PO4)3OH, which "
         "needs the extra named formulas.",
         words=_AUTO, check=optional(values.ratio), section="object", placeholder="RATIO",
+    )]
+    dispersion: Annotated[Dispersion, Option(
+        "auto", "str",
+        "How the phase depends on the wavelength, if each plane has its own: not at all, as one "
+        "over it (optical), or in proportion to it (xray). The result is at the first wavelength. "
+        "The default is the law for the radiation, unless the data clearly refuse it.",
+        words=get_args(Dispersion), section="object", placeholder="LAW",
     )]
     priors: Annotated[Priors, Option(
         "auto", 'list or "auto"',
@@ -135,6 +144,12 @@ class OptionKeywords(TypedDict, total=False):
         "With auto it is taken from a dark surround.",
         words=_AUTO, check=optional(values.levels), one_a_plane=True, one_for_all=True,
     )]
+    camera_offset: Annotated[float | None, Option(
+        None, "float, optional",
+        "The camera's count without light, under the data and under the flat. It needs no "
+        "`Camera`, and a dark frame replaces it.",
+        check=optional(finite),
+    )]
     saturation: Annotated[float | Auto | None, Option(
         "auto", "float, str or None",
         "Pixels from this value up are masked. By default it is found in integer data.",
@@ -159,6 +174,22 @@ class OptionKeywords(TypedDict, total=False):
     )]
 
     # How to find the illumination.
+    illumination: Annotated[IlluminationName | Array, Option(
+        "auto", "str or array",
+        "How the object is lit. With divide, the frames are only divided by the flat. With flat, "
+        "the flat's root is the incident wave at the detector, and with retrieve, a cone beam's "
+        "positions give that wave its phase too. The default tries these under a cone beam with "
+        "fine structure. Or give the complex wave on the object, such as a known mask, as (rows, "
+        "columns) or (planes, rows, columns).",
+        words=get_args(IlluminationName), check=values.waves, section="detector",
+        placeholder="WAVES",
+    )]
+    beam: Annotated[Array | None, Option(
+        None, "array, optional",
+        "The incident wave at the detector, as the settings of an earlier result hold it. It "
+        "spares other frames in the same beam the retrieval.",
+        check=optional(values.waves),
+    )]
     flux: Annotated[Flux, Option(
         "auto", "sequence of float, or str",
         "Each plane's flux, or how to find it: match scales each plane to the first one's mean, "

@@ -67,6 +67,15 @@ def start(name: str, value: Any) -> LinearStart | Array:
     return field
 
 
+def waves(name: str, value: Any) -> Array:
+    """Return complex images. Their shape is checked once that of the planes is known."""
+    images = as_array(name, value)
+    if images.dtype.kind not in "biufc":
+        raise TypeError(f"{name} has the dtype {images.dtype}; expected complex numbers")
+    precision = np.complex128 if images.dtype == np.complex128 else np.complex64
+    return images.astype(precision, copy=False)
+
+
 def schedule(name: str, value: Any) -> tuple[tuple[int, int], ...]:
     if not isinstance(value, Sequence) or any(np.shape(stage) != (2,) for stage in value):
         raise InputError(f"{name} is {value!r}; expected pairs of a binning and its iterations")

@@ -15,6 +15,7 @@ from .flux import (
     tolerance,
 )
 from .frames import Frame, prepare_frame
+from .lighting import Light, light_of, lit, options_in, with_dispersion
 from .masking import masked_note
 from .noise_estimate import LEAST_NOISE
 from .outliers import unexplained

@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._base import InputError, Note, Shots, broadcast, real_array
+from ..._base import Array, InputError, Note, Shots, broadcast, real_array
 from ...terms import Camera
 from ..options import Options
+from .beam_modulus import modulus_of
 from .sensor import Sensor, SensorBuilder, all_of
 
 
@@ -17,6 +19,15 @@ from .sensor import Sensor, SensorBuilder, all_of
 class Detector:
     sensors: Sequence[Sensor]  # one for each plane
     notes: tuple[Note, ...]
+
+    @cached_property
+    def beam(self) -> Array | None:
+        """The incident wave's modulus at the detector, for each plane or for all, if flats tell."""
+        sensors = self.sensors
+        if all(sensor.flats is sensors[0].flats for sensor in sensors):
+            sensors = sensors[:1]
+        moduli = [modulus_of(each.flats.mean, each.usable) for each in sensors if each.flats]
+        return np.array(moduli) if len(moduli) == len(sensors) else None
 
     @classmethod
     def from_frames(
@@ -50,7 +61,8 @@ class Detector:
 def _camera_offset(options: Options, plane: int) -> float:
     noise = options.noise
     model = noise[plane] if isinstance(noise, tuple) else noise
-    return model.offset if isinstance(model, Camera) else 0.0
+    own = model.offset if isinstance(model, Camera) else 0.0
+    return own if options.camera_offset is None else float(options.camera_offset)
 
 
 def _shots(name: str, given: Any, shape: tuple[int, int, int]) -> list[Shots | None]:

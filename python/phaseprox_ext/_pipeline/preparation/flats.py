@@ -55,6 +55,11 @@ class Flats:
             ]
             self._steps = np.diff(relative, axis=1)[:, 0]
 
+    @property
+    def mean(self) -> Array:
+        """The flat, averaged over all the times at which it was taken."""
+        return np.asarray(sum(each.image for each in self._means) / len(self._means))
+
     def stated_flux(self, exposure: Exposure) -> StatedFlux | None:
         """Return a frame's flux over its flat's, if a monitor or the exposure times tell it."""
 

@@ -10,23 +10,32 @@ from ..._engine import (
     FusedTerm,
     Misfit,
     PythonPlane,
+    QuadraticTerm,
     curvature_table,
     prior_terms,
     score_field,
 )
 from ..._planes import Planes
+from ...postprocess import unwrapped
 from ...terms import Material
 from ..problem import Problem
 from .stand_ins import stand_ins_for
 from .wave import Wave
 
 
-def fused_problem(problem: Problem, alpha: float, phase: Array | None) -> FusedProblem:
+def fused_problem(
+    problem: Problem, alpha: float, phase: Array | None, *, resumable: bool = False
+) -> FusedProblem:
     """`alpha` is for the data as passed, and `phase` is the start's, unwrapped."""
     planes, for_solver = problem.planes, alpha / problem.planes.unit**2
     curvature = curvature_table(problem.gathered_priors(), for_solver, planes.binning)
-    terms = _fused_planes(planes, for_solver), fused_priors(problem, for_solver, phase)
-    return FusedProblem(planes.propagation, *terms, curvature)
+    priors, incident_waves = fused_priors(problem, for_solver, phase), planes.incident_waves(phase)
+    # The term stays at the weight 0, since a trial goes on from there with another weight.
+    is_smooth = any(prior.regularises == "smoothness" for prior in problem.priors)
+    if incident_waves is not None and (curvature is not None or (resumable and is_smooth)):
+        priors, curvature = [*priors, QuadraticTerm(planes.propagation, curvature)], None
+    terms = _fused_planes(planes, for_solver)
+    return FusedProblem(planes.propagation, terms, priors, curvature, incident_waves)
 
 
 def fused_priors(problem: Problem, alpha: float, phase: Array | None) -> list[FusedTerm]:
@@ -49,7 +58,9 @@ def misfit_of(wave: Wave, material: Material) -> float:
     if stand_ins := stand_ins_for(planes, material):
         stand_ins.renew(field)
         planes = stand_ins.planes
-    fused = FusedProblem(planes.propagation, _fused_planes(planes, 1 / planes.curvature), [], None)
+    phase = unwrapped(field) if planes.phase_scales and wave.phase is None else wave.phase
+    terms = _fused_planes(planes, 1 / planes.curvature)
+    fused = FusedProblem(planes.propagation, terms, [], None, planes.incident_waves(phase))
     score_field(fused, field)
     return total_misfit(fused, lambda: field).fitted / planes.count
 
@@ -67,10 +78,10 @@ def total_misfit(fused: FusedProblem, field: Callable[[], Array]) -> Misfit:
 def _fused_planes(planes: Planes, alpha: float) -> list[FusedTerm]:
     alpha /= planes.binning**2  # a binned pixel weighs as much as its parts together
     propagation, terms = planes.propagation, list[FusedTerm]()
-    for plane in planes:
+    for plane, likelihood in zip(planes, planes.undivided(), strict=True):
         if plane.own_term is None:
-            terms.append(FusedLikelihood(propagation, plane.path, plane.likelihood, alpha))
+            terms.append(FusedLikelihood(propagation, plane.path, likelihood, alpha))
         else:
             term = plane.own_term
-            terms.append(PythonPlane(propagation, plane.path, term, plane.likelihood, alpha))
+            terms.append(PythonPlane(propagation, plane.path, term, likelihood, alpha))
     return terms

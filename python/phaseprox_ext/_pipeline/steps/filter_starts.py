@@ -88,6 +88,7 @@ class TikhonovStart(Start):
             material,
             self.constant,
             weights=plane_weights(planes),
+            phase_scales=planes.phase_scales,
             mirrored=bool(material.absorption),
         )
         images = fine_images(without_gaps(planes, material))

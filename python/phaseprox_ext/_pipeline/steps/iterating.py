@@ -14,6 +14,7 @@ from ...optics import Transfer
 from ...postprocess import unwrapped_near
 from ...solvers import Callback, Progress, asks_to_stop
 from ..problem import Problem
+from .colours import Colours
 from .engine_calls import fused_priors, fused_problem, total_misfit
 from .stand_ins import stand_ins_for
 from .step import State, Step
@@ -56,7 +57,8 @@ class Iterate(Step):
             stand_ins.renew(start.field)
         as_fitted = problem.on(stand_ins.planes) if stand_ins else problem
         algorithm, alpha, relaxation = astuple(self.splitting)
-        fused = fused_problem(as_fitted, alpha, start.phase)
+        fused = fused_problem(as_fitted, alpha, start.phase, resumable=self.resumable)
+        colours = Colours(planes, fused, start.phase) if planes.phase_scales else None
         iterates = fused_iterates(
             fused, algorithm, relaxation, start.field, start.lies_in, start.state
         )
@@ -81,13 +83,20 @@ class Iterate(Step):
                 break
             if stand_ins and done % stand_ins.span == 0:
                 stand_ins.renew(field())
+            if colours and done % colours.span == 0:
+                colours.renew(field)
 
         history = History(misfits, stopped)
+        tracked = colours and colours.phase_of(field)
         if self.resumable:
-            state.wave = Wave(planes, field(), history=history, state=fused.reflections)
+            state.wave = Wave(planes, field(), tracked, history=history, state=fused.reflections)
             return
         state.first_prior = fused.priors[0] if fused.priors else None
-        del iterates, fused  # the planes' buffers, unless the iterate is read from one of them
+        del (
+            iterates,
+            fused,
+            colours,
+        )  # the planes' buffers, unless the iterate is read from one of them
         wave = Wave(planes, field(), history=history)
         del read_iterate, field
         phase = state.first_prior.phase() if state.first_prior else None
@@ -95,7 +104,7 @@ class Iterate(Step):
         # Absorption tells the size of steps over pi, which unwrapping would take for slips.
         if self.unwraps and guide is not None and not problem.material.absorption:
             phase = unwrapped_near(wave.field, guide, planes.propagation)
-        state.wave = replace(wave, phase=phase)
+        state.wave = replace(wave, phase=tracked if phase is None else phase)
 
     def __str__(self) -> str:
         return f"{self.splitting}: {counted(self.pause_after) if self.pause_after else self.stop}"

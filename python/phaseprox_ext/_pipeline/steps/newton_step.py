@@ -104,7 +104,7 @@ class NewtonStep(Step):
     def _binned_models(self, wave: Wave, coarse: Planes) -> list[Array]:
         """Return the signals that the wave would give in the coarse planes."""
         planes, factor = wave.planes, coarse.binning // wave.planes.binning
-        pairs = zip(planes.likelihoods, planes.predicted(wave.field), strict=True)
+        pairs = zip(planes.likelihoods, planes.predicted(wave.field, wave.phase), strict=True)
         if not (self.after_short_rounds and factor == 2):
             return [plane.with_signal(image).binned(factor).data for plane, image in pairs]
         # A short round leaves a residual at sharp edges, which plain binning would alias.

@@ -37,8 +37,7 @@ def typical_part(wave: Wave) -> Wave:
     if rows > common.shape[0] or cols > common.shape[1]:
         return wave
     top, left = np.add(_typical_corner(common.likelihoods[0].filled(), (rows, cols)), planes.margin)
-    pixels = np.s_[top : top + rows, left : left + cols]
-    part = planes.mapped(lambda plane: plane.select(lambda image: image[pixels]))
+    part = planes.part((top, left), grid)
     if not all(plane.count for plane in part.likelihoods) or not fills_detector(
         part.likelihoods[0]
     ):
@@ -47,9 +46,7 @@ def typical_part(wave: Wave) -> Wave:
     axes = zip(begins, grid.shape, whole.shape, strict=True)
     lines = np.ix_(*((begin + np.arange(count)) % length for begin, count, length in axes))
     phase = None if wave.phase is None else wave.phase[lines]
-    return Wave(
-        replace(part, margin=(0, 0)).on(setup, grid), wave.field[lines], phase, wave.lies_in
-    )
+    return Wave(part, wave.field[lines], phase, wave.lies_in)
 
 
 def _typical_corner(image: Array, shape: Shape) -> Shape:

@@ -1,0 +1,2 @@
+def retrieved_beam(frames, incident, plan):
+    return incident
