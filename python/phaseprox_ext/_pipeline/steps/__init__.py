@@ -8,6 +8,7 @@ from .iterating import Iterate, Polish, Project, Splitting
 from .newton_step import NewtonStep
 from .refit import Refit
 from .rounds import Rounds
+from .stand_ins import stand_ins_for
 from .starts import FlatStart, Start
 from .step import Step, run_steps, with_fitted_light
 from .stopping import Stop

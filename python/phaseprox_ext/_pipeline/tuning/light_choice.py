@@ -11,13 +11,15 @@ from ...optics import inverse_fresnel_numbers
 from ..options import Options, is_auto
 from ..preparation import Detector, Frame, with_dispersion
 from .alignment import aligned
-from .beam_retrieval import retrieved_beam
+from .beam_retrieval import FRINGE_FREQUENCY, retrieved_beam
 from .material import x_rays
 from .model_choice import object_only, trial_misfit
 from .planner import make_plan
 
-_FRINGE_FREQUENCY = 1 / 8  # cycles per pixel, as is typical of a sample's fringes
-_STRUCTURED = 0.03  # A beam whose modulus changes by less under those fringes can be divided out.
+_STRUCTURED = (
+    0.03  # A beam whose modulus changes by less from an edge to its fringes can be divided out.
+)
+_FIRST_ITERATIONS = 20  # on the full grid, of the objects that the retrieval begins with
 _WORTH_IT = 1.05  # the factor in the misfit for which a beam is worth the slower iterations
 _REFUSED = 1.1  # the factor in the misfit by which data refuse the law of dispersion
 _LAWS = {"optical": "as one over the wavelength", "xray": "in proportion to the wavelength"}
@@ -45,7 +47,7 @@ def in_its_beam(
     divided = trial_misfit(first, of_object) if is_auto(asked) else np.inf
     if is_auto(asked) and trial_misfit(first.lit_by(incident), of_object) > divided:
         return frame  # the pattern is the detector's own
-    plan = make_plan(first.lit_by(incident), of_object)
+    plan = make_plan(first.lit_by(incident), of_object.updated(iterations=_FIRST_ITERATIONS))
     incident = retrieved_beam([first, *map(ready, others)], incident, plan)
     if is_auto(asked) and _WORTH_IT * trial_misfit(first.lit_by(incident), of_object) > divided:
         return frame
@@ -66,7 +68,7 @@ def _calls_for_a_wave(planes: Planes, modulus: Array) -> bool:
     if not planes.bright_field or planes.user_terms:
         return False
     pixel_size = float(np.min(planes.setup.pixel_size))
-    spread = _FRINGE_FREQUENCY * np.abs(inverse_fresnel_numbers(planes.setup, pixel_size)).min()
+    spread = FRINGE_FREQUENCY * np.abs(inverse_fresnel_numbers(planes.setup, pixel_size)).min()
     lag = max(1, min(round(spread), min(modulus.shape[1:]) // 4))
     steps = modulus[0, lag:] - modulus[0, :-lag], modulus[0, :, lag:] - modulus[0, :, :-lag]
     change = max((float(each.std()) for each in steps if each.size), default=0.0)
