@@ -18,6 +18,13 @@ from .sources import FRAME_ERRORS, flats_and_darks, pixels
 _KEPT_SCANS = 2  # whose flats are held, while the frames pass from one to the next
 
 
+def scan_of(source: Source) -> object:
+    """Return what the frames of one scan have in common: the files that they lie in."""
+    return (
+        tuple(place.path for place in source.planes) if isinstance(source.planes, tuple) else None
+    )
+
+
 class Experiments:
     """One `Experiment` for each scan, made on demand. Threads may share them.
 
@@ -65,9 +72,7 @@ class Experiments:
 
     def of(self, source: Source) -> Experiment:
         per_scan = None in self._files.values() and self._stored.get("scans", self._had_own())
-        key = None
-        if per_scan and isinstance(source.planes, tuple):
-            key = tuple(place.path for place in source.planes)
+        key = scan_of(source) if per_scan else None
         with self._making, contextlib.ExitStack() as resources:
             if key not in self._made:
                 stored = {**self._stored, "scans": per_scan}

@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 
 from .._base import Array
+from .._planes import beam_on_object
 from ..io import PENDING, note_codes, write_record
 from ..optics import field_pixel_size
 from .frame_datasets import frame_dataset
@@ -45,6 +46,8 @@ def fill_result(
     file.attrs.update(tuned_on=job.example[0], checked_on=np.array(job.checked, int))
     if job.largest_feature is not None:
         file.attrs["largest_feature"] = job.largest_feature
+    if (beam := job.settings.get("beam")) is not None:
+        file["illumination"] = beam_on_object(beam, job.setup, job.field_shape)
     frames = shape[0]
     file["status"] = np.full(frames, PENDING, np.uint8)
     file["cost"] = np.full((frames, job.settings["iterations"]), np.nan)

@@ -21,15 +21,16 @@ from .._pipeline import (
     diagnose,
     displaced,
     for_series,
-    prepare_for_tuning,
+    prepare,
     result_of,
     screen,
     solve,
     tune,
+    with_found_instrument,
 )
 from ..io import FrameReader
 from ..optics import Setup
-from .experiments import Experiments
+from .experiments import Experiments, scan_of
 from .request import Request
 from .sources import FRAME_ERRORS, checksum, flats_and_darks, pixels
 from .survey import Portrait, best_to_tune_on, least_like
@@ -146,15 +147,28 @@ class SeriesTuner:
                 )
                 notes.append(note)
             experiment = Experiment.of(request.setup, images.shape[1:], **keywords)
-            result, seconds = _timed_result(
-                Exposed(images, source.exposures, moved=source.moved), experiment
-            )
+            frame = Exposed(images, source.exposures, moved=source.moved)
+            result, seconds = _timed_result(frame, experiment, self._in_same_beam(k, reader))
             at_rest = displaced(result.setup, None if source.moved is None else -source.moved)
             settings = for_series(Options(**request.options), result.setup, result.settings)
             return Tuned(
                 k, checksum(images), result, at_rest, settings, [*notes, *result.notes], seconds
             )
         return None
+
+    def _in_same_beam(self, k: int, reader: FrameReader) -> Iterator[Exposed]:
+        """Read a few more frames that show the object, for the retrieval of a beam."""
+        examples, own = self._request.examples, self._portraits[k].richness
+        alike = sorted(
+            j
+            for j, each in self._portraits.items()
+            if 1 / _RICHER < each.richness / own < _RICHER and j != k
+        )
+        if self._request.scans:  # each may have flats of its own
+            alike = [j for j in alike if scan_of(examples[j]) == scan_of(examples[k])]
+        for j in dict.fromkeys(alike[:1] + alike[-1:]):  # the furthest apart
+            images = pixels(examples[j], reader, self._request.reading)
+            yield Exposed(images, examples[j].exposures, moved=examples[j].moved)
 
     def _experiments(
         self, setup: Setup, keywords: dict[str, Any]
@@ -171,11 +185,14 @@ class SeriesTuner:
             self._errors.append(f"frame {k}: {error}")
 
 
-def _timed_result(intensities: Exposed, experiment: Experiment) -> tuple[Result, float]:
+def _timed_result(
+    intensities: Exposed, experiment: Experiment, others: Iterator[Exposed]
+) -> tuple[Result, float]:
     """Reconstruct a frame, and time the two stages that every other frame will need."""
     began = working_clock()
-    frame = prepare_for_tuning(intensities, experiment)
+    frame = prepare(intensities, experiment)
     prepared = working_clock()
+    frame = with_found_instrument(frame, intensities, experiment, others)
     plan = tune(frame, experiment.options)
     tuned = working_clock()
     solution = solve(frame, plan, experiment.options)

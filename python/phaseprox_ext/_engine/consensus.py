@@ -107,7 +107,7 @@ class WeightedMean:
             propagate()
 
     def field(self) -> Array:
-        return self._object.copy()
+        return np.array(self._object)
 
     def _pass(self, sources: Sequence[_core.LitWave], scale: Array | None) -> Callable[[int], None]:
         shape, plans = self._propagation.grid.shape, self._propagation.row_plans

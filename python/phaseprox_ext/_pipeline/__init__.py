@@ -33,6 +33,6 @@ from .preparation import (
 )
 from .reconstructor import Reconstructor
 from .result import Result, StoredWave, result_of, stored_wave
-from .stages import diagnose, prepare, prepare_for_tuning, screen, solve, tune
+from .stages import diagnose, prepare, screen, solve, tune, with_found_instrument
 from .tagged import believed_gamma
 from .tuning import skewness

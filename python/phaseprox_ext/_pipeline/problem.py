@@ -49,16 +49,16 @@ class Problem:
 
     def _value_of_planes(self, field: Array, phase: Array | None) -> float:
         total, planes = 0.0, self.planes
-        waves = planes.incident_waves(phase) or [1] * len(planes)
-        for plane, intensity, incident in zip(
-            planes, planes.predicted(field, phase), waves, strict=True
-        ):
+        waves, intensities = planes.incident_waves(phase), planes.predicted(field, phase)
+        for k, (plane, intensity) in enumerate(zip(planes, intensities, strict=True)):
             if plane.own_term is None:
                 total += plane.likelihood.share * plane.likelihood.misfit(intensity).sum(
                     dtype=float
                 )
             elif has_value(plane.own_term.term):
-                wave = planes.propagation.carry(incident * field, Transfer(), plane.path[0])
+                wave = planes.propagation.carry(
+                    waves[k] * field if waves else field, Transfer(), plane.path[0]
+                )
                 total += plane.own_term.value(wave[plane.window])
         return float(total)
 

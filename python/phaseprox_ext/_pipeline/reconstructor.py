@@ -13,7 +13,7 @@ from .experiment import Experiment
 from .options import OptionKeywords, lists_options
 from .residuals import residuals_for
 from .result import Result, result_of
-from .stages import diagnose, prepare_for_tuning, solve, tune
+from .stages import diagnose, prepare, solve, tune, with_found_instrument
 
 
 class Reconstructor:
@@ -70,7 +70,7 @@ class Reconstructor:
 
         # On a large grid, spare huge blocks would lie idle beside the trials' small ones.
         with self._recycler.in_use(on_a_large_grid=False):
-            frame = prepare_for_tuning(intensities, experiment)
+            frame = with_found_instrument(prepare(intensities, experiment), intensities, experiment)
             plan = tune(frame, options)
         with self._recycler.in_use():
             solution = solve(frame, plan, options, self._callback)

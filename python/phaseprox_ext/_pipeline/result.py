@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import _core
 from .._base import Array, InputError, Note, blend, finite, length_text, thread_budget
+from .._planes import beam_on_object
 from ..optics import (
     Grid,
     Propagation,
@@ -143,6 +144,17 @@ class Result:
             return None
         rim = cutoff(self.setup, aperture, lines(self.setup, 0)[0][0])
         return pupil_of(self.field, rim * self.pixel_size)
+
+    @cached_property
+    def illumination(self) -> Array | None:
+        """The complex wave that lit the object, as (1 or planes, rows, columns), unless it is 1.
+
+        A beam that came from the flat is given at each position, in the pixels of `field`.
+        """
+        given, beam = self.settings.get("illumination"), self.settings.get("beam")
+        if isinstance(given, np.ndarray):
+            return given.reshape(-1, *given.shape[-2:])
+        return None if beam is None else beam_on_object(beam, self.setup, self._stored.view)
 
     def at(self, z: float, wavelength: float | None = None) -> Array:
         """Propagate the wave to another plane.

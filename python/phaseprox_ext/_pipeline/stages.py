@@ -61,14 +61,14 @@ def prepare(intensities: ArrayLike, experiment: Experiment) -> Frame:
     return frame
 
 
-def prepare_for_tuning(
-    intensities: ArrayLike, experiment: Experiment, others: Iterable[ArrayLike] = ()
+def with_found_instrument(
+    frame: Frame, intensities: ArrayLike, experiment: Experiment, others: Iterable[ArrayLike] = ()
 ) -> Frame:
-    """Prepare a frame, and find out what is open of the instrument: its source, beam and colours.
+    """Find out from a prepared frame what is open of the instrument: its source, beam and colours.
 
     `others` are more frames in the same beam. They are read only if that is to be retrieved.
     """
-    frame, options = prepare(intensities, experiment), experiment.options
+    options = experiment.options
     if options.refine_distances and (further := source_error(frame.planes.lit_by(None), options)):
         experiment = experiment.with_setup(with_source_moved(experiment.setup, further))
         frame = prepare(intensities, experiment)

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from .. import _core
-from .._base import Array
+from .._base import Array, Shape, thread_budget
 from ..optics import (
     Grid,
     Intensities,
@@ -19,6 +19,7 @@ from ..optics import (
     block_mean,
     coherent,
     cubic_taps,
+    solver_grid,
     transfers,
 )
 
@@ -144,3 +145,12 @@ class Incident:
         if (transfer := self.transfer(plane, setup)) == Transfer():
             return whole
         return propagation.carry(whole, transfer, Transfer(), propagation.whole_band)
+
+
+def beam_on_object(beam: Array, setup: Setup, view: Shape) -> Array:
+    """Carry a wave at the detector back to each position, and cut out a window of the object."""
+    rows, cols = (n // setup.upsample for n in view)
+    grid = solver_grid(setup, (rows, cols), timed=False)
+    propagation = Propagation(setup, grid, beam.dtype, thread_budget(), reproducible=True)
+    waves = Incident.at_the_detector(beam, setup, grid).on(setup, propagation).waves
+    return np.array([wave[grid.window] for wave in waves])

@@ -180,13 +180,15 @@ class Planes:
 
         Where an object of this `phase` shifts another wavelength by more, the excess is a factor.
         """
-        waves = self.incident and self.incident.on(self.setup, self.propagation).waves
+        waves = self.incident.on(self.setup, self.propagation).waves if self.incident else None
         if not self.phase_scales:
             return waves
         real = self.propagation.real
         phase = np.zeros(self.grid.shape, real) if phase is None else phase.astype(real, copy=False)
-        pairs = zip(self.phase_scales, waves or [None] * len(self), strict=True)
-        return [polar((s - 1) * phase, times=wave, threads=self.threads) for s, wave in pairs]
+        return [
+            polar((scale - 1) * phase, times=waves[k] if waves else None, threads=self.threads)
+            for k, scale in enumerate(self.phase_scales)
+        ]
 
     def divided_flats(self, *, coherent: bool) -> Sequence[Array]:
         """Return the incident waves' own images, if the signals have been divided by those."""

@@ -163,6 +163,8 @@ def write_result(path: Path, result: "Result") -> None:
             file["padded_field"] = wave.whole
         if wave.dark_surround and result.pupil is not None:
             file["pupil"] = result.pupil
+        if result.illumination is not None:
+            file["illumination"] = result.illumination
         if wave.phase is not None:
             file["unwrapped_phase"] = wave.phase
 

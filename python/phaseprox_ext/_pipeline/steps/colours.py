@@ -34,7 +34,6 @@ class Colours:
 
     def renew(self, field: Callable[[], Array]) -> None:
         """Update the incident waves in place, since the running passes read these arrays."""
-        running, new = self._fused.incident_waves, self._planes.incident_waves(self.phase_of(field))
-        assert running is not None and new is not None
-        for wave, values in zip(running, new, strict=True):
+        new = self._planes.incident_waves(self.phase_of(field))
+        for wave, values in zip(self._fused.incident_waves or (), new or (), strict=True):
             wave[...] = values

@@ -87,7 +87,7 @@ class Iterate(Step):
                 colours.renew(field)
 
         history = History(misfits, stopped)
-        tracked = colours and colours.phase_of(field)
+        tracked = colours.phase_of(field) if colours else None
         if self.resumable:
             state.wave = Wave(planes, field(), tracked, history=history, state=fused.reflections)
             return

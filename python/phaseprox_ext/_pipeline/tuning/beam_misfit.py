@@ -83,6 +83,6 @@ class BeamMisfit:
         )
 
     def _spread(self, image: Array) -> Array:
-        """The adjoint of the mean over a detector's pixel."""
+        """Apply the adjoint of the mean over a detector's pixel."""
         factor = self._upsample
         return image if factor == 1 else image.repeat(factor, 0).repeat(factor, 1) / factor**2

@@ -17,10 +17,11 @@ from .beam_misfit import BeamMisfit
 
 FRINGE_FREQUENCY = 1 / 8  # cycles per pixel, as is typical of a sample's fringes
 _ROUNDS, _STEPS, _ITERATIONS = 10, 5, 10  # The last two are of the beam and of the object, a round.
+_SETTLED = 0.003  # A round that lowers the objective by a smaller part is the last.
 _SPAN = 5  # So many frequencies a side share one power.
 _LEEWAY = 4.0  # The phase may have so many times the power of the modulus's logarithm.
 _LEAST_SEEN = 0.01  # A frequency is fitted if it has this part of the power that the data can see.
-_ALIASED = 0.02  # This part of the power of the beam's slopes may lie in a binning's upper octave.
+_ALIASED = 0.1  # This part of the power of the beam's slopes may lie in a binning's upper octave.
 
 
 def retrieved_beam(frames: Sequence[Planes], incident: Incident, plan: Plan) -> Incident:
@@ -35,21 +36,27 @@ def retrieved_beam(frames: Sequence[Planes], incident: Incident, plan: Plan) -> 
     coarse = np.array([block_mean(each, binning, frames[0].threads) for each in modulus])
     basis = _Basis(power, coarse.shape[1:], waves)
 
+    values: list[float] = []  # of the objective, in the present round
+
     def objective(amounts: Array, misfits: Sequence[BeamMisfit]) -> tuple[float, Array]:
         beams = coarse * np.exp(1j * basis.phase(amounts, coarse.shape[1:]))
-        values, gradients = zip(*(misfit(beams) for misfit in misfits), strict=True)
+        each, gradients = zip(*(misfit(beams) for misfit in misfits), strict=True)
         pull = basis.stiffness * amounts
-        return sum(values) + np.sum(pull * amounts) / 2, basis.gradient(sum(gradients)) + pull
+        values.append(sum(each) + np.sum(pull * amounts) / 2)
+        return values[-1], basis.gradient(np.sum(gradients, axis=0)) + pull
 
     amounts = np.zeros_like(basis.stiffness)
     for number in range(_ROUNDS if amounts.size else 0):
         if number:
             waves = [_refitted(wave, incident, plan) for wave in waves]
         misfits = [BeamMisfit(wave, plan.material, incident) for wave in waves]
+        values.clear()
         amounts = optimize.minimize(
             objective, amounts, (misfits,), "L-BFGS-B", jac=True, options={"maxfun": _STEPS}
         ).x
         incident = incident.with_waves(modulus * np.exp(1j * basis.whole_phase(amounts)))
+        if values[0] < (1 + _SETTLED) * min(values):
+            break
     return incident
 
 
@@ -87,7 +94,7 @@ def _coarsest_binning(power: Array, allowed: Sequence[int]) -> int:
 
 
 class _Basis:
-    """The cosines that make up the phase, scaled so that the objective is about as steep in each."""
+    """The cosines that make up the phase, scaled to make the objective about as steep in each."""
 
     def __init__(self, power: Array, shape: Sequence[int], waves: Sequence[Wave]) -> None:
         planes, self._whole = waves[0].planes, power.shape

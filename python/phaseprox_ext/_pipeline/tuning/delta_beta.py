@@ -21,6 +21,7 @@ _ANY = np.geomspace(3e-4, 0.3, 11)
 _CLEAR = 4  # A gain of so much in the log-likelihood is about three standard deviations.
 # Uneven light fits some of an absorption by chance. To beat it takes this factor, or this lead.
 _FACTOR_OVER_LIGHT, _LEAD_OVER_LIGHT = 1.5, 12
+_BY_CHANCE = 1 / 3  # the most of what uneven light gains that an absorption gains in its place
 _HARMLESS = 0.07  # of the phase's contrast. A smaller change may be the trial's own error.
 _ROUNDS = 2  # The second allows for a strong absorption being nonlinear too.
 
@@ -51,15 +52,19 @@ def faint_absorption(wave: Wave) -> Absorption:
     """Look for absorption in what was taken for a phase object. It is 0 unless it matters.
 
     It must explain the holograms better than uneven light does, which does not follow the phase.
+    A flat vouches for the light, so there it need only explain more than chance would.
     """
     likelihood = _AbsorptionLikelihood(wave)
     found = likelihood.peak(_FAINT)
-    smooth_light, any_light = likelihood.gains_of_light()
+    steady_light, smooth_light, any_light = likelihood.gains_of_light()
+    matters = found.gain > _CLEAR and likelihood.matters(found.likeliest)
+    if matters and wave.planes.illumination.has_flat and found.gain > _BY_CHANCE * steady_light:
+        return found
     if smooth_light > max(_CLEAR, found.gain):
         return Absorption()
     # A strong absorption is mostly broad too. Then it must beat light of any shape.
     beats_light = found.gain > min(_FACTOR_OVER_LIGHT * smooth_light, any_light + _LEAD_OVER_LIGHT)
-    if beats_light and found.gain > _CLEAR and likelihood.matters(found.likeliest):
+    if beats_light and matters:
         return found
     return Absorption(error=float(np.hypot(found.likeliest, found.error)))
 
@@ -92,13 +97,13 @@ class _AbsorptionLikelihood:
             mean, float(np.average((fine - mean) ** 2, weights=odds)) ** 0.5, max(gains)
         )
 
-    def gains_of_light(self) -> tuple[float, float]:
-        """Return what smooth, uneven light gains, and what light of any shape gains."""
+    def gains_of_light(self) -> tuple[float, float, float]:
+        """Return what light gains that is smooth and steady, only smooth, and of any shape."""
         evidence, responses = self._evidence, self._evidence.responses
         broad = (1 + responses.frequency2 * responses.side**2) ** -1.5
         shared = self._gain(evidence.mixed(0, broad), "complex")
         smooth = max(shared, self._gain(evidence.mixed(0), unsteady=True))
-        return smooth, max(smooth, self._gain(evidence.mixed(0), "complex"))
+        return shared, smooth, max(smooth, self._gain(evidence.mixed(0), "complex"))
 
     def matters(self, absorption: float) -> bool:
         """Tell whether leaving this absorption out would change the phase notably."""
@@ -116,11 +121,22 @@ class _AbsorptionLikelihood:
 
 
 def _residual_filter(wave: Wave, field: Array) -> WienerFilter:
-    """Make the filter of the wave's planes less the holograms of another field."""
+    """Make the filter of the wave's planes less the holograms of another field.
+
+    Their rim counts as no contrast. With the mean, an absorber would leave a step around the frame.
+    """
     planes, level = wave.planes, wave.planes.setup.upsample**2
     models = planes.predicted(field.astype(wave.field.dtype))
     residuals = [
         plane.with_added_signal(level - model * (mean / plane.mean(model)))
         for plane, mean, model in zip(planes.likelihoods, planes.means, models, strict=True)
     ]
-    return WienerFilter(planes.with_likelihoods(residuals), Material())
+    residuals = [plane.with_added_signal(level - _rim(plane.filled())) for plane in residuals]
+    borders = [np.zeros(planes.grid.shape, np.float32) for _ in residuals]
+    return WienerFilter(planes.with_likelihoods(residuals), Material(), borders=borders)
+
+
+def _rim(image: Array) -> float:
+    width = max(1, min(image.shape) // 16)
+    sides = image[:width], image[-width:], image[:, :width], image[:, -width:]
+    return float(np.concatenate(sides, axis=None).mean())
