@@ -52,6 +52,7 @@ nav:
       - how-to/unknown-distance.md
       - how-to/batches.md
       - how-to/cone-beam.md
+      - how-to/masks-and-colours.md
       - how-to/notes.md
       - how-to/python.md
       - how-to/single-steps.md

@@ -169,20 +169,36 @@ def porous_ball(y, x, radius):
     return -2 / radius * sum(chords)
 
 
-def cone_scene(radius, side=96, moved=((0, 0),) * 4, seed=0, blur=None):
-    """Counts of that ball at δ/β 200, drawn anew at each magnification, and its phase."""
+def stripes(contrast, side=96, seed=0):
+    """The wave of two mirrors' crossed stripes at the detector, on the grid of `cone_scene`."""
+    lines = np.random.default_rng(seed).normal(size=(2, 2, 4 * side))
+    lines = ndimage.gaussian_filter1d(lines, 7, mode="wrap")
+    lines = (lines - lines.mean(axis=-1, keepdims=True)) / lines.std(axis=-1, keepdims=True)
+    return np.exp(contrast / 8**0.5 * np.add.outer(*(lines[0] + 1j * lines[1])))
+
+
+def cone_scene(radius, side=96, moved=((0, 0),) * 4, seed=0, blur=None, beam=None):
+    """Counts of that ball at δ/β 200, drawn anew at each magnification, and its phase.
+
+    `beam` is the wave at the detector. With the radius 0, the counts are flats.
+    """
     y, x = (np.mgrid[: 4 * side, : 4 * side] + 0.5) / 2 - side  # twice as fine, and twice as wide
     seen, sources, images = slice(side // 2, 3 * side // 2), CONE["source_to_object"], []
 
     def binned(image):
         return image.reshape(2 * side, 2, 2 * side, 2).mean(axis=(1, 3))
 
+    def phase(y, x):
+        return porous_ball(y, x, radius) if radius else 0 * y
+
     for z, (down, right) in zip(sources, moved, strict=True):
         zoom = z / sources[0]
-        wave = np.exp((1j + 1 / 200) * porous_ball(y * zoom - down, x * zoom - right, radius))
+        wave = np.exp((1j + 1 / 200) * phase(y * zoom - down, x * zoom - right))
         f2 = np.add.outer(*[np.fft.fftfreq(4 * side, CONE["pixel_size"] * z / 2) ** 2] * 2)
         chirp = np.exp(-1j * np.pi * CONE["wavelength"] * z * (1 - z) * f2)
+        if beam is not None:
+            wave *= np.fft.ifft2(np.fft.fft2(beam) / chirp)
         image = binned(np.abs(np.fft.ifft2(np.fft.fft2(wave) * chirp)) ** 2)
         images.append((image if blur is None else blur(image))[seen, seen])
     counts = np.random.default_rng(seed).poisson(5000 * np.array(images))
-    return counts, binned(porous_ball(y, x, radius))[seen, seen]
+    return counts, binned(phase(y, x))[seen, seen]

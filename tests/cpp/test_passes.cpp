@@ -177,3 +177,42 @@ TEMPLATE_TEST_CASE("open and close reflect about the caller's prox", "", float, 
   close(term, {Update::reflect}, 1);
   CHECK(wave.distance_to(expected) < reference::tolerance<TestType>);
 }
+
+TEMPLATE_TEST_CASE("a weighted mean gives every term the nearest object, in its own light", "",
+                   float, double) {
+  using Values = std::vector<std::complex<TestType>>;
+  const Index rows = 5;
+  Index cols = GENERATE(3, 16, 37);
+  reference::Random random;
+  const Image first = random.field<double>(rows * cols);
+  const Image second = random.field<double>(rows * cols);
+  const Values light = random.field<TestType>(rows * cols);
+  Values in_space = random.field<TestType>(rows * cols);
+  std::vector<TestType> scale;
+  Image object;
+  Image lit;
+  for (Index k = 0; k < rows * cols; ++k) {
+    scale.push_back(1 / (std::norm(light[k]) + 2));
+    const Exact sum = std::conj(Exact(light[k])) * first[k] + second[k] + Exact(in_space[k]);
+    object.push_back(sum * double(scale[k]));
+    lit.push_back(object[k] * Exact(light[k]));
+  }
+
+  Wave<TestType> in_light(first, rows, cols);
+  Wave<TestType> in_plane_wave(second, rows, cols);
+  const std::vector<LitWave<TestType>> terms{{in_light.view, {light.data(), rows, cols, cols}},
+                                             {in_plane_wave.view},
+                                             {{in_space.data(), rows, cols, cols}, {}, true}};
+  average<TestType>({direct_fft<TestType>(cols),
+                     terms.data(),
+                     3,
+                     terms.data(),
+                     3,
+                     {scale.data(), rows, cols, cols}},
+                    2);
+  CHECK(in_light.distance_to(lit) < reference::tolerance<TestType>);
+  CHECK(in_plane_wave.distance_to(object) < reference::tolerance<TestType>);
+  for (Index k = 0; k < rows * cols; ++k) {
+    CHECK(std::abs(Exact(in_space[k]) - object[k]) < reference::tolerance<TestType>);
+  }
+}

@@ -63,8 +63,8 @@ def side_files(values: Values) -> set[Path]:
     sources = [values.get(key) for key in ("flat", "dark", "mask", "psf", "phase", *PRIOR_FILES)]
     if is_offsets_file(values.get("offsets", "0:0")):
         sources.append(values["offsets"])
-    if names_waves(values.get("illumination", "auto")):
-        sources.append(values["illumination"])
+    if names_waves(waves := values.get("illumination", "auto")) and Path(waves).exists():
+        sources.append(waves)
     either = [values[key] for key in (*MAPS, "start") if key in values]
     return resolved_files([*sources, *filter(names_a_file, either)])
 

@@ -11,6 +11,9 @@ from .tuning import typical_grid
 
 # A trial takes these bytes for a pixel of its grid in single precision: once, and for each wave.
 _TRIAL_BYTES, _TRIAL_BYTES_PER_WAVE = 60, 17
+_LIGHT_BYTES = (
+    40  # the wave on this grid and on coarser ones, its flat, and what misses the detector
+)
 # The most trials that live at once: with the kind of object open, of a phase object, and else.
 _TRIALS_OF_ANY_OBJECT, _TRIALS_OF_A_PHASE, _OTHER_TRIALS = 10, 6, 3
 
@@ -20,6 +23,7 @@ def working_memory(setup: Setup, grid: Grid, options: Options) -> int:
     planes = len(setup.distances)
     waves = sum(len(lines(setup, plane)) for plane in range(planes))
     per_grid_pixel = 8 * waves + (40 if plain(options) else 100)
+    per_grid_pixel += _for_the_light(options) * planes
     if options.algorithm == "paganin":  # it makes no wave, and works on the window
         per_grid_pixel = 24
     per_window_pixel = 8 * waves + 8 * planes / setup.upsample**2
@@ -32,6 +36,15 @@ def working_memory(setup: Setup, grid: Grid, options: Options) -> int:
         # The trials end before the run begins. Beside them live the planes and their starts.
         single = max(single, single / 2 + trials * each)
     return int(single * np.dtype(options.dtype).itemsize / 8)
+
+
+def _for_the_light(options: Options) -> int:
+    """Return the bytes for a pixel of each plane that an incident wave takes, if one is certain."""
+    is_lit = not isinstance(options.illumination, str) or options.illumination in (
+        "flat",
+        "retrieve",
+    )
+    return _LIGHT_BYTES if is_lit or options.dispersion != "none" else 0
 
 
 def _trials_at_once(setup: Setup, options: Options) -> int:

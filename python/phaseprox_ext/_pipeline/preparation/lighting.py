@@ -15,7 +15,7 @@ from .detector import Detector
 from .frames import Frame
 
 _POWERS = {"optical": -1, "xray": 1}  # of the wavelength, by which the phase goes
-_SAME_PATTERN = 0.5  # Two images that correlate by less show different beams.
+_SHOWN = 0.5  # A flat that has less of a pattern's contrast was taken in another light.
 _SPECKLE = 0.5  # From this contrast up, a flat has dark places by which no frame can be divided.
 
 
@@ -45,7 +45,7 @@ def light_of(
     beam, notes = options.beam, list[Note]()
     if detector.beam is None:
         raise InputError(f"illumination is {given!r}; that needs a `flat`")
-    if beam is not None and not _same_pattern(np.abs(beam).reshape(-1, *shape), detector.beam):
+    if beam is not None and not _shows(detector.beam, np.abs(beam).reshape(-1, *shape)):
         text = (
             "The flat does not show the beam that the settings hold, so the beam is taken from "
             "the flat, without its phase."
@@ -114,7 +114,7 @@ def _known_light(
     on_grid = placed.on(replace(setup, offsets=None), propagation).waves
     step = setup.upsample
     measured = [flat[grid.window][::step, ::step].real for flat in on_grid]
-    return Light(incident, _same_pattern(measured, own_flats), amplitude)
+    return Light(incident, _shows(measured, own_flats), amplitude)
 
 
 def _in_known_light(planes: Planes, light: Light) -> Planes:
@@ -131,10 +131,11 @@ def _in_known_light(planes: Planes, light: Light) -> Planes:
     return planes if light.in_flats else planes.with_unit(planes.unit / light.amplitude)
 
 
-def _same_pattern(first: Sequence[Array] | Array, second: Sequence[Array] | Array) -> bool:
-    """Tell whether two sets of images have one pattern. Even ones do."""
-    step = max(1, min(first[0].shape) // 256)
-    a, b = (
-        np.array([each[::step, ::step] / each.mean() - 1 for each in s]) for s in (first, second)
+def _shows(flats: Sequence[Array] | Array, patterns: Sequence[Array] | Array) -> bool:
+    """Tell whether flats show these patterns, beside whatever else. Any shows an even one."""
+    step = max(1, min(flats[0].shape) // 256)
+    seen, sought = (
+        np.array([image[::step, ::step] / image.mean() - 1 for image in images])
+        for images in (flats, patterns)
     )
-    return bool(np.mean(a * b) >= _SAME_PATTERN * math.sqrt(np.mean(a * a) * np.mean(b * b)))
+    return bool(np.mean(seen * sought) >= _SHOWN * np.mean(sought**2) - 1e-6)
