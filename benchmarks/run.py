@@ -19,6 +19,7 @@ SECTIONS = (
     "resources",
     "quality",
     "scans",
+    "cone_beam",
     "instruments",
     "ablation",
     "batches",

@@ -143,3 +143,15 @@ def test_the_command_reads_masks_and_saves_their_path(command):
     assert Path(saved["illumination"]) == Path("Masks.npy").resolve()
     status, _, errors = command("reconstruct", "planes.npy", *flags, "retreive", "-o", "two.h5")
     assert (status, "retrieve, or a file" in errors) == (1, True)
+
+
+@pytest.mark.parametrize("priors", [[], [pp.AmplitudeBounds(0, 2)]])
+def test_smoothness_ends_at_the_same_object_under_an_even_mask(priors):
+    setup = replace(SETUP, distances=[1e-3, 2e-3, 3.5e-3])
+    data = twin.noisy(pp.simulate(TRUTH / 0.8, setup), 0.05)
+    options = {"priors": [*priors, pp.Smoothness(30, 0.1, 2)], "noise": pp.Gaussian(0.05)}
+    options |= {"start": TRUTH / 0.8, "iterations": 300, "flux": "keep", "envelope": None}
+    options |= {"object": "complex", "flatten": False}
+    plain = pp.reconstruct(data, setup, **options)
+    lit = pp.reconstruct(data, setup, illumination=np.ones((SIDE, SIDE)), **options)
+    assert twin.snr(plain.field, lit.field) > twin.snr(TRUTH, lit.field) + 15

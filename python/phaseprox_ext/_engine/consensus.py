@@ -57,8 +57,8 @@ class SpectralMean:
 class WeightedMean:
     """Plane k sees H (p x), so the consensus is x = sum of conj(p) H* z, over sum of |p|^2.
 
-    A prior joins both sums with p = 1, and never leaves real space. Frequencies outside the band
-    do not reach the detector: they wait in the object plane, and join the next mean unchanged.
+    A prior joins both sums with p = 1. A mask may scatter light beyond the band, which does not
+    reach the detector. That waits in the object plane, and joins the next mean unchanged.
     """
 
     def __init__(self, problem: FusedProblem, incident_waves: Sequence[Array]) -> None:
@@ -73,7 +73,7 @@ class WeightedMean:
             for buffer in plane.buffers:
                 wave = propagation.new_waves()[0] if buffer.transfer.far else buffer.wave
                 on_object = Buffer(wave, Transfer())
-                if propagation.band is not None:
+                if propagation.band is not None and problem.exceeds_band:
                     rest = Buffer(propagation.new_waves()[0], Transfer())
                     share = (1 - propagation.band) * buffer.transfer.gain**2
                     self._forward.append(propagation.column_pass([on_object], [rest], share))
@@ -83,8 +83,8 @@ class WeightedMean:
                 self._backward.append(problem.propagation_pass([buffer], [on_object]))
                 self._targets.append(_core.LitWave(wave, incident))
         for prior in problem.priors:
-            prior.stay_in_real_space()
-            self._targets.append(_core.LitWave(prior.buffers[0].wave, in_space=True))
+            in_space = prior.stay_in_real_space()
+            self._targets.append(_core.LitWave(prior.buffers[0].wave, in_space=in_space))
         sources = [*unseen, *self._targets]
         if not problem.priors:
             self._object = propagation.new_waves()[0]

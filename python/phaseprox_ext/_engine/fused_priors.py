@@ -2,7 +2,7 @@
 
 from .. import _core
 from .._base import Array
-from ..optics import Propagation, Transfer
+from ..optics import Buffer, Propagation, Transfer
 from ..terms import GatheredPriors, Material
 from .fused_terms import FusedTerm, ImageTerm
 from .python_terms import PythonTerm
@@ -60,15 +60,32 @@ def _weights(priors: GatheredPriors, material: Material) -> dict[Coordinates, fl
 
 
 class QuadraticTerm(ImageTerm):
-    """The term c |spectrum|^2 / 2 on its own, where the consensus is not taken in the spectrum."""
+    """The term c |spectrum|^2 / 2 on its own, where the consensus is not taken in the spectrum.
+
+    All that it does is linear, so its wave and its state stay transformed along their rows.
+    """
 
     def __init__(self, propagation: Propagation, curvature: Array | None) -> None:
         super().__init__(propagation, [Transfer()])
+        self._plans = None
         self._gains = None if curvature is None else (1 / (1 + curvature)).astype(propagation.real)
 
+    def stay_in_real_space(self) -> bool:
+        return False
+
+    def allocate(self, update: _core.Update, *, border: bool = False) -> None:
+        super().allocate(update, border=border)
+        y = Buffer(self._state_of(0), Transfer())
+        self._filter = self.propagation.column_pass([y], self.buffers, self._gains)
+
     def _prox(self, y: Array, out: Array) -> None:
-        here, gains = Transfer(), self._gains
-        out[...] = y if gains is None else self.propagation.carry(y, here, here, gains)
+        self._filter()  # which is bound to these two arrays
+
+    def last_prox(self) -> Array:
+        prox = self.propagation.new_buffer(Transfer())
+        prox.wave[...] = self._waves[0]
+        self._undo_reflection(prox.wave, 0)
+        return self.propagation.read(prox)
 
 
 class ObjectTerm(ImageTerm):

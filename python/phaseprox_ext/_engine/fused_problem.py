@@ -67,6 +67,7 @@ class FusedProblem:
     curvature: Array | None  # the quarter table c of the term c |spectrum|^2 / 2
     # What multiplies the object in each plane, unless that is 1. Then there is no `curvature`.
     incident_waves: Sequence[Array] | None = None
+    exceeds_band: bool = False  # whether those waves may hold frequencies outside the band limit
     reflections: list[Reflection] = field(default_factory=list)  # for a later run to resume
 
     @property

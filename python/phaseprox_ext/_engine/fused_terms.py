@@ -58,9 +58,10 @@ class FusedTerm(ABC):
         if self._custom:
             self.propagation.write(self.buffers[0], self._waves[0])
 
-    def stay_in_real_space(self) -> None:
-        """Have the wave of a term in the object plane be an ordinary image between the passes."""
+    def stay_in_real_space(self) -> bool:
+        """Ask a prior to keep its wave as an ordinary image between passes. Tell if it will."""
         self._plans, self._in_real_space = None, True
+        return True
 
     def shadow_other_term(self) -> _core.Update:
         """Track the other term's y, which the wave holds now, if that helps to score its prox.

@@ -35,7 +35,8 @@ def fused_problem(
     if incident_waves is not None and (curvature is not None or (resumable and is_smooth)):
         priors, curvature = [*priors, QuadraticTerm(planes.propagation, curvature)], None
     terms = _fused_planes(planes, for_solver)
-    return FusedProblem(planes.propagation, terms, priors, curvature, incident_waves)
+    is_mask = planes.incident is not None and not planes.incident.at_detector
+    return FusedProblem(planes.propagation, terms, priors, curvature, incident_waves, is_mask)
 
 
 def fused_priors(problem: Problem, alpha: float, phase: Array | None) -> list[FusedTerm]:

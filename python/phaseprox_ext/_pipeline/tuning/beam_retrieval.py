@@ -11,9 +11,11 @@ import numpy as np
 from ..._base import Array
 from ..._planes import Incident, Planes, binned
 from ...optics import block_mean
+from ..options import Options
 from ..plan import Plan, run_plan
 from ..steps import Iterate, Project, Splitting, Stop, Wave, moved, run_steps
 from .beam_misfit import BeamMisfit
+from .planner import make_plan
 
 FRINGE_FREQUENCY = 1 / 8  # cycles per pixel, as is typical of a sample's fringes
 _ROUNDS, _STEPS, _ITERATIONS = 10, 5, 10  # The last two are of the beam and of the object, a round.
@@ -24,13 +26,17 @@ _LEAST_SEEN = 0.01  # A frequency is fitted if it has this part of the power tha
 _ALIASED = 0.1  # This part of the power of the beam's slopes may lie in a binning's upper octave.
 
 
-def retrieved_beam(frames: Sequence[Planes], incident: Incident, plan: Plan) -> Incident:
-    """Give a beam its phase. The `plan` suits the frames in the beam that has none yet."""
+def retrieved_beam(frames: Sequence[Planes], incident: Incident, options: Options) -> Incident:
+    """Give a beam its phase. The `options` say what is known of the object."""
     from scipy import optimize  # slow to load, and seldom needed
 
     modulus = np.abs(incident.waves)
     power = _expected_power(modulus)
+    plan = make_plan(frames[0].lit_by(incident), options)
     binning = _coarsest_binning(power, [n for n, _ in plan.choices["schedule"]])
+    # If the retrieval is binned, the objects that it begins with need next to no finer iterations.
+    short = {**plan.choices, "iterations": 2 * _ITERATIONS if binning == 1 else 1}
+    plan = make_plan(frames[0].lit_by(incident), options.updated(**short))
     waves = [run_plan(planes.lit_by(incident), plan) for planes in frames]
     waves = [moved(wave, binned(wave.planes, binning)) for wave in waves]
     coarse = np.array([block_mean(each, binning, frames[0].threads) for each in modulus])

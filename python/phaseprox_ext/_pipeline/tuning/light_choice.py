@@ -14,12 +14,10 @@ from .alignment import aligned
 from .beam_retrieval import FRINGE_FREQUENCY, retrieved_beam
 from .material import x_rays
 from .model_choice import object_only, trial_misfit
-from .planner import make_plan
 
 _STRUCTURED = (
     0.03  # A beam whose modulus changes by less from an edge to its fringes can be divided out.
 )
-_FIRST_ITERATIONS = 20  # on the full grid, of the objects that the retrieval begins with
 _WORTH_IT = 1.05  # the factor in the misfit for which a beam is worth the slower iterations
 _REFUSED = 1.1  # the factor in the misfit by which data refuse the law of dispersion
 _LAWS = {"optical": "as one over the wavelength", "xray": "in proportion to the wavelength"}
@@ -47,8 +45,7 @@ def in_its_beam(
     divided = trial_misfit(first, of_object) if is_auto(asked) else np.inf
     if is_auto(asked) and trial_misfit(first.lit_by(incident), of_object) > divided:
         return frame  # the pattern is the detector's own
-    plan = make_plan(first.lit_by(incident), of_object.updated(iterations=_FIRST_ITERATIONS))
-    incident = retrieved_beam([first, *map(ready, others)], incident, plan)
+    incident = retrieved_beam([first, *map(ready, others)], incident, of_object)
     if is_auto(asked) and _WORTH_IT * trial_misfit(first.lit_by(incident), of_object) > divided:
         return frame
     text = (
