@@ -99,6 +99,8 @@ def test_ways_to_name_the_planes(command, files, inputs):
             "--noise signal-dependent --background map.npy",
             {"noise": pp.SignalDependent(DATA[0] / 9)},
         ),
+        ("--camera-offset 250", {"camera_offset": 250}),
+        ("--camera-offset 250 --sigma 50", {"dark": 250, "noise": pp.Gaussian(50)}),
         ("--gain 2 --read-noise 3 --camera-offset 250", {"noise": pp.Camera(2, 3, 250)}),
         (
             "--noise none --beta 0.5 --algorithm gs",

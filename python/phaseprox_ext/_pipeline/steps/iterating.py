@@ -16,6 +16,7 @@ from ...solvers import Callback, Progress, asks_to_stop
 from ..problem import Problem
 from .colours import Colours
 from .engine_calls import fused_priors, fused_problem, total_misfit
+from .slips import without_slips
 from .stand_ins import stand_ins_for
 from .step import State, Step
 from .stopping import Stop, StopCheck, counted
@@ -101,10 +102,11 @@ class Iterate(Step):
         del read_iterate, field
         phase = state.first_prior.phase() if state.first_prior else None
         guide = guide if phase is None else phase
-        # Absorption tells the size of steps over pi, which unwrapping would take for slips.
         if self.unwraps and guide is not None and not problem.material.absorption:
             phase = unwrapped_near(wave.field, guide, planes.propagation)
         state.wave = replace(wave, phase=tracked if phase is None else phase)
+        if self.unwraps and phase is not None and problem.material.absorption:
+            state.wave = without_slips(state.wave, problem.material)
 
     def __str__(self) -> str:
         return f"{self.splitting}: {counted(self.pause_after) if self.pause_after else self.stop}"
