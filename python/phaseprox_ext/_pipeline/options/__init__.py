@@ -2,6 +2,7 @@
 
 from .auto import (
     automatic,
+    corrects,
     for_series,
     is_auto,
     leaves_method_open,

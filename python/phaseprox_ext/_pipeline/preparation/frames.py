@@ -67,7 +67,7 @@ def prepare_frame(
 
     masking = Masking(raw, setup, propagation, options)
     cleaned = masking.planes(detector.sensors, [exposure.time for exposure in exposures])
-    cleaned, done["background"] = with_background(cleaned, options.background, sensor, notes)
+    cleaned, done["background"] = with_background(cleaned, setup, options, sensor, notes)
     cleaned, done["mosaic"] = with_mosaic(cleaned, options.mosaic, notes)
     if options.hot_pixels:
         cleaned = masking.without_hot_pixels(cleaned)

@@ -12,28 +12,35 @@ from typing import Any
 import numpy as np
 
 from ..._base import Array, Note, Shape, doubt, notice
-from ...optics import Setup, enlarged
-from ...terms import Likelihood
-from ..options import Options
+from ...optics import Setup, enlarged, paths_of
+from ...terms import Likelihood, NoiseModel
+from ..options import Options, corrects
 from .envelope import dim_corners, envelope_of, envelope_terms, level_side
 from .mosaic import mosaic_gains
-from .pedestal import pedestal_of
+from .pedestal import pedestal_of, stands_on_pedestal
 from .sensor import Sensor
+
+# Unasked, a level is taken for a pedestal only under light that rises so many times as far above it.
+# Behind an objective, a bead is far likelier than a bright spot in a bright field.
+_RISE, _RISE_OF_A_BEAD = 1.0, 0.25
 
 
 def with_background(
-    planes: list[Likelihood], levels: Any, sensor: Sensor, notes: list[Note]
+    planes: list[Likelihood], setup: Setup, options: Options, sensor: Sensor, notes: list[Note]
 ) -> tuple[list[Likelihood], Sequence[float] | None]:
     """Put a constant level under each plane, on top of its dark."""
-    if isinstance(levels, str):
+    levels: Any = options.background
+    is_asked = isinstance(levels, str)
+    if is_asked or (levels is None and _shows_pedestal(planes, setup, options, sensor)):
         levels = pedestal_of(planes)
-        if levels is None:
+        if levels is not None:
+            off = "" if is_asked else " (off: `background=0`)"
+            text = f"Took a background of about {np.mean(levels):.4g} from each image's rim{off}."
+            notes.append(notice("background", text))
+        elif is_asked:
             text = "Light fills these images, so no background can be told from them. Give `dark`."
             notes.append(doubt("unknown-background", text))
-        else:
-            text = f"Took a background of about {np.mean(levels):.4g} from each image's rim."
-            notes.append(notice("background", text))
-    if not levels:
+    if not np.any(levels):
         return planes, levels
 
     def raised(plane: Likelihood, level: float) -> Likelihood:
@@ -43,6 +50,29 @@ def with_background(
         return replace(plane, background=plane.background + under, light=light)
 
     return [raised(plane, levels[k % len(levels)]) for k, plane in enumerate(planes)], levels
+
+
+def _shows_pedestal(
+    planes: list[Likelihood], setup: Setup, options: Options, sensor: Sensor
+) -> bool:
+    """Look for a pedestal, unless the user or an earlier run has said what the data stand on."""
+    noises = options.noise if isinstance(options.noise, tuple) else (options.noise,)
+    is_calibrated = sensor.dark is not None or sensor.flats is not None
+    if is_calibrated or options.findings is not None or any(map(_states_a_level, noises)):
+        return False
+    # These options presume a bright field. In contact, no fringe would tell one from a pedestal.
+    is_bright = options.delta_beta is not None or options.air is not None or options.divided is True
+    fresnel_area = max(path.distance * path.wavelength for path in paths_of(setup))
+    if is_bright or not corrects(options, setup) or fresnel_area < np.min(setup.pixel_size) ** 2:
+        return False
+    return stands_on_pedestal(planes, _RISE_OF_A_BEAD if setup.numerical_aperture else _RISE)
+
+
+def _states_a_level(noise: object) -> bool:
+    """Tell whether a noise model has a level of its own. A user's term even has its own data."""
+    if not isinstance(noise, NoiseModel | str):
+        return True
+    return any(np.any(getattr(noise, name, 0)) for name in ("background", "offset"))
 
 
 def with_mosaic(

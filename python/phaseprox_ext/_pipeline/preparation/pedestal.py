@@ -5,10 +5,44 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._base import Array
 from ...preprocess import tiles
 from ...terms import Likelihood
 
 _PEDESTAL_DIP = 0.05  # of the peak. Fringes that swing so far under the rim's level are light.
+_LEVEL_RIM = (
+    0.7  # A pedestal's lowest part reaches so much of its mean, unlike the skirt of a beam.
+)
+_SPOT_SIDE = 4  # pixels. The median of such a square shows a spot, and hides a stray hit.
+_BELOW_RIM = 0.04  # of the level. Light on a coherent background has fringes that dip further.
+
+
+def stands_on_pedestal(planes: Sequence[Likelihood], least_rise: float) -> bool:
+    """Tell whether the planes plainly show a spot or a beam that is added to a constant level.
+
+    An object in a bright field takes light away, or moves it, so some part is darker than the rim.
+    In some plane, the light must rise above the level by `least_rise` times that level.
+    """
+    rises = []
+    for plane in planes:
+        image = replace(plane, light=None).filled()
+        if min(image.shape) < 4 * _SPOT_SIDE:
+            return False
+        coarse = _rim(tiles(image, max(2, min(image.shape) // 16)).mean(axis=-1), 1)
+        level = float(np.median(coarse))
+        if not 0 < _LEVEL_RIM * level < coarse.min():
+            return False
+        fine = tiles(image, 2).mean(axis=-1)
+        lowest, low = np.quantile(_rim(fine, max(1, min(fine.shape) // 16)), [0.02, 0.3])
+        if np.quantile(fine, 0.001) < lowest - (low - lowest) - _BELOW_RIM * level:
+            return False
+        rises.append(np.median(tiles(image, _SPOT_SIDE), axis=-1).max() / coarse.max() - 1)
+    return bool(max(rises) > least_rise)
+
+
+def _rim(image: Array, width: int) -> Array:
+    sides = image[:width], image[-width:], image[:, :width], image[:, -width:]
+    return np.concatenate(sides, axis=None)
 
 
 def pedestal_of(planes: Sequence[Likelihood]) -> tuple[float, ...] | None:
@@ -17,7 +51,7 @@ def pedestal_of(planes: Sequence[Likelihood]) -> tuple[float, ...] | None:
     for plane in planes:
         image = replace(plane, light=None).filled()
         n = max(1, min(image.shape) // 16)
-        rim = np.concatenate([image[:n], image[-n:], image[:, :n], image[:, -n:]], axis=None)
+        rim = _rim(image, n)
         low, middle, high = np.quantile(rim, [0.16, 0.5, 0.84])
         dip = middle - np.quantile(tiles(image, 2).mean(axis=-1), 0.001)
         peak = image.max() - middle
