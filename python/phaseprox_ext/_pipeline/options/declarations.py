@@ -132,7 +132,8 @@ class OptionKeywords(TypedDict, total=False):
     background: Annotated[Levels, Option(
         None, "float, sequence of float or str, optional",
         "A level under the data, or one for each plane, on top of any dark or camera offset. "
-        "With auto it is taken from a dark surround.",
+        "With auto it is taken from a dark surround. That is also done by default, if the frames "
+        "plainly show a bead or a beam on a pedestal. Give 0 for none.",
         words=_AUTO, check=optional(values.levels), one_a_plane=True, one_for_all=True,
     )]
     saturation: Annotated[float | Auto | None, Option(
