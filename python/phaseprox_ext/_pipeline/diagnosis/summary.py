@@ -2,15 +2,19 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..._base import Note, doubt, length_text, notice
 from ..options import Options
 from ..plan import Plan
 from ..steps import LEAST_BACKGROUND_SIDE, Wave
 from .beam_changes import beam_notes, may_exceed_air
-from .doubts import doubts_about
+from .fit import fit_notes
 from .own_propagators import notes_on_own_propagators
-from .trust import Trust, trust_in
+from .trust import Limit, trust_in
 from .unlike_frames import unlike_frame_notes
+
+_STILL_FALLING = 1.1  # the misfit of a run's third quarter, over that of its last
 
 
 @dataclass(frozen=True)
@@ -23,23 +27,27 @@ def diagnosis_of(wave: Wave, plan: Plan, options: Options, misfit: float | None)
     trust = trust_in(wave, plan)
     notes = beam_notes(wave, plan) + notes_on_own_propagators(wave, options)
     if is_unsettled(wave, plan, options):
-        notes.insert(0, _unsettled_note(plan))
+        notes.insert(0, _unsettled_note(wave, plan))
     if options.flatten is True and not (wave.history.found_level or plan.findings.from_settings):
         notes += _background_notes(wave, plan)
-    # Where the model does not fit, its expected errors say nothing of the cause.
-    unlike = unlike_frame_notes(wave, plan.findings, misfit)
-    if misfit_notes := _merged(_misfit_notes(wave, plan, options), unlike):
-        notes += misfit_notes
-    elif trust.error:
-        notes.append(_trust_note(trust))
-    return Diagnosis(notes, trust.largest_feature)
+    on_fit = _merged(fit_notes(wave, plan, options), unlike_frame_notes(wave, plan.findings, misfit))
+    notes += on_fit
+    # The expected errors are those of a run that has ended, with a model that fits.
+    size = None if on_fit or _doubts(notes) else trust.largest_feature
+    if trust.limit and not _doubts(on_fit):
+        notes.append(_limit_note(trust.limit, size))
+    return Diagnosis(notes, size)
 
 
 def screening_notes(wave: Wave, plan: Plan, options: Options, misfit: float | None) -> list[Note]:
     """Diagnose a frame of a series. That costs next to nothing unless the frame stands out."""
     unlike = unlike_frame_notes(wave, plan.findings, misfit)
-    causes = _misfit_notes(wave, plan, options) if unlike else []
+    causes = _doubts(fit_notes(wave, plan, options)) if unlike else []
     return _merged(causes, unlike) + (beam_notes(wave, plan) if may_exceed_air(wave, plan) else [])
+
+
+def _doubts(notes: list[Note]) -> list[Note]:
+    return [note for note in notes if note.doubt]
 
 
 def _merged(first: list[Note], second: list[Note]) -> list[Note]:
@@ -77,60 +85,57 @@ def _background_notes(wave: Wave, plan: Plan) -> list[Note]:
     return [notice("not-flattened", f"No background was removed (`flatten=True`), since {cause}.")]
 
 
-def _unsettled_note(plan: Plan) -> Note:
+def _unsettled_note(wave: Wave, plan: Plan) -> Note:
     most, stages = plan.most, list(plan.choices["schedule"])
-    return doubt(
-        "not-converged",
-        f"The run reached its cap of {most} iterations before the object had settled, so the phase "
-        f"shift of broad features may be too small. Compare with `iterations={3 * most}` and "
-        f"`schedule={stages}`.",
-    )
+    reached = f"The run reached its cap of {most} iterations"
+    advice = f"Compare with `iterations={3 * most}` and `schedule={stages}`."
+    # Without Newton steps an object creeps on for long after it has found its shape. With them, a
+    # broad phase may still grow while the misfit hardly shows it.
+    misfits = [misfit.fitted for misfit in wave.misfits]
+    earlier, latest = (np.median(part) for part in np.array_split(misfits, 4)[2:])
+    if stages or earlier > _STILL_FALLING * latest:
+        risk = "so the phase shift of broad features may be too small"
+        return doubt("not-converged", f"{reached} before the object had settled, {risk}. {advice}")
+    return notice("iteration-cap", f"{reached}, though its misfit had ceased to fall. {advice}")
 
 
-def _trust_note(trust: Trust) -> Note:
-    size = trust.largest_feature
-    lost = f"features over {length_text(size)} wide" if size else "all features"
-    cause = {
-        "one plane": "one plane cannot tell the phase from the absorption. Say what the object is "
-        "(`object`, `delta_beta`), or add a plane",
-        "absorption": "a faint absorption may pass for a broad phase. Say what the object is "
-        "(`object`, `delta_beta`), or add a plane near the object",
-        "light": f"uneven or drifting illumination hides the phase of {lost}. Try a fresh flat",
-        "broad": f"noise hides the phase of {lost}. Try more light, a farther plane, or saying "
-        "what the object is (`object`, `delta_beta`, `PhaseBounds`)",
-        "rivals": f"another start fits about as well, and disagrees on {lost}. Try saying what the "
-        "object is (`object`, `delta_beta`, `PhaseBounds`), or add a plane",
-        "edge": "much of it is like a tilt or a saddle, which holograms do not show, and no empty "
-        "part of the frame fixes that. Measure only small features, or keep some air in the frame",
-        "fine": "noise hides its detail. Try more light or more planes",
-    }[trust.cause]
-    text = f"The {trust.of} may be wrong by up to {trust.error:.0%} of its contrast: {cause}."
-    return doubt("undetermined", text)
-
-
-def _misfit_notes(wave: Wave, plan: Plan, options: Options) -> list[Note]:
-    doubts, setup = doubts_about(wave, plan, options), wave.planes.setup
-    misplaced = [
-        f"plane {plane + 1} seems shifted by {pixels:.1f} pixels (try `register=True`)"
-        for plane, pixels in doubts.shifts.items()
-    ]
-    misplaced += [
-        f"plane {plane + 1} seems to lie at {length_text(distance)}, not "
-        f"{length_text(setup.distances[plane])} (try `refine_distances=True`)"
-        for plane, distance in doubts.distances.items()
-    ]
-    if not doubts.unexplained:
-        return [doubt("misaligned", f"The planes do not line up: {cause}.") for cause in misplaced]
-
-    text = f"The model leaves {doubts.unexplained:.0%} of the holograms' contrast unexplained. "
-    if misplaced and not doubts.unmatched:
-        text += f"Likely cause: {'; '.join(misplaced)}."
-    elif doubts.steep:
-        text += "Likely cause: a phase too steep for the pixels (try `upsample=2`)."
-    elif doubts.unmatched:
-        text += "The planes do not match each other, so check their order and their distances."
-    elif wave.planes.bright_field:
-        text += "Nothing shows why. Check the geometry (see `focus`), and look at the residual."
-    else:
-        text += "Nothing shows why. Check the geometry and any `offsets`, and look at the residual."
-    return [doubt("poor-fit", text)]
+def _limit_note(limit: Limit, size: float | None) -> Note:
+    lost = f"features over {length_text(size)} wide" if size else "broad features"
+    say = "Say what the object is (`object`, `delta_beta`"
+    cause, remedy = {
+        "one plane": (
+            "one plane cannot tell the phase from the absorption",
+            f"{say}), or add a plane",
+        ),
+        "absorption": (
+            "a faint absorption may pass for a broad phase",
+            f"{say}), or add a plane near the object",
+        ),
+        "light": (
+            f"uneven or drifting illumination can hide the phase of {lost}",
+            "Try a fresh flat",
+        ),
+        "broad": (
+            f"noise hides the phase of {lost}",
+            f"{say}, `PhaseBounds`), or use more light or a farther plane",
+        ),
+        "rivals": (
+            "another start fits about as well, and gives another phase",
+            f"{say}, `PhaseBounds`), or add a plane",
+        ),
+        "edge": (
+            "much of it is like a tilt or a saddle, which holograms do not show, and no empty part "
+            "of the frame fixes that",
+            "Measure only small features, or keep some air in the frame",
+        ),
+        "fine": ("noise hides its detail", "Try more light or more planes"),
+    }[limit.cause]
+    if not limit.refuted_by:
+        text = f"The {limit.of} may be wrong by up to {limit.error:.0%} of its contrast"
+        return doubt("undetermined", f"{text}: {cause}. {remedy}.")
+    evidence = {
+        "absorbing": "The amplitude is that of an absorbing object in focus. Do not rely on the phase",
+        "one-sided": "The objects stand clear of their background, but a broad phase may be missing",
+        "detailed": "Most of this phase lies in finer detail, but its broad shape may be false",
+    }[limit.refuted_by]
+    return notice("limited-phase", f"{evidence}: {cause}.")

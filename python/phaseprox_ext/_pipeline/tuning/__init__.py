@@ -8,5 +8,5 @@ from .plainness import DETERMINED, invisible_share, skewness
 from .planner import make_plan
 from .source_fit import source_error
 from .start_table import SHORTEST_FULL_RUN
-from .typical_part import typical_grid
+from .typical_part import typical_grid, typical_part
 from .weights import NOISE_SETTLED

@@ -1,0 +1,54 @@
+"""What a result shows of its own quality, where the linear model can only expect errors."""
+
+import math
+
+import numpy as np
+
+from ..._base import Array
+from ...preprocess import busiest_crop
+from ..steps import Wave
+from ..tuning import skewness
+
+_SIDE = 512  # pixels, which are enough for a spectrum
+# A twin image, a defocus and noise each give the phase as much detail as the amplitude.
+_MORE_AMPLITUDE = 2.5  # times the phase's power, in the band of the fringes
+_ONE_SIDED = 0.37  # of the contrast. More on the other side of the air is a halo or an artefact.
+
+
+def absorbs_in_focus(wave: Wave) -> bool:
+    """Tell whether the result is a sharp image of dark objects, with next to no phase."""
+    from scipy import fft  # slow to load
+
+    planes = wave.planes
+    field = wave.field[planes.narrowest_grid.window]
+    amplitude, field = busiest_crop([np.abs(field), field], _SIDE)
+    if skewness(amplitude) >= 0:  # a clear object has bright foci
+        return False
+    field = field * np.exp(-1j * np.angle(field.mean()))
+    chi = np.pi * np.abs(planes.inverse_fresnel_numbers).max() * _frequency(field.shape) ** 2
+    along, across = (np.sum(fft.dctn(part)[chi > 1] ** 2) for part in (field.real, field.imag))
+    return bool(along > _MORE_AMPLITUDE * across)
+
+
+def is_one_sided(phase: Array) -> bool:
+    """Tell whether the phase keeps to one side of its median, as objects in air do.
+
+    A result that has lost its low frequencies has halos, and a false broad phase swings both ways.
+    So the other side shows half of the error.
+    """
+    height = (phase - np.median(phase)) * math.copysign(1, skewness(phase))
+    return bool(2 * np.mean(np.minimum(height, 0) ** 2) < _ONE_SIDED**2 * phase.var())
+
+
+def broad_share(amplitude: Array, phase: Array, width: float) -> float:
+    """Return the part of the lit phase's variance in features wider than so many of its pixels."""
+    from scipy import fft
+
+    lit = amplitude > 0.5 * np.median(amplitude[amplitude >= amplitude.mean()])
+    power = fft.dctn(np.where(lit, phase - phase[lit].mean(), 0).astype(float), norm="ortho") ** 2
+    return float(power[2 * width * _frequency(phase.shape) < 1].sum() / max(power.sum(), 1e-30))
+
+
+def _frequency(shape: tuple[int, ...]) -> Array:
+    """Return the frequencies of a cosine transform, in cycles per pixel."""
+    return np.asarray(np.hypot(*np.ix_(*(np.arange(n) / (2 * n) for n in shape))))
