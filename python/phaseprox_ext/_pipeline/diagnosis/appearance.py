@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._base import Array
-from ...preprocess import busiest_crop
+from ...preprocess import busiest_crop, tiles
 from ..steps import Wave
 from ..tuning import skewness
 
@@ -40,13 +40,20 @@ def is_one_sided(phase: Array) -> bool:
     return bool(2 * np.mean(np.minimum(height, 0) ** 2) < _ONE_SIDED**2 * phase.var())
 
 
-def broad_share(amplitude: Array, phase: Array, width: float) -> float:
-    """Return the part of the lit phase's variance in features wider than so many of its pixels."""
+def own_spectrum(wave: Wave) -> tuple[Array, Array]:
+    """Return the squared frequencies of the lit phase, and its power at each of them."""
     from scipy import fft
 
-    lit = amplitude > 0.5 * np.median(amplitude[amplitude >= amplitude.mean()])
-    power = fft.dctn(np.where(lit, phase - phase[lit].mean(), 0).astype(float), norm="ortho") ** 2
-    return float(power[2 * width * _frequency(phase.shape) < 1].sum() / max(power.sum(), 1e-30))
+    window = wave.planes.grid.window
+    phase = np.angle(wave.field[window]) if wave.phase is None else wave.phase_in_window
+    binning = math.ceil(min(phase.shape) / _SIDE)
+    phase = tiles(phase, binning).mean(axis=-1, dtype=float)
+    if not wave.planes.bright_field:
+        amplitude = np.abs(wave.field[window][::binning, ::binning])[: len(phase), : phase.shape[1]]
+        lit = amplitude >= 0.5 * np.median(amplitude[amplitude >= amplitude.mean()])
+        phase = np.where(lit, phase, phase[lit].mean())
+    power = (binning * fft.dctn(phase - phase.mean(), norm="ortho")) ** 2
+    return (_frequency(phase.shape) / binning) ** 2, power
 
 
 def _frequency(shape: tuple[int, ...]) -> Array:

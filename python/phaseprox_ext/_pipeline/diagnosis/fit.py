@@ -22,15 +22,15 @@ from .residual_images import NOISE_DOUBT, unexplained_fringes
 _SUSPECT = 0.15  # is enough to test the geometry
 _DISORDERED = 0.3  # is enough to test the order of the planes too
 _POOR = 0.4  # is doubted if no test can confirm the distances
-_GROSS = 0.5  # is always doubted
+_GROSS = 0.45  # is always doubted
 _STEEP = 2.0  # radians a pixel. Such an edge scatters light beyond the grid's band.
 _UNFINISHED = ("callback", "direct")
 
 
-def fit_notes(wave: Wave, plan: Plan, options: Options) -> list[Note]:
+def fit_notes(wave: Wave, plan: Plan, options: Options, misfit: float | None) -> list[Note]:
     """Return at most one note, which is a doubt if the result probably misleads."""
     if wave.planes.bright_field:
-        return _in_bright_field(wave, plan, options)
+        return _in_bright_field(wave, plan, options, misfit or 0.0)
     if (left := _left_in_dark_surround(wave, plan)) <= _POOR:
         return []
     text = (
@@ -40,12 +40,12 @@ def fit_notes(wave: Wave, plan: Plan, options: Options) -> list[Note]:
     return [doubt("poor-fit", text)]
 
 
-def _in_bright_field(wave: Wave, plan: Plan, options: Options) -> list[Note]:
+def _in_bright_field(wave: Wave, plan: Plan, options: Options, misfit: float) -> list[Note]:
     planes, is_finished = wave.planes, _misfit_tells(wave, plan)
     if not wave.misfits or not (is_finished or plan.findings.noise_shown is not None):
         return []
     tests = GeometryTests(wave, plan, options)
-    misfit = wave.misfits[-1].fitted / planes.expected_misfit
+    misfit /= planes.expected_misfit
     shown = misfit if is_finished else min(misfit, plan.findings.noise_shown or 0)
     left = 0.0
     if shown > NOISE_SETTLED:
@@ -85,7 +85,9 @@ def _on_suspect_fit(wave: Wave, plan: Plan, tests: GeometryTests, left: float) -
 
 
 def _with_evidence(cause: Cause) -> str:
-    return f"{cause.text}. In a short test, correcting that cut the misfit by {1 - cause.misfit:.0%}."
+    return (
+        f"{cause.text}. In a short test, correcting that cut the misfit by {1 - cause.misfit:.0%}."
+    )
 
 
 def _left_in_dark_surround(wave: Wave, plan: Plan) -> float:

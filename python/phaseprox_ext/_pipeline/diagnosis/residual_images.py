@@ -33,7 +33,9 @@ def unexplained_fringes(wave: Wave, material: Material) -> float:
     from scipy import fft  # slow to load
 
     planes = wave.planes
-    common = tuple(slice(more, n - more) for more, n in zip(planes.margin, planes.shape, strict=True))
+    common = tuple(
+        slice(more, n - more) for more, n in zip(planes.margin, planes.shape, strict=True)
+    )
     pairs = zip(planes.likelihoods, planes.predicted(wave.field), strict=True)
     residuals = [np.where(plane.measured, plane.signal - model, 0) for plane, model in pairs]
     images = busiest_crop([each[common] for each in (*planes.images, *residuals)], _SIDE)

@@ -30,7 +30,9 @@ def diagnosis_of(wave: Wave, plan: Plan, options: Options, misfit: float | None)
         notes.insert(0, _unsettled_note(wave, plan))
     if options.flatten is True and not (wave.history.found_level or plan.findings.from_settings):
         notes += _background_notes(wave, plan)
-    on_fit = _merged(fit_notes(wave, plan, options), unlike_frame_notes(wave, plan.findings, misfit))
+    on_fit = _merged(
+        fit_notes(wave, plan, options, misfit), unlike_frame_notes(wave, plan.findings, misfit)
+    )
     notes += on_fit
     # The expected errors are those of a run that has ended, with a model that fits.
     size = None if on_fit or _doubts(notes) else trust.largest_feature
@@ -42,7 +44,7 @@ def diagnosis_of(wave: Wave, plan: Plan, options: Options, misfit: float | None)
 def screening_notes(wave: Wave, plan: Plan, options: Options, misfit: float | None) -> list[Note]:
     """Diagnose a frame of a series. That costs next to nothing unless the frame stands out."""
     unlike = unlike_frame_notes(wave, plan.findings, misfit)
-    causes = _doubts(fit_notes(wave, plan, options)) if unlike else []
+    causes = _doubts(fit_notes(wave, plan, options, misfit)) if unlike else []
     return _merged(causes, unlike) + (beam_notes(wave, plan) if may_exceed_air(wave, plan) else [])
 
 

@@ -6,6 +6,7 @@ not have. An expected error is a doubt unless the result's own appearance refute
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ from ..steps import (
     with_unevenness,
 )
 from ..tuning import DETERMINED, NOISE_SETTLED, invisible_share, skewness, x_rays
-from .appearance import absorbs_in_focus, broad_share, is_one_sided
+from .appearance import absorbs_in_focus, is_one_sided, own_spectrum
 
 _HIDDEN_ABSORPTION = 0.005  # beta / delta of light matter in hard X-rays, which one plane misses
 _USUAL_DRIFT = 0.002  # the part by which the light of two real exposures differs across the frame
@@ -34,7 +35,6 @@ _MISSABLE_PHASE = 0.3  # radians. A flatter result is judged as if it had this c
 _NO_PHASE = 0.03  # of the amplitude's variance. With less phase, the amplitude is judged.
 _LIKELY_PHASE = 10  # radians for each neper, at least, in matter that is not opaque
 _SPARSE_FILL = 0.2  # A field is sparse if objects cover less of it.
-_MOSTLY_BROAD = 0.5  # of a phase's variance. With more at undetermined sizes, it rests on those.
 
 # With this skewness, the air and a bound fix the broad phase, if the candidates agree on that.
 _VERY_SPARSE = 2.5
@@ -42,10 +42,12 @@ _GROSS_DISAGREEMENT = 0.8  # of the contrast. Less is usual, since a trial run i
 
 # These are decibels of the contrast over the error, by the linear model.
 _TRUSTED = 12  # Results fall short of the prediction by up to 2 dB, and under 10 dB they mislead.
-_ABOVE_THE_NOISE = 9  # A bound makes any phase one-sided. That counts only from here up.
 _AMPLITUDE_ALLOWANCE = 9  # what the priors on an amplitude gain
 # What a bound gains in a sparse field, if the phase object is presumed and if it is known.
 _PRESUMED_ALLOWANCE, _KNOWN_ALLOWANCE = 2, 7
+# The same for an object with the result's own spectrum. A one-sided result needs the first and one of
+# the next two, and the priors supply the rest. A phase inside a field stop needs the last.
+_IN_STEADY_LIGHT, _IN_FITTED_LIGHT, _AGAINST_A_RIVAL, _DETAILED = 5, 2, 9, 3
 
 
 class Limit(NamedTuple):
@@ -150,24 +152,40 @@ class _ExpectedErrors:
         if wave.thickness or limit.cause == "edge":
             return ""
         if self._may_drift:  # an error of the light would be in the result
-            return "" if self._is_mostly_broad() else "detailed"
+            return "detailed" if self._backing(self._information) > _DETAILED else ""
         if not self._is_fitted:
             return ""
         if plan.material.kind == "complex" and absorbs_in_focus(wave):
             return "" if self._of_amplitude() else "absorbing"
         if plan.material.absorption or not is_one_sided(self._phase):
             return ""
-        noise = self._left_open(self._power.phase, self._steady_information).sum()
-        is_clear = 10 * math.log10(self._contrast / max(noise, 1e-40)) > _ABOVE_THE_NOISE
-        is_free = not any(prior.phase_range for prior in plan.priors)
-        return "one-sided" if is_clear or (is_free and not self._is_mostly_broad()) else ""
+        # A bound makes any phase one-sided, so the data must back this one too.
+        least = _AGAINST_A_RIVAL if limit.cause == "rivals" else _IN_FITTED_LIGHT
+        is_backed = self._backing(self._steady_information) > _IN_STEADY_LIGHT
+        return "one-sided" if is_backed and self._backing(self._information) > least else ""
+
+    def _backing(self, information: Array) -> float:
+        """Return the decibels to which the data would determine an object just like the result."""
+        frequency2, power = self._own_spectrum
+        known = np.interp(frequency2, self._responses.frequency2, information)
+        error = np.sum(power / (1 + known * power))
+        return 10 * math.log10((power.sum() + 1e-30) / (error + 1e-30))
+
+    @cached_property
+    def _own_spectrum(self) -> tuple[Array, Array]:
+        return own_spectrum(self._wave)
 
     def tells_widest(self, limit: Limit | None) -> bool:
         """Tell whether the low frequencies' noise is what limits the phase, as `widest` assumes."""
         plan, rivalry = self._plan, self._plan.findings.disagreement
         is_ambiguous = self._wave.planes.one_distance and plan.material.kind == "complex"
         is_spot = not (self._wave.planes.bright_field or self._may_drift)
-        if not self._has_phase or is_ambiguous or is_spot or (rivalry and rivalry.size > DETERMINED):
+        if (
+            not self._has_phase
+            or is_ambiguous
+            or is_spot
+            or (rivalry and rivalry.size > DETERMINED)
+        ):
             return False
         if limit and limit.refuted_by in ("absorbing", "one-sided"):
             return False
@@ -177,10 +195,6 @@ class _ExpectedErrors:
             return True
         fine = self._left_open(self._power.phase, self._information)[~self._broad].sum()
         return bool(fine < DETERMINED**2 * self._contrast)
-
-    def _is_mostly_broad(self) -> bool:
-        step = self._wave.planes.grid.view[0] / len(self._phase)
-        return broad_share(self._amplitude, self._phase, self.widest / step) > _MOSTLY_BROAD
 
     def _of_phase(self) -> Limit | None:
         plan, rivalry = self._plan, self._plan.findings.disagreement
@@ -194,7 +208,9 @@ class _ExpectedErrors:
 
     def _of_amplitude(self) -> Limit | None:
         seen = self._responses.cc / (self._power.noise * self._excess)
-        return self._judged("amplitude", self._power.amplitude, seen, _AMPLITUDE_ALLOWANCE)
+        has_twin = self._wave.planes.one_distance and self._plan.material.kind == "complex"
+        allowance = _AMPLITUDE_ALLOWANCE / 2 if has_twin else _AMPLITUDE_ALLOWANCE
+        return self._judged("amplitude", self._power.amplitude, seen, allowance)
 
     def _without_phase(self) -> Limit | None:
         if (limit := self._of_amplitude()) or self._plan.material.kind == "amplitude":
