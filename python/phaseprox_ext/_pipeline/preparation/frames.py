@@ -23,6 +23,7 @@ from .gain_maps import with_background, with_envelope, with_mosaic
 from .masking import Masking
 from .noise_binding import needs_python, noise_of_plane, with_noise
 from .noise_estimate import as_stiff_as
+from .shot_noise import with_shot_noise
 from .thinning import thinned
 from .wide_sample import wide_sample_notes
 
@@ -71,6 +72,8 @@ def prepare_frame(
     cleaned, done["mosaic"] = with_mosaic(cleaned, options.mosaic, notes)
     if options.hot_pixels:
         cleaned = masking.without_hot_pixels(cleaned)
+    if np.any(done["background"]):
+        options = with_shot_noise(cleaned, options)
     done["divided"] = flats is None and is_divided(raw, cleaned[0], options)
     has_flat = flats is not None or done["divided"]
     notes += logarithm_notes(raw, cleaned[0], options) if flats is None else []
