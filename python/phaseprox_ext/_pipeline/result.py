@@ -71,7 +71,8 @@ class Result:
         The corrections that were made, and any doubts about the result.
     largest_feature : float or None
         The width in metres of the largest feature whose phase the data determine, at most about the
-        frame's. It is None for an amplitude object, and in the far field.
+        frame's. It is None where that cannot be told: without a phase, in the far field, or if
+        errors of the model or an ambiguity limit the result more than the noise does.
     candidates : tuple of dict
         The candidates that were tried, if any. Each has its ``start``, its kind of ``object``, its
         held-out ``misfit``, its ``rating`` (lower is better, and None if the misfit decided), and
