@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._base import Note, doubt, length_text, notice
+from ...optics import near_field
 from ..options import Options
 from ..plan import Plan
 from ..steps import LEAST_BACKGROUND_SIDE, Wave
 from .beam_changes import beam_notes, may_exceed_air
 from .fit import fit_notes
 from .own_propagators import notes_on_own_propagators
+from .residual_images import NOISE_DOUBT
 from .trust import Limit, trust_in
 from .unlike_frames import unlike_frame_notes
 
@@ -91,14 +93,25 @@ def _unsettled_note(wave: Wave, plan: Plan) -> Note:
     most, stages = plan.most, list(plan.choices["schedule"])
     reached = f"The run reached its cap of {most} iterations"
     advice = f"Compare with `iterations={3 * most}` and `schedule={stages}`."
-    # Without Newton steps an object creeps on for long after it has found its shape. With them, a
-    # broad phase may still grow while the misfit hardly shows it.
-    misfits = [misfit.fitted for misfit in wave.misfits]
-    earlier, latest = (np.median(part) for part in np.array_split(misfits, 4)[2:])
-    if stages or earlier > _STILL_FALLING * latest:
+    if not _only_creeps(wave, plan):
         risk = "so the phase shift of broad features may be too small"
         return doubt("not-converged", f"{reached} before the object had settled, {risk}. {advice}")
     return notice("iteration-cap", f"{reached}, though its misfit had ceased to fall. {advice}")
+
+
+def _only_creeps(wave: Wave, plan: Plan) -> bool:
+    """Tell whether a run has found its object, and has gone on only for changes that gain nothing.
+
+    With Newton steps, a broad phase may still grow while the misfit hardly shows it. Without a
+    linear start or priors, a level misfit may mean that the run is stuck.
+    """
+    planes, has_weights = wave.planes, any(prior.regularises for prior in plan.priors)
+    if plan.choices["schedule"] or not (has_weights and near_field(planes.setup)):
+        return False
+    misfits = [misfit.fitted / planes.expected_misfit for misfit in wave.misfits]
+    quarter = max(len(misfits) // 4, 1)
+    earlier, latest = np.median(misfits[-2 * quarter :][:quarter]), np.median(misfits[-quarter:])
+    return bool(earlier < _STILL_FALLING * latest and (planes.bright_field or latest < NOISE_DOUBT))
 
 
 def _limit_note(limit: Limit, size: float | None) -> Note:
