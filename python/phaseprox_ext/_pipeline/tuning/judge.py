@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..findings import Score
 from .candidates import Candidate
 from .material import mostly_absorbs
-from .rating import bounded_rating, prospect, rating
+from .rating import bounded_rating, lag, prospect, rating
 from .sign import (
     Branch,
     bounds_are_idle,
@@ -23,7 +23,7 @@ log = logging.getLogger("phaseprox_ext.tune")
 # These are factors over the least misfit.
 _HOPELESS = 3.0  # After the first iterations, such a candidate is dropped.
 _HOPELESS_IF_BOUNDED = 10.0  # The flat start is slow, but a bound brings it further than the rest.
-_ABSORBS = 1.2  # If no phase object fits better, the object absorbs, and it gets no bound.
+_ABSORBS = 1.1  # If no phase object fits better, the object absorbs, and it gets no bound.
 _SAME_FIT = 1.05  # Where `artefact_level` says nothing, the first row within this factor wins.
 
 _CLOSE_RIVAL = 2.0  # A candidate whose rating is so near to the winner's is about as credible.
@@ -74,6 +74,7 @@ def judge(trials: Sequence[Trial], *, chooses_bound: bool) -> Verdict:
     least = min(map(_misfit, finalists))
     ratings = {each: rating(each, least, has_phase=has_phase) for each in free if each in finalists}
     ratings |= {b.bounded: bounded_rating(b, least) for b in branches if b.bounded in finalists}
+    ratings = {each: value + lag(each, finalists) for each, value in ratings.items()}
     winner, *others = ranking = sorted(finalists, key=ratings.__getitem__)
     # A bound that its own free trial beats is no evidence of another answer.
     credible = (each for each in others if ratings[each] <= ratings.get(each.free, math.inf))

@@ -9,6 +9,7 @@ changing one, run the quality benchmark, and look at measured data too.
 """
 
 import math
+from collections.abc import Sequence
 
 from .material import x_rays
 from .plainness import artefact_level
@@ -20,6 +21,7 @@ _FIT, _ARTEFACTS = 2.5, 2.2  # the weights of the misfit and of the artefacts
 _TELLING_MISFIT = 0.02
 # That excess is scaled by the least misfit, up to this factor, as a false phase fits model errors.
 _POOR_MODEL = 4.0
+_LAG = 2.0  # for the logarithm of the misfit over that of a trial which it should be able to match
 
 _AGAINST_THE_SPECTRUM = 1.0  # for taking the light as steady where the spectrum says otherwise
 _WITHOUT_BROAD_PHASE = 1.4  # A start that leaves it out looks plain, even where that phase is real.
@@ -46,6 +48,17 @@ def prospect(free: Trial, evidence: float, lean: float) -> float:
     """Return the part of a bounded trial's rating that is known before it runs."""
     plainness = _ARTEFACTS * artefact_level(free.phase()) + _handicap(free, has_phase=True)
     return plainness - _LEAN * lean - _EVIDENCE * evidence
+
+
+def lag(trial: Trial, finalists: Sequence[Trial]) -> float:
+    """Return the penalty for fitting worse than comparable trials, which has no ceiling.
+
+    A run that has not yet found a real broad phase looks plain, and only its misfit tells. A complex
+    object fits one plane whatever is there, so it sets no standard for a phase object.
+    """
+    kind, one_distance = trial.candidate.material.kind, trial.planes.one_distance
+    peers = (each for each in finalists if not one_distance or each.candidate.material.kind == kind)
+    return _LAG * _log_ratio(trial.misfit.held_out, min(each.misfit.held_out for each in peers))
 
 
 def _for_the_fit(trial: Trial, least_misfit: float) -> float:

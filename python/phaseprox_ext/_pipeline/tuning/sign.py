@@ -48,22 +48,30 @@ def on_the_likely_side(
 
     `has_a_chance` gets each free trial with its branch's evidence and lean, and can spare its run.
     """
-    lean, tried = lopsidedness(leader.phase()), dict[int, Trial]()
-    if abs(lean) > _CLEAR_SIGN:
-        side = Side(1 if lean > 0 else -1, evidence=1.0)
-    else:
-        tried = {sign: leader.within([bound]) for sign, bound in _BOUNDS.items()}
-        ratio = max(tried[-1].misfit.held_out, 1e-30) / max(tried[1].misfit.held_out, 1e-30)
-        side = likely_side(ratio, lean, usual=-1 if x_rays(leader.planes) else 1)
-
-    branches = []
+    likely, branches = _side_of(leader), []
     for trial in trials:
-        lean = max(side.sign * lopsidedness(trial.phase()), side.least_lean)
-        if tried and trial is leader:
-            branches.append(Branch(tried[side.sign], side.evidence, lean))
-        elif has_a_chance(trial, side.evidence, lean):
-            branches.append(Branch(trial.within([_BOUNDS[side.sign]]), side.evidence, lean))
+        (side, bounded), lean = likely, lopsidedness(trial.phase())
+        if trial is not leader:
+            # A linear start turns a dark patch of the hologram into a deep pit of phase, which may
+            # mislead the leader. The flat start has no such pits, so it may dissent.
+            dissents = trial.candidate.start.method == "flat" and side.sign * lean < 0
+            side, bounded = _side_of(trial) if dissents else (side, None)
+        lean = max(side.sign * lean, side.least_lean)
+        if bounded or has_a_chance(trial, side.evidence, lean):
+            bounded = bounded or trial.within([_BOUNDS[side.sign]])
+            branches.append(Branch(bounded, side.evidence, lean))
     return branches
+
+
+def _side_of(trial: Trial) -> tuple[Side, Trial | None]:
+    """Return the side that a trial favours, and its run on that side if both had to be tried."""
+    lean = lopsidedness(trial.phase())
+    if abs(lean) > _CLEAR_SIGN:
+        return Side(1 if lean > 0 else -1, evidence=1.0), None
+    tried = {sign: trial.within([bound]) for sign, bound in _BOUNDS.items()}
+    ratio = max(tried[-1].misfit.held_out, 1e-30) / max(tried[1].misfit.held_out, 1e-30)
+    side = likely_side(ratio, lean, usual=-1 if x_rays(trial.planes) else 1)
+    return side, tried[side.sign]
 
 
 def likely_side(ratio: float, lean: float, usual: int) -> Side:
