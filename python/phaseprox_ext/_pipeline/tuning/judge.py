@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..findings import Score
 from .candidates import Candidate
 from .material import mostly_absorbs
-from .rating import bounded_rating, lag, prospect, rating
+from .rating import bounded_rating, fits_clearly_better, lag, prospect, rating
 from .sign import (
     Branch,
     bounds_are_idle,
@@ -27,7 +27,6 @@ _ABSORBS = 1.1  # If no phase object fits better, the object absorbs, and it get
 _SAME_FIT = 1.05  # Where `artefact_level` says nothing, the first row within this factor wins.
 
 _CLOSE_RIVAL = 2.0  # A candidate whose rating is so near to the winner's is about as credible.
-_CLEARLY_BETTER = 1.1  # So is one that fits better by this factor, whatever its artefacts.
 
 
 class Verdict(NamedTuple):
@@ -81,8 +80,7 @@ def judge(trials: Sequence[Trial], *, chooses_bound: bool) -> Verdict:
     rivals = [
         each
         for each in credible
-        if ratings[each] < ratings[winner] + _CLOSE_RIVAL
-        or _CLEARLY_BETTER * _misfit(each) < _misfit(winner)
+        if ratings[each] < ratings[winner] + _CLOSE_RIVAL or fits_clearly_better(each, winner)
     ]
     listed = [*([] if has_bounds else trials), *(each.bounded for each in branches)]
     return Verdict(ranking, rivals, _scores(listed, ranking, ratings))

@@ -12,7 +12,7 @@ import math
 from collections.abc import Sequence
 
 from .material import x_rays
-from .plainness import artefact_level
+from .plainness import artefact_level, skewness
 from .sign import Branch
 from .trial import Trial
 
@@ -29,6 +29,8 @@ _FREE_OBJECT_IN_ONE_X_RAY = 6.0  # From one X-ray hologram, a complex object sho
 
 _LEAN, _EVIDENCE = 5.8, 3.8  # what a bound gains from the `lean` and `evidence` of a `Branch`
 _PRICE = 4.0  # for the logarithm of the factor by which a bound raises the misfit
+_SEPARATE_OBJECTS = 1.5  # the least skewness of objects in air, even without their broad phase
+_CLEARLY_BETTER = 1.1  # a factor in the misfit, for a model that fits to the noise
 
 
 def rating(trial: Trial, least_misfit: float, *, has_phase: bool) -> float:
@@ -47,7 +49,11 @@ def bounded_rating(branch: Branch, least_misfit: float) -> float:
 def prospect(free: Trial, evidence: float, lean: float) -> float:
     """Return the part of a bounded trial's rating that is known before it runs."""
     plainness = _ARTEFACTS * artefact_level(free.phase()) + _handicap(free, has_phase=True)
-    return plainness - _LEAN * lean - _EVIDENCE * evidence
+    credit = _LEAN * lean + _EVIDENCE * evidence
+    if credit > 0 and _lacks_broad_phase(free):
+        # The bound is to lift separate objects out of the air. A texture it would only clip.
+        credit *= min(abs(skewness(free.phase())) / _SEPARATE_OBJECTS, 1)
+    return plainness - credit
 
 
 def lag(trial: Trial, finalists: Sequence[Trial]) -> float:
@@ -61,19 +67,32 @@ def lag(trial: Trial, finalists: Sequence[Trial]) -> float:
     return _LAG * _log_ratio(trial.misfit.held_out, min(each.misfit.held_out for each in peers))
 
 
+def fits_clearly_better(trial: Trial, than: Trial) -> bool:
+    misfit = trial.misfit.held_out
+    return bool(misfit * _CLEARLY_BETTER ** _poorness(misfit) < than.misfit.held_out)
+
+
+def _poorness(least_misfit: float) -> float:
+    return min(max(least_misfit, 1), _POOR_MODEL)
+
+
 def _for_the_fit(trial: Trial, least_misfit: float) -> float:
-    telling = _TELLING_MISFIT * min(max(least_misfit, 1), _POOR_MODEL)
+    telling = _TELLING_MISFIT * _poorness(least_misfit)
     return _FIT * math.log1p(_log_ratio(trial.misfit.held_out, least_misfit) / telling)
 
 
 def _handicap(trial: Trial, *, has_phase: bool) -> float:
     candidate, planes = trial.candidate, trial.planes
     handicap = _AGAINST_THE_SPECTRUM if candidate.against_the_spectrum else 0.0
-    if has_phase and candidate.start.method in ("flat", "wiener"):
+    if has_phase and _lacks_broad_phase(trial):
         handicap += _WITHOUT_BROAD_PHASE
     if candidate.material.kind == "complex" and len(planes) == 1 and x_rays(planes):
         handicap += _FREE_OBJECT_IN_ONE_X_RAY
     return handicap
+
+
+def _lacks_broad_phase(trial: Trial) -> bool:
+    return trial.candidate.start.method in ("flat", "wiener")
 
 
 def _log_ratio(misfit: float, other: float) -> float:
