@@ -49,6 +49,8 @@ SWITCHES: dict[str, tuple[dict[str, Any], str]] = {
         "'object': 'phase'.*untold",
     ),
     "The sign of the phase": ({"_LEAN": 0, "_EVIDENCE": 0, "_PRICE": 0}, "PhaseBounds"),
+    "The lag behind comparable trials": ({"_LAG": 0}, "'object': '(phase|complex)'"),
+    "No bound on a texture": ({"_SEPARATE_OBJECTS": 1e-9}, "'object': 'phase'"),
     "A bound for one material": ({"_FREE_OF_COST": 0}, "'object': 'homogeneous'"),
     "The usual side": ({"_USUAL_SIDE": 0, "_LEAST_EVIDENCE": 0}, "'object': 'phase'"),
     "The usual unevenness": ({"_UNEVENNESS_WITHOUT_FLAT": 0}, "'flatten': True"),

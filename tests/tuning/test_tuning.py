@@ -93,6 +93,40 @@ def test_levelling_after_a_flat_start_leaves_no_ringing():
     assert errors[1].std() < errors[0].std()
 
 
+@pytest.mark.parametrize("options", [{}, {"object": "phase"}])
+def test_gratings_that_scatter_past_the_detector_dig_no_pits(options):
+    """Each disc is a grating whose finest lines the objective does not pass, so it looks dark."""
+    (y, x), phase, loss = np.ogrid[:320, :320], np.zeros((320, 320)), np.zeros((320, 320))
+    for down, across in ((120, 120), (125, 195), (200, 150)):
+        disc = np.hypot(y - down, x - across) < 20
+        phase += 1.3 * disc * (np.sin(x * np.pi / 3 + 0.5) > 0)
+        loss += 0.2 * disc
+    result = pp.reconstruct(*on_the_sensor(phase + 1j * loss, [1e-3]), **options)
+    assert result.unwrapped_phase.min() > -0.7
+    assert twin.phase_snr(phase[FRAME], result.unwrapped_phase) > 12
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_one_plane_of_a_weak_tissue_is_no_worse_than_the_best_ctf(seed):
+    (y, x), phase = np.ogrid[:320, :320], np.zeros((320, 320))
+    for down, across, radius in np.random.default_rng(seed).uniform(
+        (0, 0, 4), (320, 320, 16), (200, 3)
+    ):
+        phase -= np.sqrt((radius**2 - (y - down) ** 2 - (x - across) ** 2).clip(0))
+    phase = 0.1 * ndimage.gaussian_filter(phase, 1) / phase.std()
+    setup = pp.Setup(1e-10, 1e-7, 3e-3, "fresnel")
+    clean = twin.holograms(np.exp(1j * phase), setup.distances, **twin.X_RAYS)[0, 32:288, 32:288]
+    data = np.random.default_rng(0).poisson(1e4 * clean)
+
+    def score(found):
+        pair = phase[32:288, 32:288], found
+        return twin.phase_snr(*(each - ndimage.gaussian_filter(each, 16) for each in pair))
+
+    filters = (pp.ctf(data / 1e4, setup, regularization=10.0**k) for k in np.arange(-5, 0, 0.5))
+    result = pp.reconstruct(data, setup, object="phase", flat=1e4)
+    assert score(result.unwrapped_phase) > max(map(score, filters)) - 1
+
+
 def test_cells_of_both_signs_get_no_bound():
     phase = cells(1, seed=4) - cells(1, seed=5)
     result = pp.reconstruct(*on_the_sensor(phase, [1e-3, 1.6e-3]), object="phase")
