@@ -3,10 +3,8 @@
 import math
 import struct
 
-from ._facts import Fact
 
-
-def gamma_of_profile(profile: bytes | None) -> dict[str, Fact]:
+def gamma_of_profile(profile: bytes | None) -> float | str | None:
     """Read the gamma from an ICC profile's curve for grey or for green.
 
     A curve that is a table is judged by its middle entry.
@@ -15,13 +13,13 @@ def gamma_of_profile(profile: bytes | None) -> dict[str, Fact]:
         curve = _curve(profile) if profile else None
     except struct.error:
         curve = None
-    return gamma_fact(curve, "its ICC profile")
+    return unless_linear(curve)
 
 
-def gamma_fact(curve: float | str | None, where: str) -> dict[str, Fact]:
-    linear = curve is None or (not isinstance(curve, str) and not 1.05 < curve < 5)
-    value = round(curve, 2) if isinstance(curve, float) else curve
-    return {} if linear else {"gamma": Fact(value, where)}
+def unless_linear(curve: float | str | None) -> float | str | None:
+    if curve is None or isinstance(curve, str):
+        return curve
+    return round(curve, 2) if 1.05 < curve < 5 else None
 
 
 def _curve(profile: bytes) -> float | str | None:

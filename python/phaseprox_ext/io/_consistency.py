@@ -24,14 +24,15 @@ def notes_on(frames: Sequence[Frame], headers: Headers, options: Mapping[str, An
         for place in (*frames[0], *frames[-1])
         if _opens(place.path, headers)
     }
-    flats, darks = (dict(_heads(source)) for source in given.values())
+    flats, darks = (dict(_heads(source, headers)) for source in given.values())
     notes = list(_lacking(frames, headers, given))
     if given["dark"] is None and not any("dark" in s.calibration for s in data.values()):
         for first, *_ in scans_with_darks(given["flat"], headers.reading)[:1]:
             notes.append(notice("darks-of-flat", f"Took the darks from {first} too (see `dark`)."))
     if options.get("gamma") is None:
         notes += _unlike_tags(data | flats | darks)
-    return [*headers.notes, *notes]
+    overruled = "dark-level" if given["dark"] is not None else None
+    return [*(note for note in headers.notes if note.code != overruled), *notes]
 
 
 def _opens(path: Path, headers: Headers) -> bool:
@@ -40,11 +41,13 @@ def _opens(path: Path, headers: Headers) -> bool:
     return False
 
 
-def _heads(source: Any) -> Iterator[tuple[Path, Stack]]:
+def _heads(source: Any, headers: Headers) -> Iterator[tuple[Path, Stack]]:
     """Open the first file of each group, unless that needs a choice from the user."""
     for group in files_of(source):
         with contextlib.suppress(InputError), contextlib.ExitStack() as resources:
-            yield group[0], open_stack(group[0], None, resources)
+            stack = open_stack(group[0], None, resources)
+            headers.tell(group[0], headers.reading.notes_on(stack))
+            yield group[0], stack
 
 
 def _lacking(frames: Sequence[Frame], headers: Headers, given: Mapping[str, Any]) -> Iterator[Note]:

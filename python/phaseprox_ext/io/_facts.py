@@ -8,7 +8,13 @@ from typing import Any
 
 import numpy as np
 
-ONLY_SPACING = "gives only the planes' spacing, so the object is taken to lie in the middle"
+# A remark that ends so is on positions whose zero is unknown.
+MIDDLE = "so the object is taken to lie in the middle"
+ONLY_SPACING = f"gives only the planes' spacing, {MIDDLE}"
+NO_DIRECTION = (
+    "is taken to lead downstream, which sets the phase's sign. It gives only the planes' spacing, "
+    + MIDDLE
+)
 _PREFIXES = {
     "": 1,
     "c": 1e-2,
@@ -48,6 +54,7 @@ class Fact:
     remark: str = ""
     of_stage: bool = False  # a position, whose zero need not lie at the object
     derivation: str = ""  # what the file says, if `value` was computed from that
+    conflict: str = ""  # what speaks against `value`. It goes on from `where`, as a remark does
 
     def at(self, index: tuple[int, ...]) -> Any:
         return self.value[index].item() if isinstance(self.value, np.ndarray) else self.value
@@ -63,6 +70,12 @@ def measured(value: Any, unit: str | None, kind: str, where: str) -> Fact:
     if not np.isfinite(values).any():
         return Fact(None, where, "is not a number")
     return Fact(values if values.ndim else float(f"{values:.12g}"), where)
+
+
+def square_pixel(across: Fact, down: Fact | None) -> Fact:
+    if down and across.value and down.value and not np.isclose(across.value, down.value, 1e-3, 0):
+        return Fact(None, across.where, "differs from the pixel's height; pixels must be square")
+    return across
 
 
 def centred(positions: Any) -> Any:

@@ -37,12 +37,15 @@ class Headers:
         self.known: dict[Path, Stack] = {}
         self.notes: list[Note] = []
         self._model: Stack | None = None
+        self._told: set[str] = set()
 
     def __call__(self, path: Path) -> Stack:
         if path not in self.known:
             try:
                 with ExitStack() as resources:
-                    stack = _emptied(self.reading.open(path, resources))
+                    stack = self.reading.open(path, resources)
+                    self.tell(path, self.reading.notes_on(stack))
+                    stack = _emptied(stack)
             except (InputError, FileNotFoundError):
                 if self._model is None:
                     raise
@@ -52,11 +55,15 @@ class Headers:
                     f"{path} has flats or darks, but no projections{' yet' * stack.live}"
                 )
             self.known[path] = stack
-            self.notes += [notice("unread-data", f"{path} {note}.") for note in stack.notes]
             if stack.live:
                 text = f"{path} is being written, and is read as far as it goes."
                 self.notes.append(notice("unfinished-file", text))
         return self.known[path]
+
+    def tell(self, path: Path, notes: Sequence[Note]) -> None:
+        """Keep notes that go on from a file's name. The first file speaks for others like it."""
+        self.notes += [Note(f"{path} {n}.", n.code, n.doubt) for n in notes if n not in self._told]
+        self._told.update(notes)
 
     def allow_bad(self, files: Sequence[Path]) -> None:
         """Let a good file describe the bad ones, which among single images are only bad frames."""

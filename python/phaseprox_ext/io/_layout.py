@@ -41,10 +41,11 @@ def frames_in(groups: Sequence[Sequence[Path]], headers: Headers, planes: int) -
     if planes == 1:
         return paired([_images(files, headers)], headers)
     # ImageJ calls any stack's axis Z, so that alone does not outweigh an input for each distance.
-    deep = first.axes == "Z" and ("distances" in first.facts or len(groups) != planes)
+    stated = "distances" in first.facts and first.facts["distances"].value is not None
+    deep = first.axes == "Z" and (stated or len(groups) != planes)
     holds_planes = first.axes == "P" or (deep and first.lead == (planes,))
     square = first.lead == (planes,) and planes in (len(groups), len(files))
-    if square and first.axes not in ("P", "F", "T") and "distances" not in first.facts:
+    if square and first.axes not in ("P", "F", "T") and not stated:
         taken, other = ("frame", "FYX") if holds_planes else ("distance", "PYX")
         text = (
             f"There are as many files as images in each. A file is taken as one {taken}; if that "

@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from ._read import format_of
+from ._read import format_of, is_input
 
 PathLike = str | os.PathLike[str]
 
@@ -43,22 +43,29 @@ def expand(name: PathLike, skip: Collection[Path] = ()) -> list[Path]:
     A folder or a pattern leaves out hidden files, our results, and the resolved paths in `skip`.
     """
     path = user_path(name)
-    if path.is_file():
+    if is_input(path):
         return [path]
     if path.is_dir():
-        found = [file for file in path.iterdir() if format_of(file)]
-        pictures = [file for file in found if format_of(file) != "text"]
-        found, lack = pictures or found, "holds no images"  # text beside images is their notes
+        found = [
+            file for file in path.iterdir() if format_of(file) and not file.name.startswith(".")
+        ]
+        best = min(map(_rank, found), default=0)
+        found, lack = [file for file in found if _rank(file) == best], "holds no images"
     elif re.search(r"[*?\[]", str(path)):
         found, lack = _matches(path), "matches no file"
     else:
         raise FileNotFoundError(f"{path} does not exist")
-    files = [f for f in found if f.is_file() and not f.name.startswith(".")]
+    files = [f for f in found if is_input(f) and not f.name.startswith(".")]
     files = [f for f in files if f.resolve() not in skip] or files  # a series may be its own flat
     files = [f for f in files if not _is_result(f)] or files
     if not files:
         raise FileNotFoundError(f"{path} {lack}")
     return sorted(sorted(files), key=natural_key)
+
+
+def _rank(path: Path) -> int:
+    """Beside images, a video or a whole stack is their copy, and text is their notes."""
+    return {"video": 2, "mrc": 1, "zarr_stores": 1, "text": 3}.get(format_of(path) or "", 0)
 
 
 def _is_result(path: Path) -> bool:

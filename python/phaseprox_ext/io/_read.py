@@ -12,7 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._base import Array, InputError, one_of
+from .._base import Array, InputError, one_of, switch
+from ._decoding import decoded
 from ._stack import COLOUR, Index, Stack
 
 _FORMATS = {
@@ -24,15 +25,25 @@ _FORMATS = {
     "matlab": (".mat",),
     "edf": (".edf",),
     "fits": (".fits", ".fit", ".fts"),
+    "mrc": (".mrc", ".mrcs", ".st", ".ali"),
+    "video": (".avi", ".mp4", ".m4v", ".mov", ".mkv"),
+    "zarr_stores": (".zarr", ".ozx"),
     "text": (".txt", ".csv", ".tsv", ".dat", ".prn", ".asc"),
 }
 READERS = {suffix: name for name, suffixes in _FORMATS.items() for suffix in suffixes}
 _PACKED = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
 COLOURS = ("red", "green", "blue")
 _LARGEST_UNPACKED = 2**32
+_ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
 
 
-def read(path: str | os.PathLike[str], dataset: str | None = None, *, part: str = "data") -> Array:
+def read(
+    path: str | os.PathLike[str],
+    dataset: str | None = None,
+    *,
+    part: str = "data",
+    as_stored: bool = True,
+) -> Array:
     """Read a file's images, with their values as stored.
 
     Parameters
@@ -43,6 +54,9 @@ def read(path: str | os.PathLike[str], dataset: str | None = None, *, part: str 
         Which array to read, in a file that holds several.
     part : {"data", "flat", "dark"}
         Which frames of an NXtomo or DataExchange scan.
+    as_stored : bool
+        False gives the images as the command takes them: through any calibration or palette that
+        the file states, and upright. A gamma is left to the option of that name.
 
     Returns
     -------
@@ -58,7 +72,7 @@ def read(path: str | os.PathLike[str], dataset: str | None = None, *, part: str 
     """
     one_of("part", part, ("data", "flat", "dark"))
     with ExitStack() as resources:
-        stack = open_stack(Path(path), dataset, resources)
+        stack = open_stack(Path(path), dataset, resources, as_stored=switch("as_stored", as_stored))
         if part != "data" and part not in stack.calibration:
             raise InputError(f"{path} has no {part} frames")
         return (stack if part == "data" else stack.calibration[part]).array()
@@ -66,23 +80,37 @@ def read(path: str | os.PathLike[str], dataset: str | None = None, *, part: str 
 
 def format_of(path: Path) -> str | None:
     """Tell a file's format by its extension, which may be followed by that of a compression."""
+    is_store = os.path.isdir(path) and any(os.path.exists(path / mark) for mark in _ZARR_MARKS)
+    if is_store or path.name.lower().endswith(".zarr.zip"):
+        return "zarr_stores"
     return READERS.get(Path(path.stem if path.suffix.lower() in _PACKED else path).suffix.lower())
 
 
+def is_input(path: Path) -> bool:
+    """Tell whether this is a file, or the folder of a Zarr store, which counts as one."""
+    return path.is_file() or (path.is_dir() and format_of(path) == "zarr_stores")
+
+
 def open_stack(
-    path: Path, dataset: str | None, resources: ExitStack, axes: str | None = None
+    path: Path,
+    dataset: str | None,
+    resources: ExitStack,
+    axes: str | None = None,
+    *,
+    as_stored: bool = False,
 ) -> Stack:
     """Open a file of any format. Every error, now or when an image is read, names the file."""
-    if not path.is_file():
+    if not is_input(path):
         raise FileNotFoundError(f"{path} {'is a folder' if path.is_dir() else 'does not exist'}")
     with _naming(path):
         if (name := format_of(path)) is None:
             raise InputError(f"has an unknown extension; expected one of {' '.join(READERS)}")
-        if path.stat().st_size == 0:
+        if path.is_file() and path.stat().st_size == 0:
             raise InputError("is empty")
         reader = importlib.import_module(f"._formats.{name}", __package__)
         plain = _unpacked(path, resources) if path.suffix.lower() in _PACKED else path
-        stack = _without_false_colour(reader.open_stack(plain, dataset, resources))
+        stack = reader.open_stack(plain, dataset, resources)
+        stack = _without_false_colour(stack if as_stored else decoded(stack))
         return _guarded(path, stack if axes is None else stack.relabelled(axes))
 
 

@@ -1,5 +1,6 @@
 """Which of a file's images to take, and how."""
 
+import contextlib
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
@@ -8,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._base import Array, InputError, box, check_field, optional, switch
+from .._base import Array, InputError, Note, box, check_field, optional, switch
+from ._coding import may_wrap, sign_notes
 from ._entries import EntryPath, entry_of
 from ._read import COLOURS, open_stack
 from ._stack import COLOUR, UNNAMED, Index, Stack
@@ -72,6 +74,15 @@ class Reading:
         for axis in reversed(range(len(stack.lead))):
             stack = stack.picked(axis, 0) if stack.shape[axis] == 1 else stack
         return stack
+
+    def notes_on(self, stack: Stack) -> list[Note]:
+        """Return what is to be said of a file's values. Each note goes on from its name."""
+        notes = list(stack.notes)
+        if may_wrap(stack.dtype):
+            with contextlib.suppress(InputError):  # a bad frame is named when its turn comes
+                plain = replace(self, amplitudes=False)
+                notes += sign_notes([plain.image(stack, index) for index in stack.some_indices()])
+        return notes
 
     def for_calibration(self) -> "Reading":
         """Return how to read flats, darks and masks, whose files have a layout of their own."""

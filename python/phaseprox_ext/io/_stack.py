@@ -8,8 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._base import Array, InputError, require_memory
-from ._facts import Fact
+from .._base import Array, InputError, Note, require_memory
+from ._coding import AS_STORED, Coding
+from ._facts import NO_DIRECTION, Fact, centred
 
 Index = tuple[Any, ...]  # a position along each leading axis, and maybe the slices of a region
 
@@ -31,9 +32,11 @@ class Stack:
     members: frozenset[Path] = frozenset()  # the files, if it is spread over several
     relabel: Callable[[str], "Stack"] | None = None  # by letters for the axes as the file has them
     live: bool = False  # whether an SWMR writer may add to it
-    notes: tuple[str, ...] = ()  # each goes on from the file's name
+    notes: tuple[Note, ...] = ()  # each goes on from the file's name
     # Whether an index may end in two slices, so that only these rows and columns are read.
     reads_regions: bool = False
+    # How each image's values become intensities.
+    coding: Callable[[Index], Coding] = field(default=lambda _: AS_STORED)
 
     @classmethod
     def of(cls, array: Any, axes: str | None = None) -> Self:
@@ -67,6 +70,23 @@ class Stack:
         named = "".join(letters[k] for k in lead)
         return cls(sizes, named, native, image, relabel=relabel, reads_regions=True)
 
+    @classmethod
+    def of_parts(cls, count: int, part: Callable[[int], "Stack"]) -> Self:
+        """Line up stacks of one shape along a new first axis."""
+        first = part(0)
+        return cls(
+            (count, *first.shape),
+            "I" + first.axes,
+            first.dtype,
+            lambda index: part(index[0]).image(index[1:]),
+            reads_regions=first.reads_regions,
+            coding=lambda index: part(index[0]).coding(index[1:]),
+        )
+
+    def coded(self, coding: Coding) -> Self:
+        """Give all images the same coding."""
+        return replace(self, coding=lambda _: coding)
+
     def relabelled(self, axes: str) -> "Stack":
         """Give each axis another letter."""
         if len(axes) != len(self.shape):
@@ -76,11 +96,34 @@ class Stack:
         if axes.endswith("YX"):
             return replace(self, axes=axes[:-2])
         kept = {name: fact for name, fact in self.facts.items() if not np.ndim(fact.value)}
-        return replace(Stack.of(self.array(), axes), facts=kept, members=self.members)
+        return replace(
+            Stack.of(self.array(), axes), facts=kept, members=self.members, notes=self.notes
+        )
 
     @property
     def lead(self) -> tuple[int, ...]:
         return self.shape[:-2]
+
+    def length_of(self, letter: str) -> int:
+        return self.shape[self.axes.index(letter)] if letter in self.axes else 1
+
+    def some_indices(self) -> list[Index]:
+        """List the first image, the middle one and the last."""
+        places = ((0, n // 2, n - 1) for n in self.lead)
+        return list(dict.fromkeys(zip(*places, strict=True))) or [()]
+
+    def spread(self, table: Array, letters: str) -> Array:
+        """Give each image its value from a table, whose axes have these letters."""
+        order = np.argsort([self.axes.find(letter) for letter in letters])
+        shape = [self.length_of(letter) if letter in letters else 1 for letter in self.axes]
+        return np.broadcast_to(table.transpose(order).reshape(shape), self.lead)
+
+    def spaced_along_z(self, step: Fact) -> Fact:
+        """Return the distances of planes of which only the step is known."""
+        if step.value is None:
+            return step
+        z = centred(step.value * np.arange(self.length_of("Z")))
+        return Fact(self.spread(z, "Z"), step.where, NO_DIRECTION)
 
     def picked(self, axis: int, position: int) -> Self:
         """Remove one axis, by picking a position along it."""
@@ -89,6 +132,7 @@ class Stack:
             shape=self.shape[:axis] + self.shape[axis + 1 :],
             axes=self.axes[:axis] + self.axes[axis + 1 :],
             image=lambda index: self.image((*index[:axis], position, *index[axis:])),
+            coding=lambda index: self.coding((*index[:axis], position, *index[axis:])),
             facts=self._facts_at(position, axis),
             relabel=None,
         )
@@ -99,6 +143,7 @@ class Stack:
             self,
             shape=(len(positions), *self.shape[1:]),
             image=lambda index: self.image((int(positions[index[0]]), *index[1:])),
+            coding=lambda index: self.coding((int(positions[index[0]]), *index[1:])),
             facts=self._facts_at(positions, 0),
             relabel=None,
         )
@@ -118,7 +163,10 @@ class Stack:
             return self.image(())
         whole = np.empty(self.shape, self.dtype)
         for index in np.ndindex(self.lead):
-            whole[index] = self.image(index)
+            image = self.image(index)
+            if not np.can_cast(image.dtype, whole.dtype):  # an image may have its own coding
+                whole = whole.astype(np.result_type(whole, image))
+            whole[index] = image
         return whole
 
     def describe(self) -> str:

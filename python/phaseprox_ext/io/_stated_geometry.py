@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base import InputError, Note, length_text, notice
+from .._base import InputError, Note, doubt, length_text, notice
 from ..optics import Setup
-from ._facts import ONLY_SPACING, centred
+from ._facts import MIDDLE, ONLY_SPACING, centred
 from ._headers import Frame, Headers
 
 _CONE = ("source_to_object", "source_to_detector")
@@ -80,7 +80,11 @@ class FileGeometry:
             comparable = (
                 values and np.size(own) in (1, len(values)) and np.asarray(own).dtype != object
             )
-            if comparable and remark != ONLY_SPACING and not np.allclose(own, values, _AGREES, 0):
+            if (
+                comparable
+                and not remark.endswith(MIDDLE)
+                and not np.allclose(own, values, _AGREES, 0)
+            ):
                 text = f"Your {flag[2:]} is used, though {where} says {listed}."
                 self.notes.append(notice("geometry-overruled", text))
             return own
@@ -89,12 +93,16 @@ class FileGeometry:
         if name in ("wavelength", "pixel_size") and np.allclose(values, values[0], 1e-6, 0):
             values, listed = values[0], length_text(values[0])
         assert self.headers is not None
-        if derivation := self.headers(self.frames[0][0].path).facts[key or name].derivation:
-            self.taken.append(f"Derived {flag} {listed} from {where}: {derivation}.")
+        fact = self.headers(self.frames[0][0].path).facts[key or name]
+        if fact.derivation:
+            self.taken.append(f"Derived {flag} {listed} from {where}: {fact.derivation}.")
         else:
             self.taken.append(f"Took {flag} {listed} from {where}.")
         if remark:
             self.notes.append(notice("geometry-assumed", f"{where} {remark} (see `{name}`)."))
+        if fact.conflict:
+            text = f"{where} {fact.conflict}. The former was taken; settle it with `{name}`."
+            self.notes.append(doubt("unlike-geometry", text))
         return values
 
     def _stated(self, name: str) -> tuple[Any, str, str]:

@@ -10,7 +10,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ..._base import InputError
+from ..._base import InputError, notice
 from .._hdf5_file import Way, open_file, text_of
 from .._stack import Index, Stack, chosen, is_images
 from .hdf5_sources import OtherWayError, prepare_to_read, why_broken
@@ -41,7 +41,10 @@ def _stack_in(file: h5py.File, dataset: str | None) -> Stack:
         return replace(_joined([stack_of(file[name], None) for name in names]), live=file.swmr_mode)
     aliases = [names[0], *(n for n, item in links.images.items() if item == file[names[0]])]
     others = [n for n in links.images if _FURTHER.fullmatch(n) and not dataset and n not in aliases]
-    notes = tuple(f"also has {name}, which is not read (see `dataset`)" for name in others)
+    notes = tuple(
+        notice("unread-data", f"also has {name}, which is not read (see `dataset`)")
+        for name in others
+    )
 
     def scan(axes: str | None) -> Stack:
         return replace(scan_of(file, aliases, axes, links.broken), notes=notes)

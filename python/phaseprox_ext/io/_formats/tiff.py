@@ -1,11 +1,12 @@
 """TIFF, with the axes of ImageJ and OME."""
 
 import contextlib
+import functools
 import logging
 import math
 import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -15,13 +16,13 @@ import numpy as np
 import tifffile
 
 from ..._base import Array, InputError, require_memory
-from .._colour_tags import gamma_of_profile
-from .._facts import Fact, measured
+from .._facts import Fact
 from .._stack import COLOUR, UNNAMED, Stack, chosen
+from .imagej import imagej_facts
 from .ome import ome_facts
+from .tiff_coding import coding_of
 from .tiff_regions import decoded_region, raw_region
 
-_ICC_PROFILE = 34675
 # tifffile logs these and goes on with fewer images, or with zeros.
 _DAMAGE = re.compile(r"invalid (page|first page|offset to)|corrupt|are missing|failed to re", re.I)
 _HARMLESS = re.compile(r"display ?settings|comments|summary", re.I)  # of Micro-Manager
@@ -38,33 +39,50 @@ def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
     largest = max(_pixels(series) for series in pictures)
     if dataset is None:  # without thumbnails
         pictures = [s for s in pictures if _pixels(s) == largest or s.dtype != np.uint8] or pictures
-    stacks = [_described(_stack(file, series), file, series) for series in pictures]
+    if dataset is None and (numbers := _loose_pages(pictures)):
+        page = functools.lru_cache(1)(lambda k: _page_stack(file, numbers[k]))
+        return Stack.of_parts(len(numbers), page)
+    stacks = [_described(_stack(series), file, series) for series in pictures]
     first = stacks[0]
     same = all((s.shape, s.dtype) == (first.shape, first.dtype) for s in stacks)
     if dataset is None and len(stacks) > 1 and same:  # written one image at a time
-        shape, axes = (len(stacks), *first.shape), "I" + first.axes
         facts = {name: _of_all(name, stacks) for name in first.facts}
         members = frozenset().union(*(stack.members for stack in stacks))
-        whole = Stack(shape, axes, first.dtype, lambda index: stacks[index[0]].image(index[1:]))
-        return replace(whole, facts=facts, members=members, reads_regions=True)
+        return replace(
+            Stack.of_parts(len(stacks), stacks.__getitem__), facts=facts, members=members
+        )
     return stacks[int(chosen({str(k): stack.shape for k, stack in enumerate(stacks)}, dataset))]
+
+
+def _loose_pages(pictures: list[Any]) -> list[int]:
+    """List the pages of one shape that no metadata arrange, in the file's order.
+
+    tifffile groups such pages by how they are stored, or takes all to be stored like the first.
+    """
+    kinds = {(series.keyframe.shape, series.dtype) for series in pictures}
+    if len(kinds) > 1 or any(series.kind not in ("generic", "uniform") for series in pictures):
+        return []
+    if pictures[0].kind == "uniform":
+        numbers = list(range(len(pictures[0])))
+    else:
+        numbers = [page.index for series in pictures for page in series]
+    nested = any(series.keyframe.is_subifd for series in pictures)
+    return sorted(numbers) if len(numbers) > 1 and not nested else []
 
 
 def _of_all(name: str, stacks: list[Stack]) -> Fact:
     """Return the first image's fact, with a value for each image."""
     first = stacks[0].facts[name]
     values: list[Any] = [s.facts[name].value if name in s.facts else None for s in stacks]
-    if name == "gamma":
-        return first
     if any(each is None for each in values):
         return Fact(None, first.where, first.remark or "is not stated for every image")
     return replace(first, value=np.stack([np.broadcast_to(v, stacks[0].lead) for v in values]))
 
 
 def _described(stack: Stack, file: Any, series: Any) -> Stack:
-    facts = gamma_of_profile(series.keyframe.tags.valueof(_ICC_PROFILE))
-    if file.is_imagej:
-        facts |= _imagej_pixel_size(file.imagej_metadata or {}, series.keyframe.tags)
+    facts, imagej = {}, (file.imagej_metadata or {}) if file.is_imagej else None
+    if imagej:
+        facts |= imagej_facts(imagej, series.keyframe.tags, stack)
     if file.is_ome:
         facts |= ome_facts(file.ome_metadata, file.series.index(series), stack)
     spread = (
@@ -72,23 +90,7 @@ def _described(stack: Stack, file: Any, series: Any) -> Stack:
     )
     owners = {page.parent.filehandle.path for page in series if page is not None} if spread else ()
     members = frozenset(Path(path).resolve() for path in owners)
-    return replace(stack, facts=facts, members=members)
-
-
-def _imagej_pixel_size(metadata: dict[str, Any], tags: Any) -> dict[str, Fact]:
-    """Read the resolution, which ImageJ gives in pixels for each of its own `unit`."""
-    # ImageJ escapes the micro sign. An inch is a printer's resolution, and no calibration.
-    unit = re.sub(r"\\u00b5", "u", str(metadata.get("unit", "")), flags=re.I)
-    across, down = (tags.valueof(f"{axis}Resolution", (0, 0)) for axis in "XY")
-    if not (all(across) and all(down)):
-        return {}
-    width, height = across[1] / across[0], down[1] / down[0]
-    size = measured(width, unit, "length", "ImageJ's XResolution")
-    if size.value is None:
-        return {}
-    if not np.isclose(width, height, 1e-3, 0) or metadata.get("yunit", unit) != unit:
-        size = Fact(None, size.where, "differs from the pixel's height; pixels must be square")
-    return {"pixel_size": size}
+    return replace(stack, facts=facts, members=members).coded(coding_of(series.keyframe, imagej))
 
 
 def _require_all_pages(file: Any, pictures: list[Any]) -> None:
@@ -109,21 +111,38 @@ def _pixels(series: Any) -> int:
     return int(series.keyframe.imagelength * series.keyframe.imagewidth)
 
 
-def _has_alpha(series: Any) -> bool:
-    return any(kind != tifffile.EXTRASAMPLE.UNSPECIFIED for kind in series.keyframe.extrasamples)
+def _page_stack(file: Any, number: int) -> Stack:
+    """Open one page, with its own tags."""
+    with _refusing_damage():
+        page = file.pages[number].aspage()
+    stack = _sliced(page, page, page.dataoffsets[0] if page.is_final else None, lambda _: page)
+    return stack.coded(coding_of(page, None))
 
 
-def _stack(file: Any, series: Any) -> Stack:
-    page_size = math.prod(series.keyframe.shape)
-    split = next(k for k in range(series.ndim + 1) if math.prod(series.shape[k:]) <= page_size)
-    axes = series.axes if {"Y", "X"} <= set(series.axes[split:]) else None
-    if axes is None:
+def _stack(series: Any) -> Stack:
+    if not {"Y", "X"} <= set(series.axes[_outer_axes(series, series.keyframe) :]):
         return Stack.of(series.asarray())
-    if series.keyframe.photometric == tifffile.PHOTOMETRIC.MINISBLACK and not _has_alpha(series):
+    # ImageJ describes only the first page of a long stack, so the others are found by the offset.
+    return _sliced(series, series.keyframe, series.dataoffset, series.__getitem__)
+
+
+def _outer_axes(whole: Any, model: Any) -> int:
+    """Count the axes along which the pages follow each other."""
+    size = math.prod(model.shape)
+    return next(k for k in range(whole.ndim + 1) if math.prod(whole.shape[k:]) <= size)
+
+
+def _sliced(whole: Any, model: Any, in_a_row: int | None, entry_of: Callable[[int], Any]) -> Stack:
+    """Make a stack of a series or a page, whose pages are like the `model`.
+
+    `in_a_row` is the offset of their bytes, if those follow each other without compression.
+    """
+    axes, split, page_size = whole.axes, _outer_axes(whole, model), math.prod(model.shape)
+    has_alpha = any(kind != tifffile.EXTRASAMPLE.UNSPECIFIED for kind in model.extrasamples)
+    if model.photometric == tifffile.PHOTOMETRIC.MINISBLACK and not has_alpha:
         axes = axes.replace(COLOUR, UNNAMED)  # samples that are no colours
-    outer, inner = series.shape[:split], series.shape[split:]
-    stored = np.dtype(series.dtype).newbyteorder(file.byteorder)
-    in_a_row = series.dataoffset  # ImageJ describes only the first page of a long stack
+    outer, inner = whole.shape[:split], whole.shape[split:]
+    stored = np.dtype(whole.dtype).newbyteorder(whole.parent.byteorder)
     last: dict[int, Array] = {}
 
     def page(number: int, region: tuple[slice, slice] | None = None) -> Array:
@@ -132,11 +151,11 @@ def _stack(file: Any, series: Any) -> Stack:
             require_memory("reading a page", 2 * page_size * stored.itemsize, "Use smaller images.")
         if in_a_row is not None:
             offset = in_a_row + number * page_size * stored.itemsize
-            _require_within(series.parent, offset + page_size * stored.itemsize)
+            _require_within(whole.parent, offset + page_size * stored.itemsize)
             if region is not None:
-                return raw_region(series.parent.filehandle, offset, inner, stored, region)
-            return np.asarray(series.parent.filehandle.read_array(stored, page_size, offset))
-        entry = series[number]
+                return raw_region(whole.parent.filehandle, offset, inner, stored, region)
+            return np.asarray(whole.parent.filehandle.read_array(stored, page_size, offset))
+        entry = entry_of(number)
         if entry is None:
             raise InputError(f"lacks its image {number + 1}")
         _require_within(entry.parent, max(np.add(entry.dataoffsets, entry.databytecounts)))
@@ -157,7 +176,7 @@ def _stack(file: Any, series: Any) -> Stack:
             last[number] = page(number).reshape(inner)
         return np.asarray(last[number][key[split:]])
 
-    return Stack.sliced(series.shape, series.dtype, cut, axes)
+    return Stack.sliced(whole.shape, whole.dtype, cut, axes)
 
 
 def _require_within(file: Any, end: int) -> None:
