@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base import Array, Note, doubt, frames_text, notice, some_of
-from .._pipeline import FLUX_CODES, corrected_note
+from .._pipeline import corrected_note
 from .drift_fit import fitted_drift, frames_to_measure
 from .folder import Folder
 from .job import Job
@@ -31,14 +31,18 @@ def angle_columns(listing: Listing, *, nxtomo: bool) -> Columns:
             return columns, []
         return columns, [notice("no-angles", text)]
     columns["rotation_angle"] = angles
+    notes = [notice("geometry-assumed", f"{fact.where} {fact.remark}.")] if fact.remark else []
+    if fact.conflict:
+        text = f"{fact.where} {fact.conflict}. Check the angles before you reconstruct slices."
+        notes.append(doubt("unlike-angles", text))
     apart = 0.0
     for plane in range(1, len(listing.whole[0])):
         if (others := listing.angles(plane)) is not None:
             apart = max(apart, np.nanmax(np.abs((others - angles + 180) % 360 - 180), initial=0))
-    if apart <= _SAME_ANGLE:
-        return columns, []
-    text = f"The distances' angles differ by up to {apart:.3g} degrees."
-    return columns, [doubt("unlike-angles", text)]
+    if apart > _SAME_ANGLE:
+        text = f"The distances' angles differ by up to {apart:.3g} degrees."
+        notes.append(doubt("unlike-angles", text))
+    return columns, notes
 
 
 def offset_columns(
@@ -119,7 +123,7 @@ def flux_notes(ledger: Ledger, others: Sequence[Note]) -> list[Note]:
     known = flux[np.isfinite(flux)]
     if not (known != 1).any():
         return []
-    air = "" if any(note.code in FLUX_CODES for note in others) else "the air, "
+    air = "" if any(note.code in ("no-air", "unknown-flux") for note in others) else "the air, "
     return [corrected_note(known.tolist(), f"{air}a monitor or the exposure time")]
 
 

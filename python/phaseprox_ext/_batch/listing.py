@@ -123,18 +123,22 @@ class Listing:
 
     def stamps(self) -> list[int]:
         """Return a number for each frame that changes with its files, or 0 if it has none."""
-        facts: dict[Path, tuple[int, ...]] = {}
+        facts: dict[Path, tuple[int, ...] | None] = {}
 
         def stamp(frame: Frame) -> int:
             for place in frame:
                 if place.path not in facts:
                     facts[place.path] = _size_and_times(place.path)
+            if any(facts[place.path] is None for place in frame):
+                return 0
             return zlib.crc32(ascii([(str(place), facts[place.path]) for place in frame]).encode())
 
         return [stamp(frame) for frame in self.files] or [0] * len(self)
 
 
-def _size_and_times(path: Path) -> tuple[int, ...]:
+def _size_and_times(path: Path) -> tuple[int, ...] | None:
+    if path.is_dir():  # a Zarr store, whose own times do not follow its chunks
+        return None
     try:
         status = path.stat()
     except FileNotFoundError:  # it makes a bad frame

@@ -116,7 +116,7 @@ def _options(values: Values) -> dict[str, Any]:
         word = units.tidy(values["blur"])
         options["blur"] = word if word.isalpha() else _one_or_several_lengths("--blur", word)
     if "psf" in values:
-        options["psf"] = np.squeeze(read(values["psf"]))
+        options["psf"] = np.squeeze(read(values["psf"], as_stored=False))
     if "offsets" in values:
         if is_offsets_file(values["offsets"]):
             raise InputError(

@@ -55,7 +55,7 @@ class Coding:
         return (*stored[:-2], stored[-1], stored[-2]) if self._turn[0] else stored
 
     def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
-        """Counts stay integers if they can, so that saturation and gaps are still recognised."""
+        """Keep counts as integers where possible, so that saturation and gaps still show."""
         dtype = stored if self.table is None else self.table.dtype
         if not self.rescales:
             return dtype

@@ -35,7 +35,7 @@ def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
 
 
 def _numbers(header: Any) -> dict[str, float]:
-    """Return the entries that are plain numbers, or lengths in metres, by their keys in lower case."""
+    """Return the entries that are plain numbers or metres, by their keys in lower case."""
     numbers = {}
     for key, text in header.items():
         with contextlib.suppress(ValueError):

@@ -14,11 +14,10 @@ from ..._base import InputError, notice
 from .._hdf5_file import Way, open_file, text_of
 from .._stack import Index, Stack, chosen, is_images
 from .hdf5_sources import OtherWayError, prepare_to_read, why_broken
-from .scans import has_keys, scan_of, stack_of
+from .scans import AUXILIARY, Contents, has_keys, scan_of, stack_of, stated_axes
 
 _PART = re.compile(r"data_\d{6}")  # of a series that a detector has split over files
 _FURTHER = re.compile(r"exchange_\d+/data")
-_AUXILIARY = re.compile(r"flat|dark|white|mask|background", re.I)
 
 
 def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
@@ -37,8 +36,12 @@ def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
 def _stack_in(file: h5py.File, dataset: str | None) -> Stack:
     links = _Links(file)
     names = links.main(dataset.strip("/") if dataset else None)
+    contents = Contents(file, links.datasets, links.broken)
     if len(names) > 1:
-        return replace(_joined([stack_of(file[name], None) for name in names]), live=file.swmr_mode)
+        whole = replace(
+            _joined([stack_of(file[name], None) for name in names]), live=file.swmr_mode
+        )
+        return scan_of(contents, whole, names[:1], None)
     aliases = [names[0], *(n for n, item in links.images.items() if item == file[names[0]])]
     others = [n for n in links.images if _FURTHER.fullmatch(n) and not dataset and n not in aliases]
     notes = tuple(
@@ -47,7 +50,8 @@ def _stack_in(file: h5py.File, dataset: str | None) -> Stack:
     )
 
     def scan(axes: str | None) -> Stack:
-        return replace(scan_of(file, aliases, axes, links.broken), notes=notes)
+        stack = stack_of(file[names[0]], axes or stated_axes(file[names[0]]))
+        return scan_of(contents, replace(stack, notes=notes), aliases, axes)
 
     return replace(scan(None), relabel=scan)
 
@@ -58,6 +62,7 @@ class _Links:
     def __init__(self, file: h5py.File) -> None:
         self._file = file
         self.images: dict[str, h5py.Dataset] = {}
+        self.datasets: list[str] = []  # of any kind
         self.broken: dict[str, str] = {}  # with where they lead, and what is wrong there
         groups, searched = [("", file)], {file["/"].id}
 
@@ -70,6 +75,7 @@ class _Links:
                 if item is None:
                     self.broken[prefix + name] = why_broken(group, link)
                 elif isinstance(item, h5py.Dataset):
+                    self.datasets.append(prefix + name)
                     if item.dtype.kind in "biufc" and is_images(_shape_of(item)):
                         self.images[prefix + name] = item
                 elif isinstance(item, h5py.Group) and isinstance(link, h5py.ExternalLink):
@@ -107,7 +113,7 @@ class _Links:
                 break
         else:
             # What is left when the data's link is broken must not pass for the data.
-            sure = [n for n in images if n.endswith("data") and not _AUXILIARY.search(n)]
+            sure = [n for n in images if n.endswith("data") and not AUXILIARY.search(n)]
             lost = [n for n in broken if posixpath.basename(n) == "data"]
             if lost or (broken and not sure):
                 self._refuse([*lost, *broken][0])
@@ -128,7 +134,7 @@ class _Links:
     def _is_signal(self, name: str) -> bool:
         """Tell whether a dataset is the signal of an NXdata group or of a CXI file."""
         folder, last = posixpath.split(name)
-        if _AUXILIARY.search(name):
+        if AUXILIARY.search(name):
             return False
         if re.fullmatch(r"entry_\d+/(data_\d+|instrument_1/detector_1)/data", name):
             return True

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._base import InputError, length_text
 from ...optics import wavelength_from_energy
-from .._facts import Fact, measured
+from .._facts import Fact, measured, square_pixel
 from .._hdf5_file import text_of
 from .hdf5_sources import numbers_in
 
@@ -57,7 +57,7 @@ _PLACES = {
     "source": ("instrument/source/distance",),
 }
 _OBJECTIVES = ("detection_system/objective", "objective", "detector/objective")
-_SAME_SIZE = 0.02  # the relative difference between two statements of one pixel size
+_SAME_SIZE = 0.02  # the relative difference between two statements of one length
 
 
 def unit_of(dataset: h5py.Dataset) -> str:
@@ -76,6 +76,8 @@ def geometry_of(file: h5py.File, entry: h5py.Group, detector: h5py.Group | None)
     if energy := usable.get("energy"):
         stated = f"{energy.value:.6g} keV"
         light = replace(energy, value=wavelength_from_energy(energy.value), derivation=stated)
+    if light and light.value:
+        light = _compared(light, entry)
     camera = _camera_pixel(file, found["camera"], found["sensor"])
     pixel, distance = usable.get("at the sample"), found["distance"]
     facts = {"wavelength": light, "pixel_size": pixel or camera or found["at the sample"]}
@@ -88,6 +90,18 @@ def geometry_of(file: h5py.File, entry: h5py.Group, detector: h5py.Group | None)
         facts = {name: fact for name, fact in facts.items() if not name.startswith("source")}
         facts["distances"] = usable["effective"]
     return {name: fact for name, fact in facts.items() if fact}
+
+
+def _compared(light: Fact, entry: h5py.Group) -> Fact:
+    """Note any other statement of the energy or the wavelength that disagrees."""
+    for name, kind in (("energy", "energy"), ("wavelength", "length")):
+        for other in (_number(entry.get(place), kind) for place in _PLACES[name]):
+            if other and other.value and other.value > 0:
+                value = wavelength_from_energy(other.value) if name == "energy" else other.value
+                if not np.isclose(value, light.value, _SAME_SIZE, 0):
+                    text = f"gives {length_text(light.value)}, but {other.where.lstrip('/')}"
+                    return replace(light, conflict=f"{text} gives {length_text(value)}")
+    return light
 
 
 def _cone_beam(
@@ -132,17 +146,7 @@ def _first(entry: h5py.Group, detector: h5py.Group | None, name: str) -> Fact | 
     kind = "energy" if name == "energy" else "length"
     for place in _places(entry, detector, name):
         across, down = (_number(entry.get(place.replace("{}", axis)), kind) for axis in "xy")
-        if (
-            across
-            and down
-            and across.value
-            and down.value
-            and not np.isclose(across.value, down.value, 1e-3, 0)
-        ):
-            return Fact(
-                None, across.where, "differs from the pixel's height; pixels must be square"
-            )
-        fact = across or down
+        fact = square_pixel(across, down) if across else down
         if (
             fact
             and fact.value is not None

@@ -2,25 +2,30 @@
 
 import posixpath
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import h5py
 import numpy as np
 
-from ..._base import Array, InputError
+from ..._base import Array, InputError, Note, doubt
 from .._facts import Fact, measured
 from .._hdf5_file import text_of
 from .._stack import UNNAMED, Stack
 from .hdf5_sources import numbers_in, prepare_to_read
+from .scan_angles import angles_of, flat_angles
+from .scan_coding import with_coding
+from .scan_columns import Columns
 from .scan_geometry import geometry_of, unit_of
 
 _BESIDE = {"flat": "data_white", "dark": "data_dark"}
 _KEYS = {"flat": 1, "dark": 2}  # 0 is a projection, 3 is invalid, and -1 checks the alignment
 _KEY_NAMES = ("image_key", "image_key_control")
-_ANGLES = ("sample/rotation_angle", "data/rotation_angle")
+_ANY_KEY = re.compile(r"image_?key(_control)?", re.I)
+AUXILIARY = re.compile(r"flat|dark|white|mask|background", re.I)
 _DETECTOR = re.compile(r"(^|/)instrument(_\d+)?/[^/]+$")
+_DATA = re.compile(r"data(_\d{6})?")  # or a part of them
 _MONITORS = ("control/data", "monitor/data", "instrument/diode/data")
 _CURRENTS = ("A", "mA", "uA", "nA", "pA", "ampere", "milliampere")
 # DataExchange, as the APS's tomoScan writes it.
@@ -48,71 +53,125 @@ def stack_of(dataset: h5py.Dataset, axes: str | None) -> Stack:
     return replace(stack, live=dataset.file.swmr_mode)
 
 
-def scan_of(
-    file: h5py.File, names: Sequence[str], axes: str | None, broken: Mapping[str, str]
-) -> Stack:
-    """Read a scan's projections, with its flats, darks and angles.
+@dataclass(frozen=True)
+class Contents:
+    """The names in a file."""
 
-    The `names` all lead to the data. `axes` overrules the file, and `broken` lists its dead links.
+    file: h5py.File
+    datasets: Collection[str]
+    broken: Mapping[str, str]  # links, with where they lead and what is wrong there
+
+
+def scan_of(contents: Contents, stack: Stack, names: Sequence[str], axes: str | None) -> Stack:
+    """Sort the images of a `stack` into a scan's projections, flats and darks, with their facts.
+
+    The `names` all lead to the data, and `axes` overrules the file.
     """
-    data, folders = file[names[0]], [posixpath.dirname(name) for name in names]
-    order = axes or _stated_axes(data)
-    # Of its names, the one in a detector's group tells most.
-    home = max(folders, key=lambda f: (bool(_DETECTOR.search(f)), has_keys(file[f or "/"])))
-    stack, entry = stack_of(data, order), _entry(file, posixpath.join(home, "data"))
+    file, broken, data = contents.file, contents.broken, contents.file[names[0]]
+    folders = [posixpath.dirname(name) for name in names]
+    stack, entry = with_coding(stack, file, names), _entry(file, _home(file, folders))
+    main = any(
+        _DATA.fullmatch(posixpath.basename(name))
+        or posixpath.basename(name) == text_of(file[folder or "/"].attrs.get("signal"))
+        for name, folder in zip(names, folders, strict=True)
+    )
+
+    def find(*last: str) -> list[str]:
+        places = [posixpath.join(folder, each) for folder in folders for each in last]
+        return [p for p in places if p in broken or isinstance(file.get(p), h5py.Dataset)]
+
+    keys = find(*_KEY_NAMES) if main else []
+    if not keys and len(stack.lead) == 1 and (main or not AUXILIARY.search(names[0])):
+        keys, notes = _keys_elsewhere(contents, entry, folders, stack.lead[0])
+        stack = replace(stack, notes=(*stack.notes, *notes))
+        folders += [posixpath.dirname(name) for name in keys]
+
+    home = _home(file, folders)
     detector = file[home] if _DETECTOR.search(home) else None
     stack = replace(stack, facts=geometry_of(file, entry, detector))
     stack = _with(stack, "entry", Fact(entry.name, entry.name))
     stack = _with(stack, "detector", detector and Fact(detector.name, detector.name))
     if len(stack.lead) == 1:
         stack = _with(stack, "image_number", Fact(np.arange(stack.lead[0]), data.name))
+    angles = [f"/{name}" for name in find("theta", "rotation_angle")]
 
-    def find(*last: str) -> list[str]:
-        places = [posixpath.join(folder, each) for folder in folders for each in last]
-        return [
-            place
-            for place in places
-            if place in broken or isinstance(file.get(place), h5py.Dataset)
-        ]
-
-    main = any(
-        posixpath.basename(name) in ("data", text_of(file[folder or "/"].attrs.get("signal")))
-        for name, folder in zip(names, folders, strict=True)
-    )
-    keys = find(*_KEY_NAMES) if main else []
     if keys and len(stack.lead) == 1:
         if all(name in broken for name in keys):
             raise InputError(f"takes {keys[0]} from {broken[keys[0]]}")
-        angles = [*find("rotation_angle"), *(posixpath.join(entry.name, name) for name in _ANGLES)]
         growing = file.swmr_mode or data.maxshape[0] is None
-        stack, kinds = _with_keys(
-            stack, [file[name] for name in keys if name not in broken], growing
-        )
-        shots = _Shots(stack.lead, growing, kinds)
-        stack = _with(stack, "angle", shots.angles(file, angles))
-        monitor, time = shots.column(entry, _MONITORS), shots.column(file, find("count_time"))
+        tables = [file[name] for name in keys if name not in broken]
+        stack, kinds = _with_keys(stack, tables, growing)
+        columns = Columns(stack.lead, growing, kinds)
+        stack = _with(stack, "angle", angles_of(entry, angles, columns))
+        monitor, time = columns.first(entry, _MONITORS), columns.first(file, find("count_time"))
         return _sorted(_with_exposures(stack, file, _changing(monitor), time), kinds)
-    angles = [*find("theta", "rotation_angle"), posixpath.join(entry.name, _ANGLES[0])]
-    shots = _Shots(stack.lead, file.swmr_mode)
-    stack = _with(stack, "angle", shots.angles(file, angles if main else []))
+
     parts = {}
-    for part, beside in _BESIDE.items():
-        for name in find(beside)[: int(main)]:
-            if name in broken:
-                parts[part] = _lost(stack, f"takes its {part}s from {broken[name]}")
-            elif file[name].size:
-                parts[part] = stack_of(file[name], axes or _stated_axes(file[name]) or order)
+    if main:
+        stack = _with(stack, "angle", angles_of(entry, angles, Columns(stack.lead, file.swmr_mode)))
+        for part, last in _BESIDE.items():
+            for name in (find(last) or _frames_elsewhere(contents, entry, last, stack))[:1]:
+                if name in broken:
+                    parts[part] = _lost(stack, f"takes its {part}s from {broken[name]}")
+                elif file[name].size:
+                    order = axes or stated_axes(file[name]) or stated_axes(data)
+                    parts[part] = with_coding(stack_of(file[name], order), file, [name])
     if "flat" in parts and "angle" in stack.facts and len(parts["flat"].lead) == 1:
-        when = _Shots(parts["flat"].lead, False).angles(file, find("theta_white"))
-        if when and when.value is not None and stack.facts["angle"].value is not None:
-            stack, parts["flat"] = (
-                _with(stack, "time", stack.facts["angle"]),
-                _with(parts["flat"], "time", when),
-            )
+        flats, own = Columns(parts["flat"].lead, False), stack.facts["angle"]
+        if when := flat_angles(file, find("theta_white"), flats, own):
+            stack, parts["flat"] = _with(stack, "time", own), _with(parts["flat"], "time", when)
     seconds, flat_seconds = _exchange_exposures(file)
     if "flat" in parts:
         parts["flat"] = _with(parts["flat"], "seconds", flat_seconds)
     return replace(_with(stack, "seconds", seconds), calibration=parts)
+
+
+def _home(file: h5py.File, folders: Sequence[str]) -> str:
+    """Of the groups that describe the data, that of a detector tells most."""
+    return max(folders, key=lambda f: (bool(_DETECTOR.search(f)), has_keys(file[f or "/"])))
+
+
+def _named(contents: Contents, entry: h5py.Group, pattern: re.Pattern[str]) -> list[str]:
+    """List an entry's datasets whose own names match."""
+    inside = f"{entry.name.strip('/')}/".lstrip("/")
+    names = (name for name in contents.datasets if name.startswith(inside))
+    return sorted(name for name in names if pattern.fullmatch(posixpath.basename(name)))
+
+
+def _has_own_images(contents: Contents, name: str) -> bool:
+    """Tell whether a dataset lies beside images, to which it then belongs."""
+    other = contents.file.get(posixpath.join(posixpath.dirname(name), "data"))
+    return isinstance(other, h5py.Dataset) and other.ndim >= 2
+
+
+def _keys_elsewhere(
+    contents: Contents, entry: h5py.Group, folders: Sequence[str], count: int
+) -> tuple[list[str], list[Note]]:
+    """Find image keys in any group of the entry. Doubt any that cannot be told to be these."""
+    file, found = contents.file, _named(contents, entry, _ANY_KEY)
+    found = [name for name in found if file[name].dtype.kind in "iuf" and file[name].size]
+    free = [n for n in found if posixpath.dirname(n) in folders or not _has_own_images(contents, n)]
+    fitting = [name for name in free if file[name].size == count]
+    # A detector's group is often named like that of its data.
+    names = set(map(posixpath.basename, folders))
+    fitting = [n for n in fitting if posixpath.basename(posixpath.dirname(n)) in names] or fitting
+    plain = [name for name in fitting if not name.endswith("_control")]
+    if fitting and len({numbers_in(file[name]).tobytes() for name in plain}) <= 1:
+        return fitting, []
+    unused = free or [name for name in found if file[name].size == count]
+    text = (
+        "has image keys in {}, but they cannot be matched with its {} images, which are all "
+        "taken as projections. If some are flats or darks, pick the others with `frames`"
+    )
+    return [], [doubt("unmatched-keys", text.format(name, count)) for name in unused[:1]]
+
+
+def _frames_elsewhere(contents: Contents, entry: h5py.Group, last: str, stack: Stack) -> list[str]:
+    """Find flats or darks of the right shape in a group that has no projections of its own."""
+    names = _named(contents, entry, re.compile(last))
+    names = [name for name in names if not _has_own_images(contents, name)]
+    names = [name for name in names if contents.file[name].shape[-2:] == stack.shape[-2:]]
+    return names if len(names) == 1 else []
 
 
 def _with_exposures(
@@ -145,15 +204,15 @@ def _exchange_exposures(file: h5py.File) -> tuple[Fact | None, Fact | None]:
     return usual, usual if same else seconds(first(_FLAT_EXPOSURES)) or usual
 
 
-def _entry(file: h5py.File, name: str) -> h5py.Group:
-    """Return the innermost NeXus entry around a dataset, or else its top group."""
-    steps = name.split("/")[:-1]
+def _entry(file: h5py.File, folder: str) -> h5py.Group:
+    """Return the innermost NeXus entry around a group, or else its top group."""
+    steps = folder.split("/") if folder else []
     groups = [file["/".join(steps[:n])] for n in range(len(steps), 0, -1)]
     entries = [g for g in groups if text_of(g.attrs.get("NX_class")) in ("NXentry", "NXsubentry")]
     return [*entries, *groups[-1:], file][0]
 
 
-def _stated_axes(dataset: h5py.Dataset) -> str | None:
+def stated_axes(dataset: h5py.Dataset) -> str | None:
     """Read the order of the axes from an attribute such as theta:y:x."""
     names = re.split(r"[:,\s]+", text_of(dataset.attrs.get("axes")).strip().lower())
     letters = "".join({"y": "Y", "x": "X"}.get(name, UNNAMED) for name in names)
@@ -170,51 +229,6 @@ def _with_keys(stack: Stack, tables: list[h5py.Dataset], growing: bool) -> tuple
     keys = np.array([column[: min(sizes)] for column in columns]).astype(int)
     kinds = np.where(np.isin(keys, [0, 1, 2]).all(axis=0), keys[0], 3)
     return stack.subset(np.arange(min(sizes))), kinds
-
-
-@dataclass(frozen=True)
-class _Shots:
-    """Matches a scan's lists of numbers with its images."""
-
-    lead: tuple[int, ...]
-    growing: bool
-    kinds: Array | None = None
-
-    def column(self, group: h5py.Group, names: Sequence[str]) -> Fact | None:
-        """Read the first of these datasets that has a number for each image, or each projection."""
-        unfit = None
-        for item in (group.get(name) for name in names if self.lead):
-            if isinstance(item, h5py.Dataset) and item.dtype.kind in "iuf" and item.size:
-                try:
-                    values = self._matched(item)
-                except InputError as error:
-                    unfit = unfit or Fact(None, item.name, str(error))
-                else:
-                    return Fact(np.broadcast_to(values, self.lead[::-1]).T, item.name)
-        return unfit
-
-    def angles(self, file: h5py.File, names: Sequence[str]) -> Fact | None:
-        for name in names:
-            if (fact := self.column(file, [name])) and fact.value is not None:
-                # DataExchange specifies degrees, which a range beyond 2 pi bears out.
-                specified = "theta" in name and np.ptp(np.nan_to_num(fact.value)) > 7
-                unit = unit_of(file[name]) or ("deg" if specified else None)
-                return measured(fact.value, unit, "angle", fact.where)
-        return self.column(file, names)
-
-    def _matched(self, item: h5py.Dataset) -> Array:
-        values, column = numbers_in(item), np.full(self.lead[0], np.nan)
-        lagging = self.growing and (item.maxshape or (1,))[0] is None
-        if len(values) == len(column):
-            return values
-        projections = np.flatnonzero(self.kinds == 0)
-        if len(values) == len(projections) and not (lagging and item.file.swmr_mode):
-            column[projections] = values
-        elif lagging or (self.growing and (len(values) > len(column) or item.is_virtual)):
-            column[: len(values)] = values[: len(column)]
-        else:
-            raise InputError(f"has {len(values)} values for {len(column)} images")
-        return column
 
 
 def _changing(fact: Fact | None) -> Fact | None:

@@ -80,7 +80,8 @@ def _of_all(name: str, stacks: list[Stack]) -> Fact:
 
 
 def _described(stack: Stack, file: Any, series: Any) -> Stack:
-    facts, imagej = {}, (file.imagej_metadata or {}) if file.is_imagej else None
+    facts: dict[str, Fact] = {}
+    imagej = (file.imagej_metadata or {}) if file.is_imagej else None
     if imagej:
         facts |= imagej_facts(imagej, series.keyframe.tags, stack)
     if file.is_ome:
