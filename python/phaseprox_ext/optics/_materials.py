@@ -2,9 +2,9 @@
 
 import math
 import re
-import unicodedata
 
-from .._base import InputError, Note, from_extra, notice
+from .._base import InputError, Note, doubt, from_extra, notice
+from ._compounds import ambiguity_of, formula_of, tidied
 from ._geometry import wavelength_from_energy
 
 _TABULATED = (0.1, 800.0)  # keV
@@ -23,7 +23,8 @@ def delta_beta_of_formula(formula: str, wavelength: float) -> tuple[float, Note]
             f"delta_beta is the formula {formula!r}; that needs X-rays of {least:g} to {most:g} "
             f"keV, and these photons have {energy:.3g} keV"
         )
-    plain = "".join(unicodedata.normalize("NFKC", formula).split())
+    name = tidied(formula)
+    plain = formula_of(name)
     if re.search(r"[A-Za-z)]0\d", plain) or plain in ("H20", "H202"):
         raise InputError(f"delta_beta is {formula!r}; it seems to have a zero for the letter O")
     try:
@@ -34,15 +35,17 @@ def delta_beta_of_formula(formula: str, wavelength: float) -> tuple[float, Note]
     except (ValueError, IndexError, RecursionError) as error:
         cause = str(error).split(":")[0]
         raise InputError(
-            f'delta_beta is {formula!r}; expected a number, "auto", or a chemical formula such as '
-            f"Ca5(PO4)3OH, in which capitals matter ({cause})"
+            f'delta_beta is {formula!r}; expected a number, "auto", a common polymer such as '
+            f"PMMA, or a chemical formula such as Ca5(PO4)3OH, in which capitals matter ({cause})"
         ) from None
     beta = wavelength / (4 * math.pi * attenuation_length / 100)  # that length is in centimetres
     ratio = float(f"{delta / beta:.4g}")
-    # The atoms are listed, since a point in a formula is read as a decimal point.
+    # The atoms are listed, so that the user can see how the name was understood.
     listed = " ".join(f"{element}{count:g}" for element, count in atoms.items())
     text = (
-        f"{plain} ({listed}) has delta / beta = {ratio:g} at {energy:.4g} keV, by its total "
+        f"{name} ({listed}) has delta / beta = {ratio:g} at {energy:.4g} keV, by its total "
         f"attenuation. The photoelectric absorption alone gives {delta / photoelectric:.4g}."
     )
+    if ambiguity := ambiguity_of(name, plain):
+        return ratio, doubt("delta-beta", f"{text} But {ambiguity}.")
     return ratio, notice("delta-beta", text)
