@@ -235,6 +235,7 @@ SERIES = [
         "",
         "Write the unwrapped phase as the NXtomo file phase.nx too, with a nabu.conf for it.",
     ),
+    Flag("ome-zarr", "", "Write the phase and the amplitude as OME-Zarr too, to result.ome.zarr."),
     Flag("frames", "RANGE", "Take a part of the series, as START:STOP:STEP, such as 0:1500:100."),
     Flag(
         "tune-on",

@@ -20,9 +20,11 @@ from .plan import Plan
 from .preparation import (
     FLUX_CODES,
     Air,
+    Beam,
     Exposed,
     Frame,
     ScanAir,
+    against_monitor,
     air_of_scan,
     box_slices,
     corrected_note,
