@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 
 from .._base import Note
-from .._pipeline import Air, ScanAir, air_of_scan, measured_flux, no_air_note, tolerance
+from .._pipeline import (
+    Air,
+    ScanAir,
+    against_monitor,
+    air_of_scan,
+    measured_flux,
+    no_air_note,
+    tolerance,
+)
 from .drift_fit import fitted_drift
 from .folder import Folder
 from .job import Job
@@ -34,13 +42,16 @@ def surveyed_air(
         places = np.unique(np.linspace(0, len(numbers) - 1, _SURVEYED_FRAMES).round().astype(int))
         sources = [listing.numbered(numbers[place]) for place in places]
         looked_at = pool.call(measured_air, folder, files, sources, pool.threads)
-        if not looked_at:  # a monitor tells the flux, or there is no flat
+        if not looked_at:  # there is no flat
             continue
-        scan = air_of_scan(list(looked_at.values()))
-        if not scan.found:
-            note = no_air_note(scan, job.settings["delta_beta"], asked=asked)
-            notes[note.code] = note
-        by_place = {int(places[k]): air for k, air in looked_at.items()}
+        by_place = {int(places[k]): beam.air for k, beam in looked_at.items()}
+        airs, ratio = list(by_place.values()), job.settings["delta_beta"]
+        if any(beam.monitored for beam in looked_at.values()):
+            scan, said = against_monitor(airs, ratio, asked=asked)
+        else:
+            scan = air_of_scan(airs)
+            said = [] if scan.found else [no_air_note(scan, ratio, asked=asked)]
+        notes |= {note.code: note for note in said}
         for number, expected in zip(
             numbers, _flux_drift(by_place, scan, len(numbers)), strict=True
         ):

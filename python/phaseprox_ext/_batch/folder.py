@@ -56,6 +56,7 @@ class Folder:
         self.result = path / BATCH_RESULT
         self.nxtomo = path / layout.NXTOMO
         self.nabu_config = path / "nabu.conf"
+        self.ome_zarr = path / "result.ome.zarr"
         self.overview = path / "overview.png"
         self.failures = path / "failed.txt"
         self.pictures = {name: path / name for name in ("amplitude", "phase")}
@@ -66,12 +67,12 @@ class Folder:
     def products(self) -> list[Path]:
         """List all that a batch writes here, which is all that `overwrite` removes."""
         tiffs = [file for each in self.pictures.values() for file in each.glob("frame_*.tif")]
-        files = [self.job, self.result, self.nxtomo, self.overview, self.failures]
+        files = [self.job, self.result, self.nxtomo, self.ome_zarr, self.overview, self.failures]
         return [*files, *self.path.glob("unfinished-*"), *tiffs]
 
     def size(self) -> int:
         """Return the bytes on the disk that `clear` would free."""
-        files = (file for each in self.products() for file in (each, *each.glob("*")))
+        files = (file for each in self.products() for file in (each, *each.rglob("*")))
         return sum(file.stat().st_blocks * 512 for file in files if file.is_file())
 
     def clear(self) -> None:

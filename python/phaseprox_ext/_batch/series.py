@@ -49,6 +49,7 @@ def batch(
     keep: Literal["all", "phase"] = "all",
     phase_tiff: bool = False,
     nxtomo: bool = False,
+    ome_zarr: bool = False,
     frames: slice | range | None = None,
     tune_on: int | Sequence[int] | None = None,
     offsets: Array | PathLike | None = None,
@@ -90,6 +91,9 @@ def batch(
     nxtomo : bool
         Whether to store the unwrapped phase as NXtomo, in ``phase.nx``, with the scan's
         geometry. ``nabu.conf`` beside it is a configuration for the tomography program nabu.
+    ome_zarr : bool
+        Whether to copy the phase, and the amplitude if it is kept, to ``result.ome.zarr``. This
+        needs the extra ``zarr``.
     frames : slice or range, optional
         A part of the series, such as ``slice(0, 1500, 100)``.
     tune_on : int or sequence of int, optional
@@ -136,7 +140,17 @@ def batch(
     beside = resolved_files([keywords.get(name) for name in ("flat", "dark", "mask")] + [offsets])
     listing = Listing.of(inputs, reading, None if setup is None else len(setup.distances), beside)
     keywords["offsets"] = offsets
-    return run_series(listing, setup, output, keywords, outputs, pool, host, overwrite=overwrite)
+    return run_series(
+        listing,
+        setup,
+        output,
+        keywords,
+        outputs,
+        pool,
+        host,
+        overwrite=overwrite,
+        ome_zarr=ome_zarr,
+    )
 
 
 def _host(shows_progress: bool) -> Host:

@@ -17,6 +17,7 @@ from .frame_columns import flux_notes, mask_notes, suspect_notes
 from .job import load_job
 from .listing import Listing, Source
 from .motion import given_motion, recorded_motion
+from .ome_zarr import require_zarr, write_ome_zarr
 from .opening import same_job
 from .pools import Pool
 from .request import Request
@@ -56,10 +57,14 @@ def run_series(
     host: Host,
     *,
     overwrite: bool,
+    ome_zarr: bool = False,
 ) -> BatchReport:
     """`keywords` are a reconstruction's options, with the flat, dark, mask and offsets."""
     listing = listing.part(outputs["frames"] and slice(*outputs["frames"]))
     folder, overwrite = Folder(user_path(output).resolve()), switch("overwrite", overwrite)
+    # It is a copy of the result, so a finished batch can gain it. One that is there is kept current.
+    if ome_zarr := switch("ome_zarr", ome_zarr) or (folder.ome_zarr.exists() and not overwrite):
+        require_zarr()
     keywords = dict(keywords)
     offsets = keywords.pop("offsets", None)
     request, notes = _request(listing, setup, keywords, outputs, folder)
@@ -78,6 +83,8 @@ def run_series(
             job = pool.call(same_job, request, folder)
         host.on_job(is_new)
         ledger, resumed, more = run_batch(listing, request, job, folder, pool, host, still_ours)
+        if ome_zarr:
+            write_ome_zarr(folder, job, ledger)
     of_frames = [*flux_notes(ledger, more), *mask_notes(ledger), *suspect_notes(ledger)]
     return BatchReport(
         folder.result,

@@ -14,7 +14,7 @@ from .._base import Array, Recycler
 from .._fft import adopt
 from .._pipeline import (
     FLUX_CODES,
-    Air,
+    Beam,
     Exposed,
     Plan,
     Result,
@@ -113,14 +113,14 @@ class Worker:
     def shifts(self, source: Source) -> Array | None:
         return self._experiments.shifts(source)
 
-    def air(self, sources: Sequence[Source]) -> dict[int, Air | None]:
-        """Return the air of each good frame that needs any, by its place among the sources."""
+    def air(self, sources: Sequence[Source]) -> dict[int, Beam]:
+        """Return the beam of each good frame that needs air, by its place among the sources."""
         found = {}
         for place, source in enumerate(sources):
             with contextlib.suppress(*FRAME_ERRORS):
                 beam = self._experiments.prepared(source).beam
                 if beam.looked_for_air:
-                    found[place] = beam.air
+                    found[place] = beam
         return found
 
     def _reconstructed(self, images: Array, plan: Plan, task: Task) -> tuple[Result, Outcome]:
@@ -167,7 +167,7 @@ def measured_shifts(
 
 def measured_air(
     folder: Folder, files: dict[str, Any], sources: Sequence[Source], threads: int
-) -> dict[int, Air | None]:
+) -> dict[int, Beam]:
     with contextlib.closing(Worker(folder, files, threads)) as worker:
         return worker.air(sources)
 

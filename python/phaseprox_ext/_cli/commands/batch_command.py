@@ -64,7 +64,15 @@ def run(values: Values, console: Console) -> int:
             workers, threads = count_from(values, "workers"), count_from(values, "threads")
             pool = pool_for(workers, client, threads, console.warn)
             report = run_series(
-                listing, setup, folder, keywords, outputs, pool, host, overwrite=overwrite
+                listing,
+                setup,
+                folder,
+                keywords,
+                outputs,
+                pool,
+                host,
+                overwrite=overwrite,
+                ome_zarr="ome_zarr" in values,
             )
     except KeyboardInterrupt as interruption:
         advice = "the same command resumes"
@@ -90,6 +98,8 @@ def run(values: Values, console: Console) -> int:
     console.say(f"{done} ({report.resumed} from before).")
     if good:
         console.say(f"{Folder(folder).overview} shows the whole series.")
+    if "ome_zarr" in values:
+        console.say(f"{Folder(folder).ome_zarr} has the result as OME-Zarr.")
     if good and "nxtomo" in values:
         config = Folder(folder).nabu_config
         next_step = (

@@ -8,13 +8,14 @@ from .exposed import Exposed, displaced
 from .flux import (
     FLUX_CODES,
     ScanAir,
+    against_monitor,
     air_of_scan,
     corrected_note,
     measured_flux,
     no_air_note,
     tolerance,
 )
-from .frames import Frame, prepare_frame
+from .frames import Beam, Frame, prepare_frame
 from .masking import masked_note
 from .noise_estimate import LEAST_NOISE
 from .outliers import unexplained

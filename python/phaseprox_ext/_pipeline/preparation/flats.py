@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base import Array, Exposure, blend
+from .darks import same_exposure
 
 _LAGS = (2, 6, 18, 54)  # pixels between the two of a pair
 _PAIRS = 5000  # for each lag and each axis
 _EXPECTED_MOTION = 0.3  # of the weakest eigenflat, in pixels
 _DIMMEST = 0.2  # of the mean flat; a fit that asks for less has gone wrong
-_SAME_EXPOSURE = 0.01  # Exposure times that differ by less are the jitter of a clock.
 
 
 class StatedFlux(NamedTuple):
@@ -65,7 +65,7 @@ class Flats:
         if 0 < monitored < math.inf:
             return StatedFlux(monitored, "monitor")
         longer = exposure.seconds / at_its_time([mean.seconds for mean in self._means])
-        if 0 < longer < math.inf and abs(longer - 1) > _SAME_EXPOSURE:
+        if 0 < longer < math.inf and not same_exposure(longer, 1):
             return StatedFlux(longer, "exposure time")
         return None
 

@@ -6,6 +6,7 @@ Whether there is air, and where, is decided once for a scan. A single frame is a
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -21,8 +22,8 @@ _USUAL_DECAY = 0.05  # A beam may lose so much between its flats and the nearest
 _CLEAR_AREA, _CLEAR_LEVELNESS = 0.05, 0.01
 _OTHER_EXPOSURE = 0.2  # A larger difference in the logarithm is seldom the beam's own.
 
-# These notes are of one frame's flux. A batch replaces them by its own.
-FLUX_CODES = ("flux", "no-air", "unknown-flux")  # which a batch gives once, for all its frames
+# These notes are of one frame's flux. A batch gives its own, once for all its frames.
+FLUX_CODES = ("flux", "no-air", "unknown-flux", "unlike-flux")
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,38 @@ def air_of_scan(frames: Sequence[Air | None]) -> ScanAir:
     harmless = max(_HARMLESS * nearest.contrast, 3 * nearest.unevenness)
     is_bias = _SIGNIFICANCE * nearest.error < abs(nearest.level) < harmless
     return ScanAir(True, usual if usual.any() else nearest.pixels, nearest.level if is_bias else 0)
+
+
+def against_monitor(
+    frames: Sequence[Air | None], delta_beta: Any, *, asked: bool
+) -> tuple[ScanAir, list[Note]]:
+    """Check a monitor by the air, whose levels are here over the flux that the monitor states.
+
+    A ring's current misses what the optics do to the beam. But a level that is off all along may be
+    that of a slab, so the air overrules the monitor only if it drifts, or if it was `asked` for.
+    """
+    scan, monitor = air_of_scan(frames), ScanAir(found=False)
+    if not scan.found:
+        return monitor, [no_air_note(scan, delta_beta, asked=True)] if asked else []
+    airs = [air for air in frames if air and measured_flux(air, scan) is not None]
+    off = [air for air in airs if abs(air.level - scan.bias) > tolerance(air)]
+    if asked:
+        return scan, []
+    if not off:
+        return monitor, []
+    worst = max((air.level for air in off), key=abs)
+    text = (
+        f"The scan's monitor and its air disagree: the air shows up to {math.expm1(worst):+.1%} "
+        f"beside the monitor's flux, which shifts the phase by {abs(worst) * delta_beta / 2:.2g} "
+        "rad. "
+    )
+    if np.ptp([air.level for air in airs]) > max(map(tolerance, airs)):
+        text += (
+            'The difference drifts, so the air was followed (`flux="match"` follows the monitor).'
+        )
+        return scan, [doubt("unlike-flux", text)]
+    text += 'The monitor was followed, since that may be a slab of the sample (`flux="air"` follows the air).'
+    return monitor, [doubt("unlike-flux", text)]
 
 
 def measured_flux(air: Air | None, scan: ScanAir) -> float | None:

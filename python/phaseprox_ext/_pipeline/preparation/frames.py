@@ -18,7 +18,7 @@ from .cone_flux import flux_ratio, focusing
 from .detector import Detector
 from .divided import is_divided, logarithm_notes
 from .flats import StatedFlux
-from .flux import ScanAir, air_of_scan, corrected_note, flux_of_frame, no_air_note
+from .flux import ScanAir, against_monitor, air_of_scan, corrected_note, flux_of_frame, no_air_note
 from .gain_maps import with_background, with_envelope, with_mosaic
 from .masking import Masking
 from .noise_binding import needs_python, noise_of_plane, with_noise
@@ -33,7 +33,8 @@ class Beam:
 
     flux: float = math.nan  # over the flat's, if a monitor, the exposure time or the air told it
     looked_for_air: bool = False
-    air: Air | None = None
+    air: Air | None = None  # over the flux that is stated
+    monitored: bool = False
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ def prepare_frame(
     notes, done = list(detector.notes), dict[str, Any]()
 
     masking = Masking(raw, setup, propagation, options)
-    cleaned = masking.planes(detector.sensors, [exposure.time for exposure in exposures])
+    cleaned = masking.planes(detector.sensors, exposures)
     cleaned, done["background"] = with_background(cleaned, options.background, sensor, notes)
     cleaned, done["mosaic"] = with_mosaic(cleaned, options.mosaic, notes)
     if options.hot_pixels:
@@ -165,7 +166,7 @@ def _normalised(
 def _with_beam_flux(
     frame: Frame, options: Options, stated: StatedFlux | None, scan: ScanAir | None, *, asked: bool
 ) -> Frame:
-    """Take the flux from the user's box of air, else from a monitor, else from the air found."""
+    """Take the flux from the user's box of air, else from a monitor and the air that is found."""
     planes, ratio, box = frame.planes, options.delta_beta, options.air
     has_flat, notes = planes.illumination.has_flat, list(frame.notes)
     if box is not None and not has_flat:  # the air stands for the flat, so the unit is relative
@@ -174,24 +175,27 @@ def _with_beam_flux(
         return replace(frame, planes=replace(planes, illumination=lit))
 
     monitored = stated is not None and stated.witness == "monitor"
-    if options.flux != "air":
+    if options.flux != "air" or (monitored and box is None and scan and not scan.found):
         beam = Beam()
     elif box is not None:
         beam = Beam(looked_for_air=True, air=air_in_box(planes.common_part(), box))
-    elif isinstance(ratio, float) and has_flat and planes.bright_field and not monitored:
-        beam = Beam(looked_for_air=True, air=air_in(planes, ratio))
+    elif isinstance(ratio, float) and has_flat and planes.bright_field:
+        beam = Beam(looked_for_air=True, air=air_in(planes, ratio), monitored=monitored)
     else:
         beam = Beam()
-        if asked and (ratio is None or monitored):
-            cause = "the scan has a monitor" if monitored else "that needs `delta_beta`"
-            notes.append(doubt("unused-air", f"The air was not used, since {cause}. Give `air`."))
+        if asked and ratio is None:
+            text = "The air was not used, since that needs `delta_beta`. Give `air`."
+            notes.append(doubt("unused-air", text))
 
     by_air = None
     if beam.looked_for_air:
+        if scan is None and beam.monitored:
+            scan, on_monitor = against_monitor([beam.air], ratio, asked=asked)
+            notes += on_monitor
         scan = scan or air_of_scan([beam.air])
         if scan.found:
             by_air = flux_of_frame(beam.air, scan, beam_moves=frame.corrections["flat_modes"] > 0)
-        else:
+        elif not beam.monitored:
             assert isinstance(ratio, float)
             notes.append(no_air_note(scan, ratio, asked=asked))
     if by_air is None and stated is None:

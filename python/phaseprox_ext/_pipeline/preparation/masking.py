@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._base import Array, InputError, Note, notice
+from ..._base import Array, Exposure, InputError, Note, notice
 from ...optics import Propagation, Setup, lines, near_field
 from ...terms import GaussianLikelihood, Likelihood
 from ..options import Options, zeros_mark_gaps
@@ -48,17 +48,19 @@ class Masking:
             zeros = zeros_mark_gaps(options, setup)
             self._marks = [marked(raw, zeros=zeros) for raw in frames]
         self.saturation = saturation_level(options.saturation, self._unmarked())
+        self._on_darks: list[Note] = []
         self.counts: Counter[str] = Counter()
         # For each plane, the rows and columns of peaks that the residual is to judge.
         self.suspects: dict[int, tuple[Array, Array]] = {}
 
     @property
     def notes(self) -> list[Note]:
-        return [masked_note(self.counts[why], why) for why in _REASONS if self.counts[why]]
+        masked = [masked_note(self.counts[why], why) for why in _REASONS if self.counts[why]]
+        return [*masked, *self._on_darks[:1]]
 
-    def planes(self, sensors: Sequence[Sensor], times: Sequence[float]) -> list[Likelihood]:
+    def planes(self, sensors: Sequence[Sensor], exposures: Sequence[Exposure]) -> list[Likelihood]:
         """Attach the flats and darks, and mask what is marked, not finite or saturated."""
-        planes = list(map(self._plane, self._frames, self._marks, sensors, times))
+        planes = list(map(self._plane, self._frames, self._marks, sensors, exposures))
         for number, plane in enumerate(planes, 1):
             if plane.usable is not None and not plane.usable.any():
                 raise InputError(
@@ -82,14 +84,18 @@ class Masking:
         pairs = zip(self._frames, self._marks, strict=True)
         return np.array([raw if marks is None else raw * ~marks for raw, marks in pairs])
 
-    def _plane(self, raw: Array, marks: Array | None, sensor: Sensor, time: float) -> Likelihood:
+    def _plane(
+        self, raw: Array, marks: Array | None, sensor: Sensor, exposure: Exposure
+    ) -> Likelihood:
         threads = self._propagation.threads
         data = decoded(raw, self._gamma, self._propagation.real)
-        light = (
-            sensor.flats.illumination(data, sensor.dark, time, threads) if sensor.flats else None
-        )
-        dark = 0.0 if sensor.dark is None else sensor.dark
-        plane: Likelihood = GaussianLikelihood(data, 1.0, dark, light, threads=threads)
+        dark, flats = sensor.dark(exposure.seconds), sensor.flats
+        light = flats.illumination(data, dark, exposure.time, threads) if flats else None
+        level = 0.0 if dark is None else dark
+        plane: Likelihood = GaussianLikelihood(data, 1.0, level, light, threads=threads)
+        if sensor.darks and exposure.seconds > 0:
+            reading = float(np.nanmedian(data[::8, ::8]))
+            self._on_darks += sensor.darks.notes(exposure.seconds, reading, "holograms")
         plane = self._without(plane.masked(sensor.usable), "gaps", marks)
         lowest = 0.0 if raw.dtype.kind in "bu" else float(data.min())
         finite = raw.dtype.kind != "f" or math.isfinite(lowest + float(data.max()))

@@ -1,7 +1,7 @@
 """One plane's calibration, made from its flats and its darks."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from ..._base import Array, InputError, Note, Shape, Shots, blend, notice
 from ..options import Options
 from . import flat_checks
+from .darks import Darks, by_exposure
 from .dead_pixels import lit_pixels
 from .eigenflats import alike, denoised, deviations, mode_weights
 from .encoding import decoded
@@ -20,9 +21,23 @@ from .slits import inside_slits
 @dataclass(frozen=True)
 class Sensor:
     flats: Flats | None = None  # without the dark; 1 where a pixel is unusable
-    dark: Array | None = None
+    darks: Darks | None = None
     usable: Array | None = None
     has_dark_frame: bool = False  # otherwise any dark is only a camera's offset
+
+    def dark(self, seconds: float) -> Array | None:
+        return None if self.darks is None else self.darks.at(seconds)
+
+
+def _seconds(shots: Shots) -> Array:
+    return np.full(shots.count, np.nan) if shots.seconds is None else shots.seconds
+
+
+def _with_darks(shots: Shots, sensor: Sensor) -> Iterator[tuple[Array, Array]]:
+    """Yield the numbers of the frames that share an exposure time, and their dark."""
+    if sensor.darks is not None:
+        for group in by_exposure(shots.seconds, shots.count):
+            yield group, sensor.darks.at(_seconds(shots)[group].mean())
 
 
 def all_of(*masks: Array | None) -> Array | None:
@@ -45,30 +60,37 @@ class SensorBuilder:
         sensor = Sensor() if darks is None else self._from_darks(darks)
         uses_offset = offset != 0 and not sensor.has_dark_frame
         if uses_offset:
-            sensor = replace(sensor, dark=np.full(self._shape, offset, self._real))
+            sensor = replace(sensor, darks=Darks([np.full(self._shape, offset, self._real)]))
         if flats is None:
             return sensor
         if uses_offset and not np.nanmedian(self._image(flats, 0)) > offset:
             # Such a flat is no raw frame, but a map of gains.
-            return replace(self._with_flats(flats, replace(sensor, dark=None)), dark=sensor.dark)
+            return replace(self._with_flats(flats, replace(sensor, darks=None)), darks=sensor.darks)
         return self._with_flats(flats, sensor)
 
     def _from_darks(self, shots: Shots) -> Sensor:
-        good = np.ones(1, bool)
+        """Average the darks of each exposure time, each judged among its own."""
+        groups, good = by_exposure(shots.seconds, shots.count), np.ones(1, bool)
         if shots.count > 1:
-            good = self._good_frames("dark", flat_checks.good_darks, self._samples(shots, Sensor()))
-        (dark,) = self._sums(shots, good[None] / good.sum())
-        usable = all_of(np.isfinite(dark), self._unmarked(shots.image(int(good.argmax()))))
-        dark = dark if usable is None else np.where(usable, dark, 0)
-        is_nonzero = bool(dark.any())
-        return Sensor(None, dark if is_nonzero else None, usable, has_dark_frame=is_nonzero)
+            samples = self._samples(shots, Sensor())
+            good = self._good_frames("dark", flat_checks.good_darks, samples, groups)
+        groups = [group[good[group]] for group in groups if good[group].any()]
+        weights = [np.isin(np.arange(shots.count), group) / len(group) for group in groups]
+        images = self._sums(shots, np.array(weights))
+        usable = all_of(*map(np.isfinite, images), self._unmarked(shots.image(int(good.argmax()))))
+        images = images if usable is None else [np.where(usable, each, 0) for each in images]
+        if not any(image.any() for image in images):
+            return Sensor(usable=usable)
+        seconds = [float(_seconds(shots)[group].mean()) for group in groups]
+        darks = Darks(images, seconds, usual=int(np.argmax(list(map(len, groups)))))
+        return Sensor(None, darks, usable, has_dark_frame=True)
 
     def _with_flats(self, shots: Shots, sensor: Sensor) -> Sensor:
         good, fluxes, rest = self._survey(shots, sensor)
         count = len(fluxes)
         times = np.zeros(count) if shots.times is None else shots.times[good]
         monitor = np.full(count, np.nan) if shots.monitor is None else shots.monitor[good]
-        seconds = np.full(count, np.nan) if shots.seconds is None else shots.seconds[good]
+        seconds = _seconds(shots)[good]
         groups = [np.flatnonzero(times == time) for time in np.unique(times)]
         groups_share_one_flat = len(groups) == 1 or alike(rest, groups)
 
@@ -81,9 +103,9 @@ class SensorBuilder:
         weights = np.zeros((len(mean_weights) + len(eigenflat_weights), shots.count))
         weights[:, good] = [*mean_weights, *eigenflat_weights]
         images = self._sums(shots, weights)
-        if sensor.dark is not None:
-            for image, total in zip(images, weights.sum(axis=1), strict=True):
-                blend(image, 1, sensor.dark, -total, out=image, threads=1)
+        for group, dark in _with_darks(shots, sensor):
+            for image, total in zip(images, weights[:, group].sum(axis=1), strict=True):
+                blend(image, 1, dark, -total, out=image, threads=1)
         mean_flats, eigenflats = images[: len(averaged)], images[len(averaged) :]
 
         usable = self._usable(mean_flats, sensor, shots.image(int(good.argmax())))
@@ -103,6 +125,9 @@ class SensorBuilder:
                 image, flux = mean_flats[index], 1.0
             stated = monitor[group].mean(), seconds[group].mean()
             means.append(FlatAtTime(times[group[0]], image, flux, *stated))
+        if sensor.darks:
+            reading = float(np.nanmean(mean_flats[0]) + sensor.darks.images[0].mean())
+            self.notes += sensor.darks.notes(float(np.median(seconds)), reading, "flats")
         self._note_flats(len(means), len(eigenflats))
         return replace(sensor, flats=Flats(means, eigenflats, usable), usable=usable)
 
@@ -110,8 +135,8 @@ class SensorBuilder:
         """Return which flats are good, their relative fluxes, and their deviations."""
         if shots.count == 1:
             return np.ones(1, bool), np.ones(1), np.zeros((1, 1))
-        samples = self._samples(shots, sensor)
-        good = self._good_frames("flat", flat_checks.good_flats, samples)
+        samples, groups = self._samples(shots, sensor), by_exposure(shots.seconds, shots.count)
+        good = self._good_frames("flat", flat_checks.good_flats, samples, groups)
         samples = samples[good]
         fluxes, lit = samples.mean(axis=1), lit_pixels(samples.mean(axis=0))
         if not (lit.any() and fluxes.min() > 0):
@@ -139,11 +164,15 @@ class SensorBuilder:
             )
             self.notes.append(notice("eigenflats", text))
 
-    def _good_frames(self, name: str, judge: Callable[[Array], Array], samples: Array) -> Array:
+    def _good_frames(
+        self, name: str, judge: Callable[[Array], Array], samples: Array, groups: list[Array]
+    ) -> Array:
+        """Judge each frame among those of its group, which share an exposure time."""
         good: Array = np.isfinite(samples).mean(axis=1) > 0.5
         if not self._options.bad_frames or not good.any():
             return np.ones(len(samples), bool)
-        good[good] = judge(np.nan_to_num(samples[good]))
+        for group in filter(np.size, [group[good[group]] for group in groups]):
+            good[group] = judge(np.nan_to_num(samples[group]))
         if not good.all():
             numbers = ", ".join(map(str, np.flatnonzero(~good)[:10]))
             text = (
@@ -170,8 +199,8 @@ class SensorBuilder:
         if usable is not None and usable.ravel()[at].any():
             at = at[usable.ravel()[at]]
         samples = np.array([self._image(shots, k).ravel()[at] for k in range(shots.count)], float)
-        if sensor.dark is not None:
-            samples -= sensor.dark.ravel()[at]
+        for group, dark in _with_darks(shots, sensor):
+            samples[group] -= dark.ravel()[at]
         known = np.isfinite(samples)
         common = known[known.mean(axis=1) > 0.5].all(axis=0)
         return samples[:, common] if common.any() else samples
