@@ -30,12 +30,13 @@ def write_ome_zarr(folder: Folder, job: Job, ledger: Ledger) -> None:
     shutil.rmtree(draft, ignore_errors=True)
     if _stamp_in(folder.ome_zarr) == stamp:
         return
+    field: Any
     with open_file(folder.result) as file, writing(folder.ome_zarr):
         field, phase = (
             uncached(file, n) if n in file else None for n in ("field", "unwrapped_phase")
         )
         names = ["phase", "amplitude"] if field is not None else ["phase"]
-        count, *shape = (field if phase is None else phase).shape  # type: ignore[union-attr]
+        count, *shape = (field if phase is None else phase).shape
         steps = [2**k for k in range(max(math.ceil(math.log2(max(shape) / _CHUNK)), 0) + 1)]
         size = sum(4 * len(names) * count * math.prod(shape) // step**2 for step in steps)
         require_disk(folder.path, size, job.outputs)
@@ -44,8 +45,8 @@ def write_ome_zarr(folder: Folder, job: Job, ledger: Ledger) -> None:
         levels = [_level(group, k, (count, len(names)), shape, s) for k, s in enumerate(steps)]
         ranges = np.array([[np.inf, -np.inf]] * len(names))
         for frame in range(count):
-            wave = None if field is None else field[frame]
-            images = [np.angle(wave) if phase is None else phase[frame]]  # type: ignore[arg-type]
+            wave: Any = None if field is None else field[frame]
+            images = [np.angle(wave) if phase is None else phase[frame]]
             pixels = np.array(images if wave is None else [*images, np.abs(wave)], np.float32)
             for level, step in zip(levels, steps, strict=True):
                 level[frame] = pixels[

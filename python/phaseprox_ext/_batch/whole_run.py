@@ -62,7 +62,7 @@ def run_series(
     """`keywords` are a reconstruction's options, with the flat, dark, mask and offsets."""
     listing = listing.part(outputs["frames"] and slice(*outputs["frames"]))
     folder, overwrite = Folder(user_path(output).resolve()), switch("overwrite", overwrite)
-    # It is a copy of the result, so a finished batch can gain it. One that is there is kept current.
+    # It is only a copy, so a finished batch can gain it. One that is there is kept current.
     if ome_zarr := switch("ome_zarr", ome_zarr) or (folder.ome_zarr.exists() and not overwrite):
         require_zarr()
     keywords = dict(keywords)

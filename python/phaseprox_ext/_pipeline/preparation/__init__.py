@@ -19,4 +19,5 @@ from .frames import Beam, Frame, prepare_frame
 from .masking import masked_note
 from .noise_estimate import LEAST_NOISE
 from .outliers import unexplained
+from .saturation import with_bounds_met
 from .thinning import thinned

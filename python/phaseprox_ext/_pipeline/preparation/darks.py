@@ -17,7 +17,7 @@ def same_exposure(one: float, other: float) -> bool:
 
 
 def by_exposure(seconds: Array | None, count: int) -> list[Array]:
-    """Group frames by their exposure times, from the shortest. Unless all have one, they are one."""
+    """Group frames by their exposure times, from the shortest, if all of them state one."""
     if seconds is None or not (seconds > 0).all():
         return [np.arange(count)]
     order = np.argsort(seconds, kind="stable")

@@ -82,7 +82,7 @@ def against_monitor(
             'The difference drifts, so the air was followed (`flux="match"` follows the monitor).'
         )
         return scan, [doubt("unlike-flux", text)]
-    text += 'The monitor was followed, since that may be a slab of the sample (`flux="air"` follows the air).'
+    text += 'That may be a slab of the sample, so the monitor was followed (or use `flux="air"`).'
     return monitor, [doubt("unlike-flux", text)]
 
 

@@ -23,6 +23,7 @@ from .gain_maps import with_background, with_envelope, with_mosaic
 from .masking import Masking
 from .noise_binding import needs_python, noise_of_plane, with_noise
 from .noise_estimate import as_stiff_as
+from .saturation import lower_bounds, saturation_notes
 from .thinning import thinned
 from .wide_sample import wide_sample_notes
 
@@ -48,6 +49,8 @@ class Frame:
     beam: Beam = Beam()
     # For each plane, the rows and columns of peaks that may be no light.
     suspects: Mapping[int, tuple[Array, Array]] = field(default_factory=dict)
+    # For each plane with saturated pixels, their least signal over the plane's mean.
+    bounds: Mapping[int, Array] = field(default_factory=dict)
 
 
 def prepare_frame(
@@ -98,8 +101,11 @@ def prepare_frame(
     # Only other distances, on the same pixels, can refute a peak.
     refutable = planes.bright_field and np.ptp(setup.pixel_size) == 0 and not planes.one_distance
     suspects = masking.suspects if refutable and not planes.user_terms else {}
-    notes += masking.notes
-    frame = Frame(planes, done, tuple(notes), masking.counts.total(), suspects=suspects)
+    bounds = {} if planes.user_terms else lower_bounds(cleaned, masking.overexposed, planes)
+    notes += [*masking.notes, *saturation_notes(bounds, planes)]
+    frame = Frame(
+        planes, done, tuple(notes), masking.counts.total(), suspects=suspects, bounds=bounds
+    )
     return _with_beam_flux(frame, options, stated, scan, asked=asked_for_air)
 
 

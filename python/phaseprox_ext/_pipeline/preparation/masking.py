@@ -11,10 +11,10 @@ from ..._base import Array, Exposure, InputError, Note, notice
 from ...optics import Propagation, Setup, lines, near_field
 from ...terms import GaussianLikelihood, Likelihood
 from ..options import Options, zeros_mark_gaps
-from .dead_pixels import saturation_level
 from .encoding import decoded
 from .gaps import marked
 from .outliers import outliers
+from .saturation import overexposed, saturation_level
 from .sensor import Sensor
 
 _REASONS = {
@@ -49,6 +49,8 @@ class Masking:
             self._marks = [marked(raw, zeros=zeros) for raw in frames]
         self.saturation = saturation_level(options.saturation, self._unmarked())
         self._on_darks: list[Note] = []
+        # For each plane that has any, the usable pixels that too much light has saturated.
+        self.overexposed: dict[int, Array] = {}
         self.counts: Counter[str] = Counter()
         # For each plane, the rows and columns of peaks that the residual is to judge.
         self.suspects: dict[int, tuple[Array, Array]] = {}
@@ -60,7 +62,7 @@ class Masking:
 
     def planes(self, sensors: Sequence[Sensor], exposures: Sequence[Exposure]) -> list[Likelihood]:
         """Attach the flats and darks, and mask what is marked, not finite or saturated."""
-        planes = list(map(self._plane, self._frames, self._marks, sensors, exposures))
+        planes = list(map(self._plane, range(len(self._frames)), sensors, exposures))
         for number, plane in enumerate(planes, 1):
             if plane.usable is not None and not plane.usable.any():
                 raise InputError(
@@ -84,10 +86,8 @@ class Masking:
         pairs = zip(self._frames, self._marks, strict=True)
         return np.array([raw if marks is None else raw * ~marks for raw, marks in pairs])
 
-    def _plane(
-        self, raw: Array, marks: Array | None, sensor: Sensor, exposure: Exposure
-    ) -> Likelihood:
-        threads = self._propagation.threads
+    def _plane(self, k: int, sensor: Sensor, exposure: Exposure) -> Likelihood:
+        raw, marks, threads = self._frames[k], self._marks[k], self._propagation.threads
         data = decoded(raw, self._gamma, self._propagation.real)
         dark, flats = sensor.dark(exposure.seconds), sensor.flats
         light = flats.illumination(data, dark, exposure.time, threads) if flats else None
@@ -101,12 +101,14 @@ class Masking:
         finite = raw.dtype.kind != "f" or math.isfinite(lowest + float(data.max()))
         if not finite:
             plane = self._without(plane, "finite", ~np.isfinite(data))
-        if self.saturation is not None:
-            plane = self._without(plane, "saturated", raw >= self.saturation)
         # The values under the mask must not trouble a noise model, which checks them all.
         if plane.usable is not None and (lowest < 0 or not finite or marks is not None):
             plane = replace(plane, data=np.where(plane.usable, data, 0))
-        return plane
+        if self.saturation is None or not (saturated := raw >= self.saturation).any():
+            return plane
+        if (lit := overexposed(saturated & plane.measured, raw, self.saturation)) is not None:
+            self.overexposed[k] = lit
+        return self._without(plane, "saturated", saturated)
 
     def _without(self, plane: Likelihood, reason: str, bad: Array | None) -> Likelihood:
         if bad is None or not bad.any():

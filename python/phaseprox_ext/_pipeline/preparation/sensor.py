@@ -15,6 +15,7 @@ from .eigenflats import alike, denoised, deviations, mode_weights
 from .encoding import decoded
 from .flats import FlatAtTime, Flats
 from .gaps import marked
+from .saturation import saturated_flat_notes
 from .slits import inside_slits
 
 
@@ -147,6 +148,7 @@ class SensorBuilder:
         working = all_of(*map(lit_pixels, mean_flats))
         if working is not None and not working.any():
             raise InputError("flat is nowhere brighter than dark; expected a lit, empty frame")
+        self.notes += saturated_flat_notes(raw, self._options.saturation)
         opening = inside_slits(mean_flats[0]) if self._options.gaps else None
         if opening is not None:
             text = "Left out the dark rows or columns at the flat's rim (off: `gaps=False`)."
