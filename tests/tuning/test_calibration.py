@@ -49,6 +49,7 @@ def test_flux_and_bad_pixels_are_found():
 
 
 @pytest.mark.parametrize(("top", "unit"), [(255, 1), (4095, 1), (4095, 16)])
+@pytest.mark.may_doubt
 def test_saturated_pixels_are_masked(top, unit):
     data = (noisy(CLEAN, 0.02) * top / 1.2).clip(0, top).astype(np.uint16) * unit
     masked, kept = (pp.reconstruct(data, SETUP, saturation=s) for s in ("auto", None))

@@ -13,7 +13,15 @@ from .experiment import Experiment
 from .last_guard import guarded
 from .options import Options
 from .plan import Plan, cost_history, run_plan
-from .preparation import Exposed, Frame, displaced, masked_note, prepare_frame, unexplained
+from .preparation import (
+    Exposed,
+    Frame,
+    displaced,
+    masked_note,
+    prepare_frame,
+    unexplained,
+    with_bounds_met,
+)
 from .steps import Wave
 from .tuning import aligned, make_plan, moved_to, source_error, with_blur
 
@@ -79,13 +87,14 @@ def tune(frame: Frame, options: Options) -> Plan:
 
 
 def solve(frame: Frame, plan: Plan, options: Options, callback: Callback | None = None) -> Solution:
-    """Run the plan. If the residual shows outliers, mask them and run it once more."""
+    """Run the plan. Repeat it if the residual shows outliers, or saturated pixels too dark."""
     if plan.setup != frame.planes.setup:
         frame = replace(frame, planes=moved_to(frame.planes, plan.setup))
     wave = run_plan(frame.planes, plan, callback)
-    if cleaner := _without_outliers(frame, wave):
-        del wave  # its memory
-        frame, wave = cleaner, run_plan(cleaner.planes, plan, callback)
+    for amended in (_without_outliers, _with_saturated_pixels):
+        if cleaner := amended(frame, wave):
+            del wave  # its memory
+            frame, wave = cleaner, run_plan(cleaner.planes, plan, callback)
     plan, wave = guarded(frame.planes, plan, options, wave)
     _log["solve"].info("Stopped after %d iterations (%s).", len(wave.misfits), wave.stopped)
     if not plan.is_direct and _log["solve"].isEnabledFor(logging.DEBUG):
@@ -110,6 +119,13 @@ def as_stack(intensities: ArrayLike) -> Array:
     if images.ndim > 3 or images.size == 0:
         raise InputError(f"intensities has shape {images.shape}; expected (planes, rows, columns)")
     return images if images.ndim == 3 else images[None]
+
+
+def _with_saturated_pixels(frame: Frame, wave: Wave) -> Frame | None:
+    if not frame.bounds or wave.stopped == "callback":
+        return None
+    planes = with_bounds_met(frame.planes, frame.bounds, wave)
+    return None if planes is None else replace(frame, planes=planes)
 
 
 def _without_outliers(frame: Frame, wave: Wave) -> Frame | None:

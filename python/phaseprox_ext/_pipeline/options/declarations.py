@@ -137,7 +137,7 @@ class OptionKeywords(TypedDict, total=False):
     )]
     saturation: Annotated[float | Auto | None, Option(
         "auto", "float, str or None",
-        "Pixels from this value up are masked. By default it is found in integer data.",
+        "Pixels from this value up are only lower bounds. By default it is found in the data.",
         words=_AUTO, check=optional(finite), section="detector", placeholder="VALUE",
         spelled={"none": None},
     )]
