@@ -22,8 +22,9 @@ _PILE_UP = 2  # So many times more pixels at full scale than just under it mean 
 # At any other value, the pile must have so many pixels, and be so many times any just under it.
 _LEAST_PILE, _CLEAR_PILE_UP = 20, 8
 _LEAST_NOISE = 1e-3  # of the top. In an image without noise, a level top is only air.
-# Light saturates a patch if this part of its rim has risen this part of the way from the median.
-_BRIGHT_RIM, _RISE = 0.25, 0.3
+# Light has saturated a patch if this part of its rim is bright, and some of it nearly saturated.
+# Those two are parts of the way from the image's median up to full scale.
+_PART_OF_RIM, _BRIGHT, _NEARLY_SATURATED = 0.25, 0.3, 0.7
 _SHORT = 0.05  # of the saturated pixels. If the model is too dark at more, the bounds matter.
 _NOISES = 2  # by which it must be too dark
 # The phase suffers if so much of a plane is saturated. So it does under a patch of so many pixels,
@@ -66,9 +67,13 @@ def overexposed(saturated: Array, raw: Array, level: float) -> Array | None:
     patches, count = ndimage.label(ndimage.binary_dilation(saturated))
     rim = (patches > 0) & ~saturated
     usual = float(np.nanmedian(raw[::4, ::4]))
-    bright = raw[rim] >= min(usual + _RISE * (level - usual), 0.9 * level)
-    lit, whole = (np.bincount(patches[rim], each, count + 1) for each in (bright, None))
-    found: Array = saturated & (lit >= _BRIGHT_RIM * whole)[patches]
+
+    def count_over(rise: float) -> Array:
+        least = min(usual + rise * (level - usual), 0.9 * level)
+        return np.bincount(patches[rim], raw[rim] >= least, count + 1)
+
+    is_bright = count_over(_BRIGHT) >= _PART_OF_RIM * np.bincount(patches[rim], None, count + 1)
+    found: Array = saturated & (is_bright & (count_over(_NEARLY_SATURATED) > 0))[patches]
     return found if found.any() else None
 
 

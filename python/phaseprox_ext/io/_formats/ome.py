@@ -86,5 +86,5 @@ def _distances(pixels: ElementTree.Element, stack: Stack) -> Fact | None:
         return fact
     if not (step and step.value):
         return unit
-    z = np.apply_along_axis(centred, 2, z * abs(step.value) / np.median(gaps))
+    z = np.apply_along_axis(centred, 2, z * abs(step.value) / np.median(gaps, 1, keepdims=True))
     return Fact(stack.spread(z, _AXES), step.where, f"gives the steps of PositionZ, {MIDDLE}")

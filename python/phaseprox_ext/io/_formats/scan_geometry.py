@@ -43,6 +43,7 @@ _PLACES = {
     "at the sample": ("sample/{}_pixel_size", "instrument/detector/{}_magnified_pixel_size"),
     "distance": (
         "instrument/detector/distance",
+        "instrument/detector/detector_distance",  # of an Eiger
         _EXCHANGE + "sample/setup/detector_distance",
         _EXCHANGE + "sample_motor_stack/detector_distance",
         _EXCHANGE + "sample_motor_stack/setup/detector_distance",

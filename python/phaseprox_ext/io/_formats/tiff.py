@@ -30,7 +30,7 @@ _HARMLESS = re.compile(r"display ?settings|comments|summary", re.I)  # of Micro-
 
 def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
     with _refusing_damage():
-        file = resources.enter_context(tifffile.TiffFile(path))
+        file = _opened(path, resources)
         pictures = [series for series in file.series if not series.keyframe.is_reduced]
         pictures = pictures or list(file.series)
         _require_all_pages(file, pictures)
@@ -52,6 +52,15 @@ def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
             Stack.of_parts(len(stacks), stacks.__getitem__), facts=facts, members=members
         )
     return stacks[int(chosen({str(k): stack.shape for k, stack in enumerate(stacks)}, dataset))]
+
+
+def _opened(path: Path, resources: ExitStack) -> Any:
+    file = resources.enter_context(tifffile.TiffFile(path))
+    with contextlib.suppress(RuntimeError):
+        if file.series is not None:
+            return file
+    # From a few pages tifffile has guessed that all have the same strips, and they do not.
+    return resources.enter_context(tifffile.TiffFile(path, is_uniform=False))
 
 
 def _loose_pages(pictures: list[Any]) -> list[int]:

@@ -56,7 +56,7 @@ class VideoFrames:
         self._source.seek(0)
         self._container = self._opened()
         if not self._container.streams.video:
-            raise InputError("holds no video")
+            raise InputError("holds no video; it may be truncated or damaged")
         stream = self._container.streams.video[0]
         if stream.codec_context is None:
             raise InputError("has a codec that FFmpeg does not know")
