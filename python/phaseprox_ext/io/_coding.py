@@ -20,6 +20,7 @@ _ORIENTATIONS = {
     7: (True, -1, -1),
     8: (True, -1, 1),
 }
+_JUMP = 0.75  # of a type's range. No fringe is so steep.
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,10 +116,12 @@ def is_wrapped(image: Array) -> bool:
     span = 256**image.itemsize
     if image.max() < 0:
         return bool(image.mean() < -span / 64)
+    if int(image.max()) - int(image.min()) <= _JUMP * span:
+        return False
 
     def jumps(values: Array) -> int:
         steps = (np.abs(np.diff(values.astype(np.int32), axis=axis)) for axis in (0, 1))
-        return sum(int(np.count_nonzero(each > 0.75 * span)) for each in steps)
+        return sum(int(np.count_nonzero(each > _JUMP * span)) for each in steps)
 
     return jumps(image) > jumps(unsigned(image))
 

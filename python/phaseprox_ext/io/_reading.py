@@ -143,6 +143,8 @@ class Reading:
 def _selected(stack: Stack, letter: str, position: int, name: str) -> Stack:
     if letter in ("F", "P") and letter not in stack.axes and stack.axes in (UNNAMED, "I"):
         letter = stack.axes  # the one axis that the file gives no meaning
+    if letter == "F" and letter not in stack.axes and "T" in stack.axes:
+        letter = "T"
     if stack.axes.count(letter) != 1:
         raise InputError(f"{name} is {stack.describe()}; expected one axis {letter} to select from")
     axis = stack.axes.index(letter)

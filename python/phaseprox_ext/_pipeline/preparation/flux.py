@@ -64,7 +64,9 @@ def against_monitor(
     """
     scan, monitor = air_of_scan(frames), ScanAir(found=False)
     if not scan.found:
-        return monitor, [no_air_note(scan, delta_beta, asked=True)] if asked else []
+        # A plateau that is too dark to be believed still speaks against the monitor if it drifts.
+        doubted = asked or (scan.ignored is not None and _drifts([air for air in frames if air]))
+        return monitor, [no_air_note(scan, delta_beta, asked=True)] if doubted else []
     airs = [air for air in frames if air and measured_flux(air, scan) is not None]
     off = [air for air in airs if abs(air.level - scan.bias) > tolerance(air)]
     if asked:
@@ -77,13 +79,17 @@ def against_monitor(
         f"beside the monitor's flux, which shifts the phase by {abs(worst) * delta_beta / 2:.2g} "
         "rad. "
     )
-    if np.ptp([air.level for air in airs]) > max(map(tolerance, airs)):
+    if _drifts(airs):
         text += (
             'The difference drifts, so the air was followed (`flux="match"` follows the monitor).'
         )
         return scan, [doubt("unlike-flux", text)]
     text += 'That may be a slab of the sample, so the monitor was followed (or use `flux="air"`).'
     return monitor, [doubt("unlike-flux", text)]
+
+
+def _drifts(airs: Sequence[Air]) -> bool:
+    return bool(np.ptp([air.level for air in airs]) > max(map(tolerance, airs)))
 
 
 def measured_flux(air: Air | None, scan: ScanAir) -> float | None:

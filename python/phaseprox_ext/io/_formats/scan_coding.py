@@ -21,12 +21,18 @@ _DARK_LEVELS = (
     "/process/acquisition/dark_fields/dark_field_value",
     "/measurement/instrument/detector/dark_field_value",
 )
+_FOR_DISPLAY = (
+    "is an HDF5 image with a palette, or in which 0 is white. That was taken for a way to display "
+    "it, and was not applied. If more light does not give a higher value, convert the images"
+)
 
 
 def with_coding(stack: Stack, file: h5py.File, names: Sequence[str]) -> Stack:
     """Add the coding of the dataset to which all these `names` lead."""
     data = file[names[0]]
     plain = Coding(dark=_dark_level(file) if posixpath.basename(names[0]) == "data" else None)
+    if _number(data.attrs.get("IMAGE_WHITE_IS_ZERO"), 0) or "PALETTE" in data.attrs:
+        plain = replace(plain, ambiguity=_FOR_DISPLAY)
     if {"scale_factor", "add_offset"} & set(data.attrs):  # netCDF scales first
         scale, offset = (
             _number(data.attrs.get(name), usual)

@@ -103,7 +103,8 @@ def scan_of(contents: Contents, stack: Stack, names: Sequence[str], axes: str | 
         stack, kinds = _with_keys(stack, tables, growing)
         columns = Columns(stack.lead, growing, kinds)
         stack = _with(stack, "angle", angles_of(entry, angles, columns))
-        monitor, time = columns.first(entry, _MONITORS), columns.first(file, find("count_time"))
+        times = find("count_time") or _unclaimed(contents, entry, "count_time")
+        monitor, time = columns.first(entry, _MONITORS), columns.first(file, times)
         return _sorted(_with_exposures(stack, file, _changing(monitor), time), kinds)
 
     parts = {}
@@ -166,12 +167,17 @@ def _keys_elsewhere(
     return [], [doubt("unmatched-keys", text.format(name, count)) for name in unused[:1]]
 
 
-def _frames_elsewhere(contents: Contents, entry: h5py.Group, last: str, stack: Stack) -> list[str]:
-    """Find flats or darks of the right shape in a group that has no projections of its own."""
+def _unclaimed(contents: Contents, entry: h5py.Group, last: str) -> list[str]:
+    """Find the only dataset of this name in a group that has no images of its own."""
     names = _named(contents, entry, re.compile(last))
     names = [name for name in names if not _has_own_images(contents, name)]
-    names = [name for name in names if contents.file[name].shape[-2:] == stack.shape[-2:]]
     return names if len(names) == 1 else []
+
+
+def _frames_elsewhere(contents: Contents, entry: h5py.Group, last: str, stack: Stack) -> list[str]:
+    """Find flats or darks of the right shape that do not lie beside the data."""
+    names = _unclaimed(contents, entry, last)
+    return [name for name in names if contents.file[name].shape[-2:] == stack.shape[-2:]]
 
 
 def _with_exposures(

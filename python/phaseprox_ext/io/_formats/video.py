@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import Array, InputError, from_extra
+from ..._base import Array, InputError
 from .._coding import Coding
 from .._stack import COLOUR, Stack
 from .video_frames import VideoFrames
@@ -30,10 +30,7 @@ _UNCLEAR_RANGE = (
 
 
 def open_stack(path: Path, dataset: str | None, resources: ExitStack) -> Stack:
-    av = from_extra("av", "video")
-    # As an open file, since FFmpeg would take a name with a colon for a network's protocol.
-    source = resources.enter_context(path.open("rb"))
-    frames = VideoFrames(lambda: av.open(source, "r", metadata_errors="replace"), source)
+    frames = VideoFrames(path)
     resources.callback(frames.close)
     first = frames[0]
     is_gray = _is_gray(first) and _is_gray(frames[len(frames) // 2])
