@@ -67,7 +67,7 @@ FALLING, LEVEL = np.linspace(1, 0.97, 6), np.ones(6)
 def test_a_monitor_is_checked_by_the_air(tmp_path, beam, monitor, options, followed, doubted):
     random = np.random.default_rng(0)
     frames = random.poisson(1e5 * np.array([LIGHT**0] * 2 + [flux * LIGHT for flux in beam]))
-    current = 200 * np.r_[1, 1, monitor] + random.normal(0, 0.01, 8)
+    current = 200 * np.r_[1, 1, monitor] + random.normal(0, 0.05, 8)
     scan = twin.nxtomo(tmp_path / "a.nx", frames, [1, 1] + [0] * 6, control__data=(current, "mA"))
     report = pp.batch(scan, X_RAYS, tmp_path / "out", keep="phase", **DIRECT, **options)
     with h5py.File(report.result) as file:

@@ -68,7 +68,7 @@ def against_monitor(
         doubted = asked or (scan.ignored is not None and _drifts([air for air in frames if air]))
         return monitor, [no_air_note(scan, delta_beta, asked=True)] if doubted else []
     airs = [air for air in frames if air and measured_flux(air, scan) is not None]
-    off = [air for air in airs if abs(air.level - scan.bias) > tolerance(air)]
+    off = [a for a in airs if abs(a.level - scan.bias) > max(tolerance(a), _HARMLESS * a.contrast)]
     if asked:
         return scan, []
     if not off:

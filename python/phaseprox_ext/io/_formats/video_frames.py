@@ -83,7 +83,7 @@ def _opened(path: Path, resources: ExitStack) -> Any:
     if not streams:
         raise InputError("holds no video; it may be truncated or damaged")
     if (codec := streams[0].codec_context) is None:
-        raise InputError("has a codec that FFmpeg does not know")
+        raise InputError("is damaged, or has a codec that FFmpeg does not know")
     codec.thread_count = 1
     codec.options = {"err_detect": "crccheck+explode"}  # or it would paint over damage
     return streams[0]
