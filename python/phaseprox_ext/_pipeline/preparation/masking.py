@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._base import Array, InputError, Note, notice
+from ..._base import Array, Exposure, InputError, Note, notice
 from ...optics import Propagation, Setup, lines, near_field
 from ...terms import GaussianLikelihood, Likelihood
 from ..options import Options, zeros_mark_gaps
-from .dead_pixels import saturation_level
 from .encoding import decoded
 from .gaps import marked
 from .outliers import outliers
+from .saturation import overexposed, saturation_level
 from .sensor import Sensor
 
 _REASONS = {
@@ -48,17 +48,21 @@ class Masking:
             zeros = zeros_mark_gaps(options, setup)
             self._marks = [marked(raw, zeros=zeros) for raw in frames]
         self.saturation = saturation_level(options.saturation, self._unmarked())
+        self._on_darks: list[Note] = []
+        # For each plane that has any, the usable pixels that too much light has saturated.
+        self.overexposed: dict[int, Array] = {}
         self.counts: Counter[str] = Counter()
         # For each plane, the rows and columns of peaks that the residual is to judge.
         self.suspects: dict[int, tuple[Array, Array]] = {}
 
     @property
     def notes(self) -> list[Note]:
-        return [masked_note(self.counts[why], why) for why in _REASONS if self.counts[why]]
+        masked = [masked_note(self.counts[why], why) for why in _REASONS if self.counts[why]]
+        return [*masked, *self._on_darks[:1]]
 
-    def planes(self, sensors: Sequence[Sensor], times: Sequence[float]) -> list[Likelihood]:
+    def planes(self, sensors: Sequence[Sensor], exposures: Sequence[Exposure]) -> list[Likelihood]:
         """Attach the flats and darks, and mask what is marked, not finite or saturated."""
-        planes = list(map(self._plane, self._frames, self._marks, sensors, times))
+        planes = list(map(self._plane, range(len(self._frames)), sensors, exposures))
         for number, plane in enumerate(planes, 1):
             if plane.usable is not None and not plane.usable.any():
                 raise InputError(
@@ -82,25 +86,29 @@ class Masking:
         pairs = zip(self._frames, self._marks, strict=True)
         return np.array([raw if marks is None else raw * ~marks for raw, marks in pairs])
 
-    def _plane(self, raw: Array, marks: Array | None, sensor: Sensor, time: float) -> Likelihood:
-        threads = self._propagation.threads
+    def _plane(self, k: int, sensor: Sensor, exposure: Exposure) -> Likelihood:
+        raw, marks, threads = self._frames[k], self._marks[k], self._propagation.threads
         data = decoded(raw, self._gamma, self._propagation.real)
-        light = (
-            sensor.flats.illumination(data, sensor.dark, time, threads) if sensor.flats else None
-        )
-        dark = 0.0 if sensor.dark is None else sensor.dark
-        plane: Likelihood = GaussianLikelihood(data, 1.0, dark, light, threads=threads)
+        dark, flats = sensor.dark(exposure.seconds), sensor.flats
+        light = flats.illumination(data, dark, exposure.time, threads) if flats else None
+        level = 0.0 if dark is None else dark
+        plane: Likelihood = GaussianLikelihood(data, 1.0, level, light, threads=threads)
+        if sensor.darks and exposure.seconds > 0:
+            reading = float(np.nanmedian(data[::8, ::8]))
+            self._on_darks += sensor.darks.notes(exposure.seconds, reading, "holograms")
         plane = self._without(plane.masked(sensor.usable), "gaps", marks)
         lowest = 0.0 if raw.dtype.kind in "bu" else float(data.min())
         finite = raw.dtype.kind != "f" or math.isfinite(lowest + float(data.max()))
         if not finite:
             plane = self._without(plane, "finite", ~np.isfinite(data))
-        if self.saturation is not None:
-            plane = self._without(plane, "saturated", raw >= self.saturation)
         # The values under the mask must not trouble a noise model, which checks them all.
         if plane.usable is not None and (lowest < 0 or not finite or marks is not None):
             plane = replace(plane, data=np.where(plane.usable, data, 0))
-        return plane
+        if self.saturation is None or not (saturated := raw >= self.saturation).any():
+            return plane
+        if (lit := overexposed(saturated & plane.measured, raw, self.saturation)) is not None:
+            self.overexposed[k] = lit
+        return self._without(plane, "saturated", saturated)
 
     def _without(self, plane: Likelihood, reason: str, bad: Array | None) -> Likelihood:
         if bad is None or not bad.any():
