@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from ._batch import BatchReport, batch
     from ._pipeline import Focus, Reconstructor, Result, focus, reconstruct
     from ._simulation import simulate, usaf_chart
-    from .direct import LinearStart, ctf, paganin, tie
+    from .direct import LinearStart, backpropagate, ctf, paganin, tie
     from .preprocess import flat_correct, measure_shifts
 
 _LAZY_PACKAGES = ("direct", "io", "preprocess")
@@ -47,7 +47,7 @@ _LAZY = {
     "._batch": ["BatchReport", "batch"],
     "._pipeline": ["Focus", "Reconstructor", "Result", "focus", "reconstruct"],
     "._simulation": ["simulate", "usaf_chart"],
-    ".direct": ["LinearStart", "ctf", "paganin", "tie"],
+    ".direct": ["LinearStart", "backpropagate", "ctf", "paganin", "tie"],
     ".preprocess": ["flat_correct", "measure_shifts"],
 }
 
@@ -83,6 +83,7 @@ __all__ = [  # noqa: RUF022
     # Preprocessing and the direct methods.
     "flat_correct",
     "measure_shifts",
+    "backpropagate",
     "paganin",
     "ctf",
     "tie",

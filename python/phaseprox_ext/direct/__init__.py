@@ -1,6 +1,7 @@
-"""The direct methods, which find a phase by filtering the holograms."""
+"""The direct methods, which find a wave or a phase by filtering the holograms."""
 
-from ._array_methods import ctf, paganin, tie
+from ._array_methods import backpropagate, ctf, paganin, tie
+from ._backpropagation import backpropagated, measured_wave
 from ._contact import DARKEST, paganin_phase
 from ._inpainting import bridged, filter_of, has_gaps, inpainted, without_gaps
 from ._plane_images import fine_images
@@ -12,7 +13,7 @@ from ._transport import transported_phase
 from ._wiener import WienerFilter
 
 # Any other name that is imported here is for our own packages, and may change.
-__all__ = ["LinearStart", "ctf", "paganin", "tie"]
+__all__ = ["LinearStart", "backpropagate", "ctf", "paganin", "tie"]
 
 
 def __dir__() -> list[str]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from .._base import (
     Array,
@@ -19,6 +19,7 @@ from .._base import (
 from .._planes import Illumination, Planes, at_finest_pixel
 from ..optics import Setup, checked_setup, grid_for, near_field, shared_propagation
 from ..terms import GaussianLikelihood, Material
+from ._backpropagation import backpropagated
 from ._contact import PaganinFilter, beer_lambert, paganin_phase
 from ._plane_images import fine_images
 from ._tikhonov import TikhonovFilter
@@ -27,6 +28,54 @@ from ._transport import transported_phase
 _DARKEST = 1e-6  # of the mean transmission; it only keeps the logarithm finite
 # A pixel of the padded grid takes these while one frame is filtered: once, and for each plane.
 _BYTES_PER_PIXEL, _BYTES_PER_PLANE = 48, 10
+
+
+def backpropagate(intensities: ArrayLike, setup: Setup, *, threads: int | None = None) -> Array:
+    """Propagate the holograms' amplitudes back to the object, as classical holography does.
+
+    Parameters
+    ----------
+    intensities : array_like, shape (..., planes, rows, columns)
+        In any unit, without a dark level. Negative values count as 0. Leading axes are frames. If
+        the setup has one distance, there is no axis of planes.
+    setup : Setup
+        The geometry. Its offsets are undone. A blur and a condenser are not.
+    threads : int, optional
+        The most threads to use.
+
+    Returns
+    -------
+    numpy.ndarray of complex64, shape (..., rows, columns)
+        The wave in the object plane on the field's pixels, in the square root of the data's unit.
+
+    Raises
+    ------
+    InputError
+        If a value is not finite, or a frame holds no light.
+
+    Notes
+    -----
+    With H the propagation to a plane and I its intensity, the wave is the mean over the planes of
+    ``adjoint(H) sqrt(I)``. A weak object comes out with half of its contrast. The other half forms
+    the twin image, which lies over it as fringes, out of focus by twice the distance. So this shows
+    where things lie, and does not measure their phase. Each image continues smoothly into the
+    setup's padding.
+
+    References
+    ----------
+    D. Gabor, Nature 161, 777 (1948).
+
+    Examples
+    --------
+    >>> setup = pp.Setup(532e-9, 2e-6, [0.5e-3])
+    >>> speck = np.ones((64, 64))
+    >>> speck[20, 40] = 0
+    >>> wave = pp.backpropagate(pp.simulate(speck, setup)[0], setup)
+    >>> divmod(int(abs(wave).argmin()), 64), round(float(abs(wave).min()), 1)
+    ((20, 40), 0.5)
+    """
+    stack = _Stack("intensities", intensities, setup, threads, np.complex64)
+    return stack.mapped(lambda planes: backpropagated(planes)[planes.grid.window])
 
 
 def paganin(
@@ -87,8 +136,8 @@ def paganin(
             means = [stack.checked_mean(quick_mean(image), index) for image in images]
         floor = _DARKEST * min(1.0, sum(means) / len(means))
         contact = planned.contact_image(images)
-        beer_lambert(contact, floor, 1.0, material, stack.phases[index], stack.threads)
-    return stack.phases
+        beer_lambert(contact, floor, 1.0, material, stack.results[index], stack.threads)
+    return stack.results
 
 
 def ctf(
@@ -161,14 +210,14 @@ def ctf(
         return stack.mapped(lambda each: planned.phase(fine_images(each), _DARKEST)[0][grid.window])
 
     for index, images in stack.frames():
-        in_place = stack.phases[index] if grid.shape == grid.view else None
+        in_place = stack.results[index] if grid.shape == grid.view else None
         with np.errstate(invalid="ignore", over="ignore"):
             phase, means = planned.phase(images, _DARKEST, out=in_place)
         for mean in means:
             stack.checked_mean(mean, index)
         if in_place is None:
-            stack.phases[index] = phase[grid.window]
-    return stack.phases
+            stack.results[index] = phase[grid.window]
+    return stack.results
 
 
 def tie(intensities: ArrayLike, setup: Setup, *, threads: int | None = None) -> Array:
@@ -229,9 +278,16 @@ def _homogeneous(delta_beta: float) -> Material:
 
 
 class _Stack:
-    """The checked frames of one call, and the room for their phases."""
+    """The checked frames of one call, and the room for their results."""
 
-    def __init__(self, name: str, values: ArrayLike, setup: Setup, threads: int | None) -> None:
+    def __init__(
+        self,
+        name: str,
+        values: ArrayLike,
+        setup: Setup,
+        threads: int | None,
+        dtype: DTypeLike = np.float32,
+    ) -> None:
         self._name, self._setup = name, checked_setup(setup)
         self._values = _with_axis_of_planes(name, values, setup)
         if not near_field(setup):
@@ -243,11 +299,12 @@ class _Stack:
         *frames, planes, rows, cols = self._values.shape
         grid = grid_for(setup, (rows, cols))
         per_pixel = _BYTES_PER_PIXEL + _BYTES_PER_PLANE * planes
-        size = 4 * math.prod([*frames, *grid.view]) + per_pixel * math.prod(grid.shape)
+        size = np.dtype(dtype).itemsize * math.prod([*frames, *grid.view])
+        size += per_pixel * math.prod(grid.shape)
         require_memory("this phase retrieval", size, "Choose fewer frames or less padding.")
         self.threads = thread_budget(threads)
         self.propagation = shared_propagation(setup, grid, np.dtype(np.complex64), self.threads)
-        self.phases = np.empty((*frames, *grid.view), np.float32)
+        self.results = np.empty((*frames, *grid.view), dtype)
 
     @property
     def needs_resampling(self) -> bool:
@@ -257,11 +314,11 @@ class _Stack:
 
     def frames(self) -> Iterator[tuple[tuple[int, ...], list[Array]]]:
         """Yield each frame's index, and its planes as the kernels take them."""
-        for index in np.ndindex(self.phases.shape[:-2]):
+        for index in np.ndindex(self.results.shape[:-2]):
             yield index, [np.require(each, np.float32, ["C", "A"]) for each in self._values[index]]
 
     def mapped(self, retrieve: Callable[[Planes], Array]) -> Array:
-        """Return the phase that a function finds in each frame's planes."""
+        """Return what a function finds in each frame's planes."""
         # A detector pixel sums upsample^2 pixels of the field. With this gain a transmission of 1
         # is a field of 1, and with this weight every plane counts once in the filters.
         setup, area = self._setup, self._setup.upsample**2
@@ -271,8 +328,8 @@ class _Stack:
                 likelihood = GaussianLikelihood(image, area, gain=1 / area, threads=self.threads)
                 self.checked_mean(likelihood.mean_signal, index)
                 likelihoods.append(at_finest_pixel(likelihood, setup, plane))
-            self.phases[index] = retrieve(Planes(setup, self.propagation, likelihoods))
-        return self.phases
+            self.results[index] = retrieve(Planes(setup, self.propagation, likelihoods))
+        return self.results
 
     def checked_mean(self, mean: float, frame: tuple[int, ...]) -> float:
         if 0 < mean < math.inf:

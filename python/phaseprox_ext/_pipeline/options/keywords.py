@@ -10,12 +10,23 @@ from ...terms import AnyTerm, NoiseModel
 Auto: TypeAlias = Literal["auto"]
 Noise: TypeAlias = NoiseModel | Sequence[NoiseModel | AnyTerm] | Auto
 Priors: TypeAlias = Sequence[AnyTerm | Auto] | Auto
-AlgorithmName: TypeAlias = Literal["auto", "gs", "dr", "ppxa", "raar", "paganin", "tie", "ctf"]
+AlgorithmName: TypeAlias = Literal[
+    "auto", "gs", "dr", "ppxa", "raar", "backpropagation", "paganin", "tie", "ctf"
+]
 StepSize: TypeAlias = float | Literal["auto", "morozov"] | None
 Iterations: TypeAlias = int | Literal["auto", "morozov"]
 Stages: TypeAlias = Sequence[tuple[int, int]] | Auto
 StartName: TypeAlias = Literal[
-    "auto", "linear", "measured", "flat", "random", "point", "paganin", "tie", "ctf"
+    "auto",
+    "linear",
+    "measured",
+    "flat",
+    "random",
+    "point",
+    "backpropagation",
+    "paganin",
+    "tie",
+    "ctf",
 ]
 StartingPoint: TypeAlias = StartName | LinearStart | Array
 ObjectName: TypeAlias = Literal["auto", "complex", "amplitude", "phase", "homogeneous"]
@@ -27,6 +38,6 @@ Levels: TypeAlias = float | Sequence[float] | Array | Auto | None
 Mosaic: TypeAlias = Sequence[float] | Sequence[Sequence[float]] | Array | Auto | None
 Envelope: TypeAlias = Sequence[float] | Array | Auto | None
 
-DIRECT = ("paganin", "tie", "ctf")
+DIRECT = ("backpropagation", "paganin", "tie", "ctf")
 ALGORITHMS = get_args(AlgorithmName)
 STARTS = get_args(StartName)

@@ -11,6 +11,7 @@ from ...direct import (
     LinearStart,
     TikhonovFilter,
     WienerFilter,
+    backpropagated,
     bridged,
     filter_of,
     fine_images,
@@ -24,7 +25,22 @@ from ..problem import Problem
 from .bounded_filter import phase_within
 from .newton_step import NewtonStep
 from .starts import FlatStart, GivenStart, MeasuredStart, PointStart, RandomStart, Start
-from .wave import History, Thickness, Wave
+from .wave import History, Thickness, Wave, with_unwrapped_phase
+
+
+class BackpropagationStart(Start):
+    """The classical reconstruction. Of it, an object of a known kind keeps only its own part."""
+
+    method, title = "backpropagation", "the holograms' back-propagation"
+
+    def wave(self, problem: Problem) -> Wave:
+        planes, material = problem.planes, problem.material
+        wave = Wave(planes, backpropagated(bridged(planes)))
+        if material.is_phase:
+            return _wave_of(problem, None, with_unwrapped_phase(wave).phase_on_grid)
+        if material.kind == "amplitude":
+            return _wave_of(problem, np.abs(wave.field), np.zeros(planes.grid.shape))
+        return wave
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,7 +143,7 @@ _STARTS: dict[str, Any] = {
     kind.method: kind
     for kind in (
         *(FlatStart, MeasuredStart, RandomStart, PointStart),
-        *(WienerStart, CtfStart, PaganinStart, TransportStart),
+        *(BackpropagationStart, WienerStart, CtfStart, PaganinStart, TransportStart),
     )
 }
 

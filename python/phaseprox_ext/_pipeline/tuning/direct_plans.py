@@ -8,9 +8,11 @@ from ..._base import InputError, notice
 from ..._planes import Planes
 from ...direct import LinearStart, bridged, paganin_phase, tikhonov_constant
 from ...optics import coherent, near_field
+from ...terms import Material
 from ..findings import Findings
 from ..options import Options, is_auto, leaves_method_open
 from ..plan import Plan
+from ..problem import Problem
 from ..steps import CtfStart, PaganinStart, Project, Start, TikhonovStart, start_from
 from .candidates import Candidate, candidates_for
 from .completion import choices_of, may_remove_background
@@ -27,6 +29,27 @@ _POOR_TRIAL, _STEEP_AFTER_A_POOR_TRIAL = 20, (2.2, 0.001)
 def direct_plan(planes: Planes, options: Options) -> Plan:
     _require_suited(planes, options.algorithm)
     _refuse_unused(options)
+    method = _backpropagation if options.algorithm == "backpropagation" else _filter
+    problem, opening, findings = method(planes, options)
+    start, steps = opening.start, opening.steps(problem)
+    if flatten := options.flatten is True and may_remove_background(problem):
+        steps += [background_removal(problem, start), *[Project()] * bool(problem.priors)]
+    steps += steps_for_box_of_air(problem, options.air)
+
+    choices = choices_of(problem, start) | {"algorithm": options.algorithm, "flatten": flatten}
+    choices |= {"alpha": None, "relaxation": None, "schedule": ()}
+    return Plan(planes.setup, problem.material, problem.priors, steps, 0, choices, findings)
+
+
+def _backpropagation(planes: Planes, options: Options) -> tuple[Problem, Opening, Findings]:
+    """Presume nothing of the object, and fit nothing to the data."""
+    is_open = is_auto(options.object) and options.delta_beta is None
+    material = Material("complex") if is_open else material_of(planes, options)
+    return Problem(planes, material, ()), Opening(start_from("backpropagation")), Findings()
+
+
+def _filter(planes: Planes, options: Options) -> tuple[Problem, Opening, Findings]:
+    """Prepare Paganin's filter, the TIE or the CTF."""
     material = material_of(planes, options)
     if isinstance(options.alpha, float) and isinstance(options.start, str):
         # Tikhonov's constant stands for a white spectrum.
@@ -35,17 +58,9 @@ def direct_plan(planes: Planes, options: Options) -> Plan:
         amplitude = 0.0 if material.is_phase else power
         options = options.updated(start=LinearStart(phase, amplitude, 1, 0, method="ctf"))
     (candidate,) = candidates_for(Model(planes, material, options))
-    problem, start = candidate.problem, _as_result(candidate)
-    zeroes_air = candidate.opening.zeroes_air and not problem.priors
-    steps = Opening(start, candidate.opening.least_tilt, zeroes_air).steps(problem)
-    if flatten := options.flatten is True and may_remove_background(problem):
-        steps += [background_removal(problem, start), *[Project()] * bool(problem.priors)]
-    steps += steps_for_box_of_air(problem, options.air)
-
-    choices = choices_of(problem, start) | {"algorithm": options.algorithm, "flatten": flatten}
-    choices |= {"alpha": None, "relaxation": None, "schedule": ()}
-    findings = Findings(candidate.spectrum if candidate.fitted else None)
-    return Plan(planes.setup, material, problem.priors, steps, 0, choices, findings)
+    zeroes_air = candidate.opening.zeroes_air and not candidate.priors
+    opening = Opening(_as_result(candidate), candidate.opening.least_tilt, zeroes_air)
+    return candidate.problem, opening, Findings(candidate.spectrum if candidate.fitted else None)
 
 
 def _as_result(candidate: Candidate) -> Start:
