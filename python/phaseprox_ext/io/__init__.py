@@ -13,6 +13,7 @@ from ._codec import (
     write_record,
 )
 from ._consistency import notes_on
+from ._depth_stack import write_depth_stack
 from ._description import (
     AXIS_ACROSS,
     AXIS_DOWN,
