@@ -50,6 +50,7 @@ nav:
       - how-to/choose-a-method.md
       - how-to/flats-and-defects.md
       - how-to/unknown-distance.md
+      - how-to/depths.md
       - how-to/batches.md
       - how-to/cone-beam.md
       - how-to/notes.md

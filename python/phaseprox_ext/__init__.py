@@ -37,7 +37,7 @@ from .terms import (
 if TYPE_CHECKING:
     from . import direct, io, preprocess
     from ._batch import BatchReport, batch
-    from ._pipeline import Focus, Reconstructor, Result, focus, reconstruct
+    from ._pipeline import DepthMap, Focus, Reconstructor, Result, focus, reconstruct, refocus
     from ._simulation import simulate, usaf_chart
     from .direct import LinearStart, backpropagate, ctf, paganin, tie
     from .preprocess import flat_correct, measure_shifts
@@ -45,7 +45,15 @@ if TYPE_CHECKING:
 _LAZY_PACKAGES = ("direct", "io", "preprocess")
 _LAZY = {
     "._batch": ["BatchReport", "batch"],
-    "._pipeline": ["Focus", "Reconstructor", "Result", "focus", "reconstruct"],
+    "._pipeline": [
+        "DepthMap",
+        "Focus",
+        "Reconstructor",
+        "Result",
+        "focus",
+        "reconstruct",
+        "refocus",
+    ],
     "._simulation": ["simulate", "usaf_chart"],
     ".direct": ["LinearStart", "backpropagate", "ctf", "paganin", "tie"],
     ".preprocess": ["flat_correct", "measure_shifts"],
@@ -60,6 +68,8 @@ __all__ = [  # noqa: RUF022
     "BatchReport",
     "focus",
     "Focus",
+    "refocus",
+    "DepthMap",
     "io",
     "Note",
     "InputError",

@@ -246,6 +246,16 @@ SERIES = [
     Flag("scheduler", "ADDRESS", "Run on the workers of the Dask scheduler at this address."),
 ]
 SEARCH = [Flag("search", "LOW:HIGH", "The range of distances to try, such as 0.5:2mm.")]
+_OF_ONE_PLANE = {"wavelength", "energy", "spectrum", "pixel-size", "refractive-index"}
+_OF_ONE_PLANE |= {"propagator", "numerical-aperture", "padding"}
+DEPTHS = [
+    Flag(
+        "distances",
+        "LENGTHS",
+        "The distances from the hologram to look at, as a range FIRST:LAST:STEP or as a list.",
+    ),
+    *(flag for flag in OPTICS if flag.name in _OF_ONE_PLANE),
+]
 SCENE = [
     Flag(
         "size", "ROWSxCOLS", "The size of the built-in chart in detector pixels (default: 512x512)."

@@ -68,6 +68,16 @@ COMMANDS = {
             "reading": groups.READING + groups.KEEP_ORDER + groups.CALIBRATION,
         },
     ),
+    "refocus": Command(
+        "Look through the depth of one hologram, and find where each part of it is sharpest.",
+        f"hologram.tif {_BENCH} --distances 1:4:0.05mm -o stack.ome.tif",
+        "One hologram.",
+        {
+            "geometry": groups.DEPTHS,
+            "output": groups.RUNNING,
+            "reading": groups.READING + groups.CALIBRATION,
+        },
+    ),
     "simulate": Command(
         "Compute the holograms of an object, as TIFF or NPY.",
         f"{_BENCH} --distances 0.1,0.2mm --photons 100 -o holograms.tif",

@@ -32,6 +32,7 @@ from .preparation import (
     tolerance,
 )
 from .reconstructor import Reconstructor
+from .refocusing import DepthMap, Sweep, refocus
 from .result import Result, StoredWave, result_of, stored_wave
 from .stages import diagnose, prepare, prepare_for_tuning, screen, solve, tune
 from .tagged import believed_gamma

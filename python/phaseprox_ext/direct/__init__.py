@@ -1,10 +1,10 @@
 """The direct methods, which find a wave or a phase by filtering the holograms."""
 
 from ._array_methods import backpropagate, ctf, paganin, tie
-from ._backpropagation import backpropagated, measured_wave
+from ._backpropagation import at_each_distance, backpropagated
 from ._contact import DARKEST, paganin_phase
 from ._inpainting import bridged, filter_of, has_gaps, inpainted, without_gaps
-from ._plane_images import fine_images
+from ._plane_images import fine_image, fine_images
 from ._power_spectrum import LinearStart, tikhonov_constant
 from ._spectrum_fit import Evidence, fit, fitted_spectra, sampled
 from ._tikhonov import TikhonovFilter

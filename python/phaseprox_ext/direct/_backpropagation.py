@@ -1,10 +1,13 @@
 """The classical reconstruction of holography, which sends the measured wave back to the object."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
 from .._base import Array
 from .._planes import Planes
-from ..optics import Transfer, transfers
+from ..optics import Buffer, Setup, Transfer, grid_for, transfers
 from ._plane_images import fine_image
 
 
@@ -23,3 +26,24 @@ def backpropagated(planes: Planes) -> Array:
         for transfer in transfers(planes.setup, plane):
             field += planes.propagation.carry(transfer.gain * wave, transfer, Transfer())
     return field
+
+
+def at_each_distance(planes: Planes, setup: Setup) -> Iterator[Array]:
+    """Yield the first plane's back-propagation over each distance of another setup, in the window.
+
+    Only one wave is held at a time.
+    """
+    # The nearest and the farthest distance decide the padding.
+    ends = sorted(setup.distances, key=abs)
+    outermost = replace(setup, distances=[ends[0], ends[-1]])
+    padded = planes.on(planes.setup, grid_for(outermost, planes.shape))
+    propagation = padded.propagation.on(outermost, padded.grid)
+    measured = propagation.write(propagation.new_buffer(Transfer()), measured_wave(padded, 0))
+    (room,) = propagation.new_waves()
+    for plane in range(len(setup.distances)):
+        wave = np.zeros(padded.grid.view, propagation.dtype)
+        for transfer in transfers(setup, plane):
+            source, target = Buffer(measured.wave, transfer), Buffer(room, Transfer())
+            propagation.column_pass([source], [target], propagation.band, transfer.gain)()
+            wave += propagation.read(target, padded.grid.window)
+        yield wave

@@ -2,9 +2,8 @@
 
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any
 
-from ..._base import InputError, length_text, notice
+from ..._base import InputError, length_text
 from ..._pictures import focus_curve
 from ..._pipeline import UNCLEAR, focus
 from ...io import FrameReader, drafts
@@ -12,7 +11,8 @@ from .. import units
 from ..config import Values
 from ..console import Console
 from ..files import one_frame, output_path, require_writable, side_files
-from ..option_flags import count_from, options_from, ratio_from, reading_from
+from ..gamma_flag import gamma_of
+from ..option_flags import count_from, ratio_from, reading_from
 from ..setup_flags import flag
 
 
@@ -33,13 +33,7 @@ def run(values: Values, console: Console) -> None:
         search = (low, high)
     with FrameReader(reading) as reader:
         intensities = reader.read(frame)
-    options: dict[str, Any] = {"register": "register" in values}
-    if tag := inputs.gamma_tag(values):
-        options["gamma"] = tag
-        text = f"The files are tagged with the gamma {tag}, and were decoded (off: `gamma=1`)."
-        console.warn(notice("gamma", text))
-    elif "gamma" in values:
-        options["gamma"] = options_from({"gamma": values["gamma"]}, reading)["gamma"]
+    options = {"register": "register" in values, **gamma_of(inputs, values, console)}
     if "delta_beta" in values:
         options |= {"object": "homogeneous", "delta_beta": ratio_from(values["delta_beta"])}
     if "object" in values:
