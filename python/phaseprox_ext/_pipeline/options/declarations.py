@@ -66,7 +66,7 @@ class OptionKeywords(TypedDict, total=False):
     # How to solve.
     algorithm: Annotated[AlgorithmName, Option(
         "auto", "str",
-        "The method. Paganin's filter, the TIE and the CTF are direct, without iterations.",
+        "The method. Back-propagation, Paganin's filter, the TIE and the CTF do not iterate.",
         words=ALGORITHMS, section="solver", placeholder="NAME",
     )]
     alpha: Annotated[StepSize, Option(
