@@ -13,22 +13,26 @@ from matplotlib.ticker import MaxNLocator
 from .._base import Array, length_text
 
 _WIDTH, _MARGIN, _SCALE, _CAPTION = 512, 20, 130, 52  # pixels: of a panel, and the room around it
+_STRIP = 130  # pixels
 _DPI = 100
 
 
 class Page:
     """Rows of panels, numbered as one reads.
 
+    A `strip` is a lower row at the bottom, for a curve.
     The panels are placed by hand, since Matplotlib's own layout takes longer than the drawing.
     """
 
     WIDTH = _WIDTH
 
-    def __init__(self, height: int, columns: int = 2, rows: int = 2) -> None:
-        self._height, self._columns = height, columns
+    def __init__(
+        self, height: int, columns: int = 2, rows: int = 2, *, strip: bool = False
+    ) -> None:
+        self._heights, self._columns = [height] * rows + [_STRIP] * strip, columns
         self._size = (
             _MARGIN + columns * (_WIDTH + _SCALE),
-            rows * (height + _CAPTION) + _CAPTION + _MARGIN,
+            sum(each + _CAPTION for each in self._heights) + _CAPTION + _MARGIN,
         )
         self._figure = Figure(figsize=(self._size[0] / _DPI, self._size[1] / _DPI), dpi=_DPI)
 
@@ -97,9 +101,9 @@ class Page:
     def _axes(self, panel: int, left: int = 0, width: int = _WIDTH) -> Axes:
         row, column = divmod(panel, self._columns)
         left += _MARGIN + column * (_WIDTH + _SCALE)
-        bottom = (row + 1) * (self._height + _CAPTION)  # from the top
+        bottom = sum(each + _CAPTION for each in self._heights[: row + 1])  # from the top
         across, down = self._size
-        box = left / across, 1 - bottom / down, width / across, self._height / down
+        box = left / across, 1 - bottom / down, width / across, self._heights[row] / down
         return self._figure.add_axes(box)
 
 

@@ -1,6 +1,7 @@
 """The way of a frame through the stages, and its result."""
 
 from .autofocus import UNCLEAR, focus
+from .comparison import Comparison
 from .diagnosis import DARK, feature_text
 from .experiment import Experiment
 from .focusing import Focus
@@ -31,7 +32,7 @@ from .preparation import (
     no_air_note,
     tolerance,
 )
-from .reconstructor import Reconstructor
+from .reconstructor import Reconstructor, compared
 from .refocusing import DepthMap, Sweep, refocus
 from .result import Result, StoredWave, result_of, stored_wave
 from .stages import diagnose, prepare, prepare_for_tuning, screen, solve, tune

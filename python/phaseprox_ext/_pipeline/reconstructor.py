@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 from .._base import Array, Recycler, Shape, warn_of_doubts
 from ..optics import Setup
 from ..solvers import Callback, checked_callback
+from .comparison import Comparison, comparison_of
+from .diagnosis import residuals_of
 from .experiment import Experiment
 from .options import OptionKeywords, lists_options
-from .residuals import residuals_for
+from .residuals import wave_behind
 from .result import Result, result_of
 from .stages import diagnose, prepare_for_tuning, solve, tune
 
@@ -95,7 +97,7 @@ class Reconstructor:
         numpy.ndarray, shape (planes, rows, columns)
             Data minus model, over the noise's standard deviation, and 0 where a pixel is masked.
         """
-        return residuals_for(result, intensities, self._experiment)
+        return residuals_of(wave_behind(result, intensities, self._experiment))
 
     @property
     def setup(self) -> Setup:
@@ -111,3 +113,8 @@ class Reconstructor:
         """Show the geometry, and the options that differ from their defaults."""
         arguments = [repr(self.setup), f"shape={self.shape}", *self._experiment.options.given()]
         return f"{type(self).__name__}({', '.join(arguments)})"
+
+
+def compared(solver: Reconstructor, intensities: ArrayLike, result: Result) -> Comparison:
+    """Return what a preview shows of the frame that a result came from."""
+    return comparison_of(wave_behind(result, intensities, solver._experiment))

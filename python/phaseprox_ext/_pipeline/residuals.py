@@ -4,9 +4,7 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
-from .._base import Array
 from ..optics import grid_for
-from .diagnosis import residuals_of
 from .experiment import Experiment
 from .options import Options
 from .result import Result, stored_wave
@@ -15,7 +13,7 @@ from .steps import Wave, with_fitted_light
 from .tuning import make_plan, newton_step
 
 
-def residuals_for(result: Result, intensities: ArrayLike, experiment: Experiment) -> Array:
+def wave_behind(result: Result, intensities: ArrayLike, experiment: Experiment) -> Wave:
     """Prepare the frame again with the result's settings, and fit the light as its run did."""
     options, stored = Options(**result.settings), stored_wave(result)
     frame = prepare(intensities, replace(experiment, options=options).with_setup(result.setup))
@@ -30,4 +28,4 @@ def residuals_for(result: Result, intensities: ArrayLike, experiment: Experiment
         # The Newton steps have fitted each plane's flux too.
         pairs = zip(planes.likelihoods, planes.predicted(field), strict=True)
         planes = planes.divided_by(plane.mean_signal / plane.mean(model) for plane, model in pairs)
-    return residuals_of(Wave(planes if options.field == "widest" else planes.common_part(), field))
+    return Wave(planes if options.field == "widest" else planes.common_part(), field)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._base import InputError, length_text
-from ..._pipeline import Exposed, Reconstructor, believed_gamma, stored_wave
+from ..._pipeline import Exposed, Reconstructor, believed_gamma, compared, stored_wave
 from ...io import FrameReader, drafts, write_result, write_tiff
 from ..config import Values, as_toml
 from ..console import Console
@@ -76,7 +76,7 @@ def run(values: Values, console: Console) -> None:
         from ..._pictures import preview  # slow to load, so the result does not wait for it
 
         with drafts(picture) as (draft,):
-            preview(draft, result, solve.residuals(intensities, result), unwrap="unwrap" in values)
+            preview(draft, result, compared(solve, intensities, result), unwrap="unwrap" in values)
     console.say(f"Wrote {written} in {time.perf_counter() - began:.1f} s.")
 
 
