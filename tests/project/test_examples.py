@@ -43,3 +43,14 @@ def test_douglas_rachford_with_the_prox_beats_the_projection(run):
 
 def test_grey_masks_and_oversampling_are_inverted(run):
     assert run("grey_masks", side=32) < 0.2
+
+
+def test_fourier_ptychography_sees_more_than_one_led_does(run):
+    errors = run("fourier_ptychography", side=72)
+    assert errors["all LEDs"] < 0.5 * errors["one LED"]
+    assert errors["phase"] < 0.4
+
+
+def test_near_field_ptychography_gains_by_retrieving_the_beam(run):
+    errors = run("near_field_ptychography", side=48)
+    assert errors["beam retrieved"] < min(0.15, 0.5 * errors["beam from the flat"])
