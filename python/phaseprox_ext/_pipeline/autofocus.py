@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Array, InputError, doubt, finite, warn_of_doubts
-from ..optics import Numbers, Setup, checked_setup, with_source_moved
+from ..optics import Numbers, Setup, checked_setup, near_field, with_source_moved
 from ..preprocess import register
 from .experiment import Experiment
 from .focusing import Focus, best_focus
@@ -44,7 +44,7 @@ def focus(
     Parameters
     ----------
     intensities : array_like, shape (planes, rows, columns)
-        Holograms in light that fills the detector.
+        Holograms in light that fills the detector, or a field stop.
     setup : Setup
         Only the differences between its distances count. For one plane, give any number.
     search : (float, float), optional
@@ -95,8 +95,8 @@ def focus(
     keywords = {name: value for name, value in options.items() if name != "callback"}
     experiment = Experiment.of(unpadded, images.shape[1:], **keywords)  # type: ignore[arg-type]
     planes, asked = prepare(images, experiment).planes, experiment.options
-    if not planes.bright_field:
-        raise InputError("focus needs near-field holograms whose light fills the detector")
+    if not near_field(setup):
+        raise InputError("focus needs near-field holograms")
     if asked.register and np.ptp(setup.pixel_size) == 0:
         refine = asked.refine_distances
         matched = register(

@@ -4,7 +4,7 @@ from ._array_methods import backpropagate, ctf, paganin, tie
 from ._backpropagation import at_each_distance, backpropagated
 from ._contact import DARKEST, paganin_phase
 from ._inpainting import bridged, filter_of, has_gaps, inpainted, without_gaps
-from ._plane_images import fine_image, fine_images
+from ._plane_images import fine_image, fine_images, shifted_back
 from ._power_spectrum import LinearStart, tikhonov_constant
 from ._spectrum_fit import Evidence, fit, fitted_spectra, sampled
 from ._tikhonov import TikhonovFilter

@@ -15,10 +15,8 @@ from ..problem import Problem
 from ..steps import FlatStart, Iterate, Project, Splitting, Stop, run_steps
 from .ring_fit import RingFit
 
-_RUN_SIDES = (
-    48,
-    160,
-)  # pixels. Binning leaves at least the first, and cropping at most the second.
+_LEAST_SIDE = 48  # pixels that binning leaves
+_RUN_SIDE = 160  # pixels that cropping leaves
 _RUN_BAND = 0.42  # cycles a binned pixel, under which the signal must stay
 _RUN_GRID = 1.4  # windows. The little light that wraps around does not move a dip.
 _RUN_ERROR = 0.1  # of the contrast. A short run fits no better, however low the noise is.
@@ -34,22 +32,7 @@ class ObjectFit:
     def __init__(
         self, planes: Planes, images: Sequence[Array], setup: Setup, rings: RingFit
     ) -> None:
-        shape, (least, most) = images[0].shape, _RUN_SIDES
-        factor = min(int(_RUN_BAND / rings.band), min(shape) // least)
-        factor = min(max(factor, -(-max(shape) // (2 * most))), min(shape))
-        images = busiest_crop(
-            [_in_even_light(tiles(each, factor).mean(-1)) for each in images], most
-        )
-        self._sigma = float(np.hypot(rings.noise / factor, _RUN_ERROR * np.std(images)))
-        size = float(np.max(setup.pixel_size)) * factor
-        offsets = setup.offsets and np.divide(setup.offsets, factor).tolist()
-        rows, cols = view = images[0].shape
-        wide = fast_length(int(_RUN_GRID * rows)), fast_length(int(_RUN_GRID * cols))
-        setup = replace(setup, pixel_size=size, offsets=offsets, upsample=1)
-        noise, real = Gaussian(self._sigma), planes.propagation.real
-        likelihoods = [likelihood_of(noise, image.astype(real)) for image in images]
-        planes = Planes(planes.setup, planes.propagation, likelihoods)
-        self._planes = planes.on(setup, Grid(wide, view, size))
+        self._planes, self._sigma = reduced(planes, images, setup, rings, _RUN_SIDE)
         self.runs = min(int(_RUN_PIXELS / self._planes.count), _MOST_RUNS)  # that are affordable
 
     def __call__(
@@ -64,6 +47,26 @@ class ObjectFit:
         down, across = np.diff(wave.field, axis=0)[:, 1:], np.diff(wave.field, axis=1)[1:]
         variation = np.hypot(np.abs(down), np.abs(across)).sum() / planes.count
         return float(np.log(wave.misfits[-1].fitted + _RUN_SHARE * weight * variation + 1e-6))
+
+
+def reduced(
+    planes: Planes, images: Sequence[Array], setup: Setup, rings: RingFit, most: int
+) -> tuple[Planes, float]:
+    """Bin and crop the images to planes of at most this side. Also return their error."""
+    shape = images[0].shape
+    factor = min(int(_RUN_BAND / rings.band), min(shape) // _LEAST_SIDE)
+    factor = min(max(factor, -(-max(shape) // (2 * most))), min(shape))
+    images = busiest_crop([_in_even_light(tiles(each, factor).mean(-1)) for each in images], most)
+    sigma = float(np.hypot(rings.noise / factor, _RUN_ERROR * np.std(images)))
+    size = float(np.max(setup.pixel_size)) * factor
+    offsets = setup.offsets and np.divide(setup.offsets, factor).tolist()
+    rows, cols = view = images[0].shape
+    wide = fast_length(int(_RUN_GRID * rows)), fast_length(int(_RUN_GRID * cols))
+    setup = replace(setup, pixel_size=size, offsets=offsets, upsample=1)
+    noise, real = Gaussian(sigma), planes.propagation.real
+    likelihoods = [likelihood_of(noise, image.astype(real)) for image in images]
+    planes = Planes(planes.setup, planes.propagation, likelihoods)
+    return planes.on(setup, Grid(wide, view, size)), sigma
 
 
 def _in_even_light(image: Array) -> Array:

@@ -28,8 +28,11 @@ _ENVELOPE_WIDTH = 0.15  # in the logarithm of the frequency, over which a spectr
 _RING_ERROR = 0.25  # of a ring's power. The model is no better, however many samples there are.
 _RING_ANGLES = 12  # The nearest angle is then at most 15 degrees off.
 # Pairs of the rings' depth and of the light's spread, in windows, at which they fade. They go from
-# a weak object to a mixed one.
-_RING_SHAPES = ((0.97, 0.45), (0.7, 0.3), (0.35, 0.2))
+# a weak object to a strong and mixed one. Rings that are modelled too deep fit worse than none.
+_RING_SHAPES = ((0.97, 0.45), (0.7, 0.3), (0.35, 0.2), (0.16, 0.3), (0.07, 0.2))
+# One or two rings fit any bump of a spectrum. This much log-likelihood is taken off for it, and
+# half of it if so many rings show.
+_CHANCE, _FEW_RINGS = 8.0, 4.0
 
 
 class RingFit:
@@ -60,6 +63,7 @@ class RingFit:
             for d in (0, step)
         )
         self._stray = (further - self._chi) / (2 * np.pi * step * side)  # windows per metre
+        self._crossed = np.gradient(self._chi, axis=1) / np.pi * share[:n]  # rings per metre
         self.depth = float(1 / self._chi.max())  # turns the finest ring by a radian
         self.farthest = float(np.pi * (_FOCUS_ZONE * side * f[0]) ** 2 / self._chi[:, 0].min())
 
@@ -77,9 +81,11 @@ class RingFit:
         cos, sin, best = np.cos(2 * chi), np.sin(2 * chi), np.full(len(distances), -np.inf)
         for depth, reach in _RING_SHAPES:
             seen = depth * np.exp(-np.minimum((stray / reach) ** 2 + (chi / _MOST_CHI) ** 2, 30))
+            shown = (np.abs(distances) * (seen / depth * self._crossed).sum(2)).max(1)
+            chance = _CHANCE / (1 + (shown / _FEW_RINGS) ** 2)
             for angle in np.linspace(0, 2 * np.pi, _RING_ANGLES, False, dtype=np.float32):
                 response = 1 - seen * (cos * np.cos(angle) - sin * np.sin(angle))
-                best = np.maximum(best, self._likelihood(response))
+                best = np.maximum(best, self._likelihood(response) - chance)
         return np.asarray(best - self._ringless)
 
     def _likelihood(self, response: Array) -> Array:

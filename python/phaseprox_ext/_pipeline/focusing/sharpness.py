@@ -5,17 +5,26 @@ gradient is sparsest in focus, whether the object absorbs the light or delays it
 """
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from ..._base import Array
+from ..._planes import Planes
+from ...direct import backpropagated
 from ...optics import Setup, field_pixel_size, lines
+from .scan import Peak
 
 # These lengths are in widths of the finest detail.
 _SMOOTHING = 0.3  # the standard deviation of a blur against noise that is finer than any detail
 _BOX = 16  # So wide a window holds a particle's rim, which outweighs the spot behind its middle.
 _BOX_PASSES = 3  # These come close to a Gaussian window, at a cost that is the same for any width.
 _ROUNDING = 1e-5  # A weaker gradient of a wave near 1 is no structure.
+
+# These lengths are parts of the planes' mean distance.
+_NEAR = np.linspace(-0.105, 0.105, 15)
+_FLANK = 0.25  # The sharpness drifts with the distance, so a peak is measured against its flanks.
 
 
 def finest_detail(setup: Setup, shape: tuple[int, int]) -> float:
@@ -46,3 +55,18 @@ def local_sharpness(wave: Array, detail: float) -> Array:
     down, across = smooth[2:, 1:-1] - smooth[:-2, 1:-1], smooth[1:-1, 2:] - smooth[1:-1, :-2]
     energy = np.abs(down) ** 2 + np.abs(across) ** 2 + _ROUNDING**2
     return np.asarray(np.sqrt(np.maximum(local_mean(energy) / local_mean(energy**0.5) ** 2 - 1, 0)))
+
+
+def sharpest_near(planes: Planes, at: Callable[[float], Array], middle: float) -> Peak:
+    """Find the peak of the back-propagation's sharpness near a place, whose distances `at` gives.
+
+    The lead is the part by which the peak stands over its higher flank.
+    """
+
+    def sharpness(place: float) -> float:
+        moved = planes.with_setup(replace(planes.setup, distances=at(place).tolist()))
+        local = local_sharpness(backpropagated(moved)[planes.grid.window], 1)
+        return math.log(np.mean(local**2) + _ROUNDING) / 2
+
+    height, place = max((sharpness(place), place) for place in middle + _NEAR)
+    return Peak(float(place), height - max(sharpness(place - _FLANK), sharpness(place + _FLANK)))
