@@ -16,7 +16,9 @@ import phaseprox_ext as pp
 PHOTONS, POSITIONS, TRAVEL = 2000, 16, 32  # The travel is in pixels.
 
 
-def main(figure: str = "near_field_ptychography.png", side: int = 128) -> dict[str, float]:
+def main(
+    figure: str = "near_field_ptychography.png", side: int = 128, iterations: int = 300
+) -> dict[str, float]:
     """Return the error of the phase, with the beam taken from the flat and with it retrieved."""
     random, wide = np.random.default_rng(0), side + TRAVEL
     phase = 0.8 * gaussian_filter(pp.usaf_chart((wide, wide)) - 1, 0.7)
@@ -31,6 +33,7 @@ def main(figure: str = "near_field_ptychography.png", side: int = 128) -> dict[s
         return np.array([*(sample[window] for window in windows), np.ones((side, side))])
 
     counts = random.poisson(abs(path.forward(true_beam * views(np.exp((1j + 0.05) * phase)))) ** 2)
+    data = pp.Poisson().bind(counts)
 
     def solve(*, retrieves_beam: bool) -> tuple[np.ndarray, np.ndarray]:
         sample, beam = np.ones((wide, wide), complex), path.adjoint(np.sqrt(counts[-1]))
@@ -48,7 +51,7 @@ def main(figure: str = "near_field_ptychography.png", side: int = 128) -> dict[s
             return path.forward(beam * seen)
 
         start = path.forward(beam * views(sample))
-        pp.douglas_rachford(factored, pp.Poisson().bind(counts), start, alpha=3, iterations=300)
+        pp.douglas_rachford(factored, data, start, alpha=3, iterations=iterations)
         return sample, beam
 
     (rough, _), (sample, beam) = solve(retrieves_beam=False), solve(retrieves_beam=True)

@@ -52,5 +52,5 @@ def test_fourier_ptychography_sees_more_than_one_led_does(run):
 
 
 def test_near_field_ptychography_gains_by_retrieving_the_beam(run):
-    errors = run("near_field_ptychography", side=48)
+    errors = run("near_field_ptychography", side=48, iterations=60)
     assert errors["beam retrieved"] < min(0.15, 0.5 * errors["beam from the flat"])

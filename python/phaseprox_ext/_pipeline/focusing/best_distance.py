@@ -17,13 +17,14 @@ from ...optics import Setup, lines
 from ...preprocess import busiest_crop
 from ...terms import Material, PhaseBounds
 from ..options import Options
-from .dips import Cost, deepest_dip, hints_from, nearest_dip, ring_peaks
+from .dips import Cost, Costs, deepest_dip, hints_from, nearest_dip, ring_peaks
 from .lit_part import lit_parts
 from .object_fit import ObjectFit, reduced
+from .radial_profile import radial_profile
 from .ring_fit import RingFit
 from .scan import STEP, Layout, Peak, Scan
 from .sharpness import sharpest_near
-from .sphere_fit import fitted_sphere
+from .sphere_fit import sphere_distance
 from .stack_fit import place_among_planes
 
 _FOCUS_WINDOW = 1024  # pixels a side that are read
@@ -35,6 +36,7 @@ LEAST_FOCUS_SIDE = 16  # pixels. Fewer give too few rings to fit.
 # These lengths are parts of the planes' mean distance.
 _RIVAL_GAP = 0.04  # A peak that is further off is another answer.
 _AGREED_GAP = 0.06  # Faint peaks of unlike tests lie this close by no chance.
+_LENS_GAP = 0.5  # So far a sphere may shift the rings' peak.
 _END_GAP = 0.01  # So near to an end of the range, the optimum may lie beyond it.
 
 # In the rings' log-likelihood. A bead's shifted peak leads by 15.
@@ -42,6 +44,7 @@ _CLEAR_LEAD, _FAINT_LEAD, _CHANCE_LEAD = 25, 8, 3
 _CLEAR_DIP, _FAINT_DIP = 0.45, 0.15  # in the logarithm of the cost. A shallower dip may be chance.
 _FAINT_SHARPNESS = 0.02  # the part by which its peak must stand over the flanks
 _FAINT_SPECIAL, _LEAST_SPECIAL = 0.4, 0.2  # leads that outweigh another answer, and a mere guess
+_ALONE = 0.6  # the part of a hologram's contrast that makes a sphere its object
 # A dip's depth, its gap from the rings' peak, and that peak's lead. Fainter ones must lie closer.
 _AGREEMENTS = ((0.45, 0.1, 0), (0.3, 0.04, 0), (0.15, 0.02, 8))
 
@@ -119,20 +122,28 @@ class _Tests:
     """The tests of the focus. `images` are parts of some of the `planes`, and `setup` is theirs."""
 
     def __init__(self, planes: Planes, images: Sequence[Array], setup: Setup) -> None:
-        self._planes, self._images, self._setup = planes, images, setup
+        self._images, self._setup = images, setup
         self._one_scale = np.ptp(setup.pixel_size) == 0
         self._ringed = _spread(len(images), _RING_PLANES)
         self.rings = RingFit([images[k] for k in self._ringed], _part(setup, self._ringed))
+        # The runs take the outer planes; but unlike magnifications match only at the true place.
+        self._outer = outer = sorted({0, len(images) - 1}) if self._one_scale else [0]
+        self._outer_parts = planes, [images[k] for k in outer], _part(setup, outer), self.rings
 
     def ring_curve(self, distances: Array) -> Array:
         return self.rings(distances[:, self._ringed])
 
     def verdict(self, scan: Scan, curve: Array, told: Material | None) -> tuple[float, bool]:
         """Return the place, and whether it is clear."""
-        special = self._special_test(scan)
-        if special and special.lead >= 1:
-            return special.place, True
         rings = self._ring_peak(scan, curve)
+        special = self._special_test(scan, rings, told)
+        if special and special.lead >= 1:
+            if len(self._images) == 1:
+                return special.place, True
+            # The stack's model is linear, so a run places a strong object better.
+            dip = nearest_dip(self._costs(scan), told, special.place)
+            is_near = dip.lead > _CLEAR_DIP and abs(dip.place - special.place) < _AGREED_GAP
+            return dip.place if is_near else special.place, True
         place, clear = self._general_verdict(scan, curve, rings, told)
         if special is None or rings.lead >= _CLEAR_LEAD or abs(place - special.place) < _RIVAL_GAP:
             return place, clear
@@ -145,30 +156,21 @@ class _Tests:
         self, scan: Scan, curve: Array, rings: Peak, told: Material | None
     ) -> tuple[float, bool]:
         """Weigh the rings against short runs and the sharpness, which suit any object."""
-        # These take the outer planes; but unlike magnifications match only at the true place.
-        used = sorted({0, len(self._images) - 1}) if self._one_scale else [0]
-        parts = self._planes, [self._images[k] for k in used], _part(self._setup, used), self.rings
-        fit = ObjectFit(*parts)
-
-        def at(place: float) -> Array:
-            return scan.at(place)[used]
-
-        @functools.cache
-        def cost(material: Material, side: PhaseBounds | None, iterations: int) -> Cost:
-            bounds = [side] if side else []
-            return functools.cache(lambda place: fit(at(place), material, bounds, iterations))
-
+        cost = self._costs(scan)
         dip = nearest_dip(cost, told, rings.place)
         if _confirms(dip, rings):
             return dip.place, True
         if rings.lead >= _CLEAR_LEAD:
             return rings.place, True
-        dip = deepest_dip(cost, told, dip, hints_from(scan.places, curve), fit.runs)
+        dip = deepest_dip(cost, told, dip, hints_from(scan.places, curve), self._fit.runs)
         if dip.lead > _CLEAR_DIP:
             return dip.place, True
 
-        planes, _ = reduced(*parts, _SHARPNESS_SIDE)
-        peaks = [sharpest_near(planes, at, place) for place in ring_peaks(scan.places, curve)]
+        planes, _ = reduced(*self._outer_parts, _SHARPNESS_SIDE)
+        peaks = [
+            sharpest_near(planes, lambda place: scan.at(place)[self._outer], peak)
+            for peak in ring_peaks(scan.places, curve)
+        ]
         places = [rings.place, peaks[0].place, *[dip.place] * (dip.lead > _FAINT_DIP)]
         if peaks[0].lead > _FAINT_SHARPNESS and np.ptp(places) < _AGREED_GAP:
             return float(np.median(places)), True
@@ -178,6 +180,18 @@ class _Tests:
         is_sharper = sharpest.lead > _FAINT_SHARPNESS and rings.lead < _FAINT_LEAD
         return sharpest.place if is_sharper else rings.place, False
 
+    @functools.cached_property
+    def _fit(self) -> ObjectFit:
+        return ObjectFit(*self._outer_parts)
+
+    def _costs(self, scan: Scan) -> Costs:
+        @functools.cache
+        def cost(material: Material, side: PhaseBounds | None, iterations: int) -> Cost:
+            run = material, [side] if side else [], iterations
+            return functools.cache(lambda place: self._fit(scan.at(place)[self._outer], *run))
+
+        return cost
+
     def _ring_peak(self, scan: Scan, curve: Array) -> Peak:
         fine = scan.places[curve.argmax()] + STEP * np.linspace(-1.5, 1.5, 25)
         scores = self.ring_curve(np.array([scan.at(place) for place in fine]))
@@ -185,19 +199,21 @@ class _Tests:
         rival = curve[np.abs(scan.places - peak) > _RIVAL_GAP].max(initial=0)
         return Peak(float(peak), float(scores.max() - rival))
 
-    def _special_test(self, scan: Scan) -> Peak | None:
-        """Fit a sphere to one plane, or the change of contrast to a stack. A lead of 1 is clear."""
-        setup = self._setup
+    def _special_test(self, scan: Scan, rings: Peak, told: Material | None) -> Peak | None:
+        """Fit the change of contrast to a stack, or a sphere to one plane. A lead of 1 is clear."""
+        setup, image = self._setup, self._images[0]
         if len(self._images) > 1:
-            return place_among_planes(self._images, setup, scan) if self._one_scale else None
-        pixel = float(np.min(setup.pixel_size))
-        sphere = fitted_sphere(self._images[0], lines(setup, 0)[0][0] / pixel, self.rings.band)
-        if sphere is None:
+            return place_among_planes(self._images, setup, scan, told) if self._one_scale else None
+        pixel, profile = float(np.min(setup.pixel_size)), radial_profile(image, self.rings.band)
+        if (fitted := sphere_distance(profile, lines(setup, 0)[0][0] / pixel)) is None:
             return None
-        # A scan of one plane has one sign. Beyond its ends, this gives an end.
-        own = scan.distances[:, 0]
-        distance = math.copysign(sphere.distance * pixel, own.mean())
-        return Peak(float(np.interp(distance, own, scan.places)), sphere.lead)
+        # A scan of one plane has one sign. A distance beyond its ends gives an end.
+        (pixels, lead), own = fitted, scan.distances[:, 0]
+        place = float(np.interp(math.copysign(pixels * pixel, own.mean()), own, scan.places))
+        # A sphere among other things may be a speck of dust in another plane.
+        is_alone = profile.energy > _ALONE * image.size * (image.var() - self.rings.noise**2)
+        is_typical = rings.lead < _CLEAR_LEAD and abs(place - rings.place) < _LENS_GAP
+        return Peak(place, lead) if is_alone or is_typical else None
 
 
 def _confirms(dip: Peak, rings: Peak) -> bool:

@@ -19,7 +19,7 @@ from ...optics import Setup, chi_per_metre
 from ...preprocess import tapered_contrast
 from ..preparation import LEAST_NOISE
 
-_FOCUS_ZONE = 0.4  # windows. If the first Fresnel zone is wider, hardly a fringe is left inside.
+_FOCUS_ZONE = 0.5  # windows. If the first Fresnel zone is wider, hardly a fringe is left inside.
 _LOWEST_RING = 2.5  # cycles a window. Lower frequencies hold the unevenness of the light.
 _LEAST_RINGS = 48  # are kept even if only noise shows, so that each octave of ripple has samples.
 _RING_WIDTH = 0.007  # of the frequency

@@ -9,6 +9,7 @@ which turns with the distance. Unlike the rings of a power spectrum, that shows 
 too, where the contrast of a clear object changes its sign. The planes must be registered.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,19 +18,21 @@ from ..._base import Array
 from ...direct import shifted_back
 from ...optics import Setup, chi_per_metre
 from ...preprocess import tapered_contrast
+from ...terms import Material
 from .scan import Peak, Scan
 
 _LOWEST_RING = 4  # cycles a window. Lower frequencies hold the unevenness of the light.
 _RING_WIDTH = 0.02  # of the frequency
 _SIGNAL = 2.0  # times the noise, which a ring's power must exceed to count
 _LEAST_RINGS = 6
-_ANGLES = 24
+_ANGLES = 120  # Close to the focus, an error of the angle passes for one of the distance.
 # A lamp's fringes fade with the distance. These condensers are tried, as parts of the band.
 _CONDENSERS = (0.0, 0.1, 0.25, 0.6)
 
 # These lengths are parts of the stack's depth.
 _SEARCHED, _AMONG = 1.0, 0.3  # How far outside the stack a rival may lie, and an answer.
 _RIVAL_GAP = 0.25
+_STEPS = 601  # over that whole range
 
 _CLEAR_RATIO = 1.28  # of what a rival leaves unexplained, to what the answer leaves
 _MODEL_ERROR = 0.01  # of the signal. Ratios of smaller parts mean nothing.
@@ -37,11 +40,18 @@ _FADED = 0.85  # of the contrast on both sides, to which that of a clear object 
 _FADED_LEAD = 0.3
 
 
-def place_among_planes(images: Sequence[Array], setup: Setup, scan: Scan) -> Peak | None:
+def place_among_planes(
+    images: Sequence[Array], setup: Setup, scan: Scan, told: Material | None
+) -> Peak | None:
     """Return the best place, if it lies among the planes or next to them. A lead of 1 is clear."""
-    span = np.ptp(scan.distances, axis=1)
-    outside = np.maximum(scan.distances.min(1), -scan.distances.max(1))
-    near = np.flatnonzero(outside < _SEARCHED * span)
+    # The scan's own steps may be wider than a shallow stack. The planes' spacing is constant.
+    spacing = scan.distances[0] - scan.distances[0, 0]
+    span, among = np.ptp(spacing), (-spacing.max(), -spacing.min())
+    low, high = np.add(among, [-_SEARCHED * span, _SEARCHED * span])
+    first = np.linspace(low, high, _STEPS)
+    outside = np.maximum(among[0] - first, first - among[1])
+    allowed = (scan.distances[0, 0] <= first) & (first <= scan.distances[-1, 0])
+    first, outside = first[allowed], outside[allowed]
     if not (outside < _AMONG * span).any():
         return None
     count, frequency, covariance = _covariances(images, setup)
@@ -52,14 +62,21 @@ def place_among_planes(images: Sequence[Array], setup: Setup, scan: Scan) -> Pea
         return None
 
     fit = _StackFit(setup, count[kept], frequency[kept], covariance[kept], noise)
-    left = np.maximum(fit(scan.distances[near]), 0) + _MODEL_ERROR
-    best = near[left.argmin()]
-    rivals = left[np.abs(scan.first[near] - scan.first[best]) > _RIVAL_GAP * span[best]]
+    left = np.maximum(fit(first[:, None] + spacing, _angles(told)), 0) + _MODEL_ERROR
+    best = left.argmin()
+    rivals = left[np.abs(first - first[best]) > _RIVAL_GAP * span]
     peaks = _least_contrast(images, scan)
-    if rivals.size and outside[best] < _AMONG * span[best]:
-        lead = np.log(rivals.min() / left.min()) / np.log(_CLEAR_RATIO)
-        peaks.append(Peak(float(scan.places[best]), float(lead)))
+    if rivals.size and outside[best] < _AMONG * span:
+        place = np.interp(first[best], scan.distances[:, 0], scan.places)
+        peaks.append(Peak(float(place), math.log(rivals.min() / left[best], _CLEAR_RATIO)))
     return max(peaks, key=lambda peak: peak.lead, default=None)
+
+
+def _angles(told: Material | None) -> Array:
+    """List the angles to try. A clear object has 0, and one that only absorbs has a right angle."""
+    if told is None:
+        return np.linspace(0, np.pi, _ANGLES, False)
+    return np.array([np.pi / 2 if told.kind == "amplitude" else np.arctan(told.absorption)])
 
 
 def _least_contrast(images: Sequence[Array], scan: Scan) -> list[Peak]:
@@ -87,15 +104,14 @@ class _StackFit:
         # The phase by which light as steep as the signal's mean frequency shifts a ring's fringes.
         self._fading = self._chi * (2 * (weight @ frequency) / frequency)[:, None]
 
-    def __call__(self, distances: Array) -> Array:
+    def __call__(self, distances: Array, angles: Array) -> Array:
         """Return the unexplained part of the signal, for each row of the planes' distances."""
         # The axes are the rings, the rows and the planes.
         chi, fading = (
             (v[:, None] * distances).astype(np.float32) for v in (self._chi, self._fading)
         )
         fading = (fading**2 - (fading**2).min(2, keepdims=True)) / 2
-        angles = np.linspace(0, np.pi, _ANGLES, False, dtype=np.float32)
-        mixes = np.array([np.cos(angles) ** 2, np.sin(2 * angles), np.sin(angles) ** 2])
+        mixes = np.array([np.cos(angles) ** 2, np.sin(2 * angles), np.sin(angles) ** 2], "f4")
         best = np.zeros(len(distances))
         for condenser in _CONDENSERS:
             visibility = 1 / (1 + condenser**2 * fading) ** 2
