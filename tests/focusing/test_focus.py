@@ -83,18 +83,15 @@ def under_a_lamp(field, distances):
 def test_a_focus_stack_under_a_lamp_gives_the_place_among_its_planes(planes, first, exponent):
     spacing = 0.2e-3 * np.arange(planes)
     stack = noisy(np.array(under_a_lamp(np.exp(exponent * twin.balls(96)), first + spacing)), 0.01)
-    assert pp.focus(stack, bench(*spacing)).distance == pytest.approx(
-        first, abs=7e-5
-    )  # a third of a step
+    assert pp.focus(stack, bench(*spacing)).distance == pytest.approx(first, abs=5e-5)
 
 
 def test_a_known_material_places_a_stack_better():
     spacing = 0.2e-3 * np.arange(4)
     field = np.exp((1j + 1 / 2) * -0.4 * twin.balls(96))
-    stack = seen(field, *(spacing - 0.25e-3))
-    assert pp.focus(stack, bench(*spacing), delta_beta=2).distance == pytest.approx(
-        -0.25e-3, abs=2e-5
-    )
+    stack = noisy(holograms(field, spacing - 0.25e-3), 0.002)
+    found = pp.focus(stack, bench(*spacing), delta_beta=2)
+    assert found.distance == pytest.approx(-0.25e-3, abs=3e-5)
 
 
 def test_the_offsets_of_a_stack_are_undone():

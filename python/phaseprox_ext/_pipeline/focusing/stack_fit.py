@@ -23,7 +23,7 @@ from .scan import Peak, Scan
 
 _LOWEST_RING = 4  # cycles a window. Lower frequencies hold the unevenness of the light.
 _RING_WIDTH = 0.02  # of the frequency
-_SIGNAL = 2.0  # times the noise, which a ring's power must exceed to count
+_SIGNAL = 1.6  # times the noise, which a ring's power must exceed to count
 _LEAST_RINGS = 6
 _ANGLES = 120  # Close to the focus, an error of the angle passes for one of the distance.
 # A lamp's fringes fade with the distance. These condensers are tried, as parts of the band.
@@ -62,7 +62,8 @@ def place_among_planes(
         return None
 
     fit = _StackFit(setup, count[kept], frequency[kept], covariance[kept], noise)
-    left = np.maximum(fit(first[:, None] + spacing, _angles(told)), 0) + _MODEL_ERROR
+    left = fit(first[:, None] + spacing, _angles(told))
+    left += _MODEL_ERROR - min(left.min(), 0)  # The noise may have been taken too low.
     best = left.argmin()
     rivals = left[np.abs(first - first[best]) > _RIVAL_GAP * span]
     peaks = _least_contrast(images, scan)
