@@ -55,9 +55,10 @@ def panels(monkeypatch):
 
 
 @pytest.mark.parametrize(("count", "name"), [(1, "Illumination"), (2, "Illumination 2")])
-def test_the_illumination_of_the_shown_plane_is_drawn(tmp_path, panels, count, name):
+def test_the_illumination_of_the_shown_plane_is_drawn(tmp_path, panels, monkeypatch, count, name):
     modulus, phase = np.random.default_rng(0).random((2, count, 40, 48))
-    drawn(tmp_path, np.ones((32, 32)), illumination=modulus * np.exp(1j * phase))
+    monkeypatch.setattr(pp.Result, "illumination", modulus * np.exp(1j * phase))
+    drawn(tmp_path, np.ones((32, 32)))
     assert_allclose(panels[f"{name}: amplitude (mean 1)"], modulus[-1] / modulus[-1].mean())
     assert_allclose(panels[f"{name}: phase (rad)"], phase[-1])
 

@@ -24,25 +24,15 @@ class Column(NamedTuple):
     phase: Array
 
 
-def preview(
-    path: Path,
-    result: Result,
-    data: Comparison,
-    *,
-    unwrap: bool,
-    illumination: Array | None = None,
-) -> None:
-    """Draw a hologram over its residual, each wave beside them, and the convergence below.
-
-    The `illumination` is the wave that lit the object, as (1 or planes, rows, columns).
-    """
+def preview(path: Path, result: Result, data: Comparison, *, unwrap: bool) -> None:
+    """Draw a hologram over its residual, each wave beside them, and the convergence below."""
     unit = f"{_ROOT}transmission" if data.has_flat else f"{_ROOT}counts"
     phase = result.unwrapped_phase if unwrap else result.phase
     waves = [
         *_column("Back-propagation", unit, data.backpropagation),
         Column("Result", unit, result.amplitude, phase),
         *_pupil_column(result),
-        *_illumination_column(illumination, data.plane),
+        *_illumination_column(result.illumination, data.plane),
     ]
     (rows, cols), columns = result.field.shape, 1 + len(waves)
     height = int(np.clip(Page.WIDTH * rows / cols, 240, 680))

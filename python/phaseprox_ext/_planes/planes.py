@@ -214,6 +214,11 @@ class Planes:
     def bright_field(self) -> bool:
         return self.illumination.bright_field
 
+    @property
+    def is_speckled(self) -> bool:
+        """Whether the incident wave scrambles the holograms, so that no linear model holds."""
+        return self.incident is not None and not self.incident.divided_out
+
     def clear_amplitude(self, material: Material) -> float:
         """Return a material's amplitude at phase 0. If it absorbs, that is the flat's own light."""
         return 1 / self.unit if material.absorption and self.illumination.has_flat else 1.0

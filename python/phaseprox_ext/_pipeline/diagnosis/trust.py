@@ -66,7 +66,7 @@ class Trust:
 
 
 def trust_in(wave: Wave, plan: Plan) -> Trust:
-    if not near_field(wave.planes.setup):
+    if not near_field(wave.planes.setup) or wave.planes.is_speckled:
         return Trust()
     errors = _ExpectedErrors(wave, plan)
     limit = errors.limit()
