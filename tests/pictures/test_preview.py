@@ -10,14 +10,14 @@ from phaseprox_ext._pipeline import Comparison
 from phaseprox_ext._pipeline.result import StoredWave
 
 
-def drawn(path, field, cost=(3, 2, 1), pixel_size=1e-6, **options):
+def drawn(path, field, cost=(3, 2, 1), pixel_size=1e-6):
     setup = pp.Setup(5e-7, pixel_size, [1e-3, 2e-3])
     field = field.astype(np.complex64)
     result = pp.Result(
         setup, {}, np.array(cost, float), "iterations", (), StoredWave(field, field.shape)
     )
     data = Comparison(1, abs(field), np.zeros(field.shape), None, has_flat=True)
-    preview(path / "a.png", result, data, unwrap=False, **options)
+    preview(path / "a.png", result, data, unwrap=False)
     return np.asarray(Image.open(path / "a.png").convert("L"))
 
 
