@@ -8,6 +8,8 @@ import numpy as np
 
 from ..._base import Array
 
+_FALLING = 0.03  # A misfit that falls by this part in a span is not yet level.
+
 
 @dataclass(frozen=True)
 class Stop:
@@ -16,6 +18,7 @@ class Stop:
     span: int = 0  # of iterations, over which the next two are judged
     least_gain: float = 0.0  # stop if the misfit falls by less than this part
     least_change: float = 0.0  # stop if the field changes by less than this part of its contrast
+    if_level: float = 1.0  # times that change, once the misfit has ceased to fall
     first_round: float = 1.0  # times that change, for the round that takes up a coarser grid
 
     def has_settled(self, change: float, done: int) -> bool:
@@ -26,6 +29,8 @@ class Stop:
         ends = [f"a misfit under {self.below[0]:.3g}"] if self.below[1] else []
         ends += [f"a gain under {self.least_gain:.0%}"] if self.least_gain else []
         ends += [f"a change under {self.least_change:.1%}"] if self.least_change else []
+        if self.if_level > 1:
+            ends += [f"under {self.if_level * self.least_change:.0%} at a level misfit"]
         most = counted(self.most)
         return f"at most {most}, until {' or '.join(ends)}" if ends else most
 
@@ -53,9 +58,20 @@ class StopCheck:
             if lately > (1 - stop.least_gain) * before:
                 return "converged"
         looks_now = stop.least_change and done % stop.span == 0
-        if looks_now and stop.has_settled(self._change(field()), done):
-            return "converged"
+        if looks_now:
+            change = self._change(field())
+            if stop.has_settled(change, done) or change <= self._allowed_creep(costs):
+                return "converged"
         return "iterations" if done >= stop.most else ""
+
+    def _allowed_creep(self, costs: Sequence[float]) -> float:
+        """Allow the more change, the less it gains. On measured data it only grows a false phase."""
+        stop, half = self._stop, self._stop.span // 2
+        if stop.if_level == 1 or len(costs) < 3 * stop.span:
+            return 0.0
+        now, before = np.median(costs[-half:]), np.median(costs[-stop.span - half : -stop.span])
+        gain = (before - now) / max(now, 1e-30)
+        return float(stop.least_change * _FALLING / max(gain, _FALLING / stop.if_level))
 
     def _change(self, field: Array) -> float:
         """Return the change since the last look, over the field's contrast."""

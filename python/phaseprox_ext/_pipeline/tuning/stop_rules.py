@@ -15,6 +15,7 @@ from .step_lists import Opening, Schedule
 _MOST_IN_ROUNDS, _CHANGE_IN_ROUNDS = 200, 0.015  # by a round and its Newton step
 _MOST_SHORT_ROUNDS = 10  # Each has a denoising step, so together they go as far as the long ones.
 _MOST_WITH_PRIORS, _CHANGE_WITH_PRIORS = 200, 0.01  # From a linear start, little is left to do.
+_AT_A_LEVEL_MISFIT = 10.0  # times that change
 _MOST_ITERATIONS, _LEAST_CHANGE = 1000, 1e-3  # From any other start, progress is slow.
 _FIRST_ROUND = 3  # The first round on a finer grid may change so many times as much.
 _STOP_SPAN = 10  # iterations between two looks at the field
@@ -43,7 +44,10 @@ def stop_rule(planes: Planes, options: Options, opening: Opening, schedule: Sche
     if near_field(planes.setup) and plain(options) and not planes.user_terms:
         return Stop(_MOST_ITERATIONS, (_best_misfit(planes), "noise"), _STOP_SPAN, _LEAST_GAIN)
     if planes.bright_field or opening.zeroes_air:
-        return Stop(_MOST_WITH_PRIORS, span=_STOP_SPAN, least_change=_CHANGE_WITH_PRIORS)
+        creep = _AT_A_LEVEL_MISFIT if planes.bright_field else 1.0
+        return Stop(
+            _MOST_WITH_PRIORS, span=_STOP_SPAN, least_change=_CHANGE_WITH_PRIORS, if_level=creep
+        )
     return Stop(_MOST_ITERATIONS, span=_STOP_SPAN, least_change=_LEAST_CHANGE)
 
 
