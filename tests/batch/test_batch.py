@@ -173,6 +173,7 @@ def test_a_batch_begun_before_an_option_existed_resumes_with_its_default(tmp_pat
             pp.batch(FRAMES, SETUP, tmp_path, **options | {name: value})
 
 
+@pytest.mark.may_doubt
 def test_saturation_is_found_in_each_frame(tmp_path):
     frames = (FRAMES[:3] * np.array([250, 90, 90])[:, None, None, None]).clip(0, 255).astype("u1")
     pp.batch(frames, SETUP, tmp_path, **PLAIN)

@@ -118,6 +118,6 @@ def test_a_formula_gives_its_ratio(command, frames):
     ratio = pp.io.load("a.h5").settings["delta_beta"]
     assert ratio == pytest.approx(5.77e-7 / (80.96 * 1.23984e-9 / 20 / (4 * np.pi)), rel=0.02)
     assert f"H2O (H2 O1) has delta / beta = {ratio:g} at 20 keV" in errors
-    for text in ("water", "Xx2", "Mg(OH", "Fe0", "(" * 5000):
+    for text in ("wood", "Xx2", "Mg(OH", "Fe0", "(" * 5000):
         assert "or a chemical formula" in command(*words, "--delta-beta", text)[2]
     assert "needs X-rays" in command(*words[:-1], "2eV", "--delta-beta", "H2O")[2]

@@ -57,4 +57,4 @@ class Darks:
             "right only if the camera has next to no dark current."
         )
         matters = level * abs(seconds / own - 1) > _NOTABLE * (mean_reading - level)
-        return [(doubt if matters else notice)("dark-exposure", text)]
+        return [doubt("dark-exposure", text) if matters else notice("dark-exposure", text)]

@@ -68,7 +68,7 @@ def against_monitor(
         doubted = asked or (scan.ignored is not None and _drifts([air for air in frames if air]))
         return monitor, [no_air_note(scan, delta_beta, asked=True)] if doubted else []
     airs = [air for air in frames if air and measured_flux(air, scan) is not None]
-    off = [a for a in airs if abs(a.level - scan.bias) > max(tolerance(a), _HARMLESS * a.contrast)]
+    off = [air for air in airs if abs(air.level - scan.bias) > _leeway(air)]
     if asked:
         return scan, []
     if not off:
@@ -88,8 +88,13 @@ def against_monitor(
     return monitor, [doubt("unlike-flux", text)]
 
 
+def _leeway(air: Air) -> float:
+    """Return by how much a monitor, which has noise of its own, may differ from the air."""
+    return max(tolerance(air), _HARMLESS * air.contrast)
+
+
 def _drifts(airs: Sequence[Air]) -> bool:
-    return bool(np.ptp([air.level for air in airs]) > max(map(tolerance, airs)))
+    return bool(np.ptp([air.level for air in airs]) > max(map(_leeway, airs)))
 
 
 def measured_flux(air: Air | None, scan: ScanAir) -> float | None:

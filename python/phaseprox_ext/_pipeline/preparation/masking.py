@@ -89,13 +89,14 @@ class Masking:
     def _plane(self, k: int, sensor: Sensor, exposure: Exposure) -> Likelihood:
         raw, marks, threads = self._frames[k], self._marks[k], self._propagation.threads
         data = decoded(raw, self._gamma, self._propagation.real)
-        dark, flats = sensor.dark(exposure.seconds), sensor.flats
+        dark = sensor.dark.at(exposure.seconds) if sensor.dark else None
+        flats = sensor.flats
         light = flats.illumination(data, dark, exposure.time, threads) if flats else None
         level = 0.0 if dark is None else dark
         plane: Likelihood = GaussianLikelihood(data, 1.0, level, light, threads=threads)
-        if sensor.darks and exposure.seconds > 0:
+        if sensor.dark and exposure.seconds > 0:
             reading = float(np.nanmedian(data[::8, ::8]))
-            self._on_darks += sensor.darks.notes(exposure.seconds, reading, "holograms")
+            self._on_darks += sensor.dark.notes(exposure.seconds, reading, "holograms")
         plane = self._without(plane.masked(sensor.usable), "gaps", marks)
         lowest = 0.0 if raw.dtype.kind in "bu" else float(data.min())
         finite = raw.dtype.kind != "f" or math.isfinite(lowest + float(data.max()))

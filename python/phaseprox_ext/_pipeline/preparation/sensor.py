@@ -22,12 +22,9 @@ from .slits import inside_slits
 @dataclass(frozen=True)
 class Sensor:
     flats: Flats | None = None  # without the dark; 1 where a pixel is unusable
-    darks: Darks | None = None
+    dark: Darks | None = None
     usable: Array | None = None
     has_dark_frame: bool = False  # otherwise any dark is only a camera's offset
-
-    def dark(self, seconds: float) -> Array | None:
-        return None if self.darks is None else self.darks.at(seconds)
 
 
 def _seconds(shots: Shots) -> Array:
@@ -36,9 +33,9 @@ def _seconds(shots: Shots) -> Array:
 
 def _with_darks(shots: Shots, sensor: Sensor) -> Iterator[tuple[Array, Array]]:
     """Yield the numbers of the frames that share an exposure time, and their dark."""
-    if sensor.darks is not None:
+    if sensor.dark is not None:
         for group in by_exposure(shots.seconds, shots.count):
-            yield group, sensor.darks.at(_seconds(shots)[group].mean())
+            yield group, sensor.dark.at(_seconds(shots)[group].mean())
 
 
 def all_of(*masks: Array | None) -> Array | None:
@@ -61,12 +58,12 @@ class SensorBuilder:
         sensor = Sensor() if darks is None else self._from_darks(darks)
         uses_offset = offset != 0 and not sensor.has_dark_frame
         if uses_offset:
-            sensor = replace(sensor, darks=Darks([np.full(self._shape, offset, self._real)]))
+            sensor = replace(sensor, dark=Darks([np.full(self._shape, offset, self._real)]))
         if flats is None:
             return sensor
         if uses_offset and not np.nanmedian(self._image(flats, 0)) > offset:
             # Such a flat is no raw frame, but a map of gains.
-            return replace(self._with_flats(flats, replace(sensor, darks=None)), darks=sensor.darks)
+            return replace(self._with_flats(flats, replace(sensor, dark=None)), dark=sensor.dark)
         return self._with_flats(flats, sensor)
 
     def _from_darks(self, shots: Shots) -> Sensor:
@@ -126,9 +123,9 @@ class SensorBuilder:
                 image, flux = mean_flats[index], 1.0
             stated = monitor[group].mean(), seconds[group].mean()
             means.append(FlatAtTime(times[group[0]], image, flux, *stated))
-        if sensor.darks:
-            reading = float(np.nanmean(mean_flats[0]) + sensor.darks.images[0].mean())
-            self.notes += sensor.darks.notes(float(np.median(seconds)), reading, "flats")
+        if sensor.dark:
+            reading = float(np.nanmean(mean_flats[0]) + sensor.dark.images[0].mean())
+            self.notes += sensor.dark.notes(float(np.median(seconds)), reading, "flats")
         self._note_flats(len(means), len(eigenflats))
         return replace(sensor, flats=Flats(means, eigenflats, usable), usable=usable)
 
