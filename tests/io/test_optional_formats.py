@@ -53,15 +53,16 @@ def by_opencv(name, code, frames=FILM):
     return name
 
 
-def by_ffmpeg(name, codec, layout, frames=FILM, **options):
+def by_ffmpeg(name, codec, layout, frames=FILM, times=None, **options):
     with av.open(name, "w") as file:
         stream = file.add_stream(codec, rate=25, options=options)
         stream.height, stream.width, stream.pix_fmt = *frames.shape[1:], layout
-        for image in frames:
+        for time, image in zip(times or range(len(frames)), frames, strict=True):
             if layout.startswith("gray"):
                 frame = av.VideoFrame.from_ndarray(image, layout)
             else:
                 frame = av.VideoFrame.from_ndarray(np.dstack([image] * 3), "rgb24")
+            frame.pts = time
             file.mux(stream.encode(frame))
         file.mux(stream.encode())
     return name
@@ -100,6 +101,13 @@ def test_a_video_keeps_its_sixteen_bits_and_its_colours():
     assert_array_equal(pp.io.read(by_opencv("a.avi", "FFV1", bgr))[:, 0], FILM)
     with pytest.raises(pp.InputError, match="pick red, green or blue"):
         header("a.avi")
+
+
+def test_frames_that_a_camera_dropped_or_an_editor_cut_off_are_no_damage():
+    dropped = by_ffmpeg("a.avi", "ffv1", "gray", FILM[:5], times=[0, 1, 4, 5, 9])
+    assert_array_equal(pp.io.read(dropped), FILM[:5])
+    trimmed = by_ffmpeg("a.mp4", "libx264", "gray", FILM[:6], times=range(-2, 4), qp="0")
+    assert_array_equal(pp.io.read(trimmed), FILM[2:6])
 
 
 def as_ome_zarr(name, images, axes, scale, shift=None, version=FormatV05, unit="micrometer"):
