@@ -151,3 +151,11 @@ def test_a_bright_spot_in_a_bright_field_has_no_pedestal(wave, aperture):
     data = counts(wave, setup.distances)
     assert data.max() > 3 * np.median(data)
     assert pp.reconstruct(data, setup, iterations=1).settings["background"] is None
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_lens_whose_fringes_drown_in_noise_has_no_pedestal(seed):
+    setup, phase = bench([2e-3, 3e-3]), 6 * discs((25, 30), 1, seed) ** 2
+    clean = twin.holograms(np.exp(1j * phase), setup.distances, **LIGHT)
+    data = np.random.default_rng(seed).poisson(4 * clean)
+    assert pp.reconstruct(data, setup, iterations=1).settings["background"] is None

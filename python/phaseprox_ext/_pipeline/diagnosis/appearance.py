@@ -12,6 +12,7 @@ from ..tuning import skewness
 _SIDE = 512  # pixels, which are enough for a spectrum
 # A twin image, a defocus and noise each give the phase as much detail as the amplitude.
 _MORE_AMPLITUDE = 2.5  # times the phase's power, in the band of the fringes
+_DARK = 0.8  # of the usual amplitude. A fainter shade may be uneven light.
 _ONE_SIDED = 0.37  # of the contrast. More on the other side of the air is a halo or an artefact.
 
 
@@ -22,7 +23,8 @@ def absorbs_in_focus(wave: Wave) -> bool:
     planes = wave.planes
     field = wave.field[planes.narrowest_grid.window]
     amplitude, field = busiest_crop([np.abs(field), field], _SIDE)
-    if skewness(amplitude) >= 0:  # a clear object has bright foci
+    darkest, usual = np.quantile(amplitude, [0.001, 0.5])
+    if darkest > _DARK * usual or skewness(amplitude) >= 0:  # a clear object has bright foci
         return False
     field = field * np.exp(-1j * np.angle(field.mean()))
     chi = np.pi * np.abs(planes.inverse_fresnel_numbers).max() * _frequency(field.shape) ** 2

@@ -8,6 +8,7 @@ from ...terms import Material
 from ..steps import Wave
 
 NOISE_DOUBT = 4  # The noise may really have so many times its estimated variance.
+_LIKE_NOISE = 1.3  # Variances of one noise differ by less than this factor across a frame.
 _SIDE = 768  # pixels. A larger part of the frame costs more and adds little.
 _FIRST_FRINGE = 0.3  # radians of chi. Under it, a phase hardly shows, and uneven light does.
 _BROAD = 0.05  # cycles a pixel. Near contact, anything finer counts as a fringe.
@@ -50,7 +51,14 @@ def unexplained_fringes(wave: Wave, material: Material) -> float:
     fringes, left = np.reshape(powers, (2, -1)).mean(axis=1)
 
     # Noise that neighbours share escapes the estimate, but shows in the quietest part of the image.
-    white = (planes.relative_noise * upsample**2) ** 2
-    quiet = np.quantile(tiles(images[0], 16).var(axis=-1), 0.25)
+    white, quiet = (planes.relative_noise * upsample**2) ** 2, _quiet_variance(images[0])
+    residual = images[len(planes)]
+    is_even = residual.var() < _LIKE_NOISE * _quiet_variance(residual)
+    if is_even and quiet < min(_LIKE_NOISE * residual.var(), images[0].var() / 2):
+        return 0.0  # It is the same beside the objects as on them, so it is that noise.
     noise = np.clip(quiet, white, NOISE_DOUBT * white) * weights.mean()
     return float(np.sqrt(np.clip((left - noise) / max(fringes - noise, noise), 0, 1)))
+
+
+def _quiet_variance(image: Array) -> float:
+    return float(np.quantile(tiles(image, 16).var(axis=-1), 0.25))

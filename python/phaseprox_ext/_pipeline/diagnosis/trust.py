@@ -41,10 +41,10 @@ _VERY_SPARSE = 2.5
 _GROSS_DISAGREEMENT = 0.8  # of the contrast. Less is usual, since a trial run is short.
 
 # These are decibels of the contrast over the error, by the linear model.
-_TRUSTED = 12  # Results fall short of the prediction by up to 2 dB, and under 10 dB they mislead.
-_AMPLITUDE_ALLOWANCE = 9  # what the priors on an amplitude gain
+_TRUSTED = 12.5  # Results fall short of the prediction by 2 to 3 dB, and under 10 dB they mislead.
+_AMPLITUDE_ALLOWANCE = 8.5  # what the priors on an amplitude gain
 # What a bound gains in a sparse field, if the phase object is presumed and if it is known.
-_PRESUMED_ALLOWANCE, _KNOWN_ALLOWANCE = 2, 7
+_PRESUMED_ALLOWANCE, _KNOWN_ALLOWANCE = 1.5, 6.5
 # The same for an object with the result's own spectrum. A one-sided result needs the first and one of
 # the next two, and the priors supply the rest. A phase inside a field stop needs the last.
 _IN_STEADY_LIGHT, _IN_FITTED_LIGHT, _AGAINST_A_RIVAL, _DETAILED = 5, 2, 9, 3
@@ -149,7 +149,7 @@ class _ExpectedErrors:
     def refutation(self, limit: Limit) -> str:
         """Name what shows that a limit has not spoilt the result, if anything does."""
         wave, plan = self._wave, self._plan
-        if wave.thickness or limit.cause == "edge":
+        if wave.thickness or limit.cause in ("edge", "absorption"):  # these leave no visible sign
             return ""
         if self._may_drift:  # an error of the light would be in the result
             return "detailed" if self._backing(self._information) > _DETAILED else ""

@@ -15,6 +15,9 @@ _LEVEL_RIM = (
 )
 _SPOT_SIDE = 4  # pixels. The median of such a square shows a spot, and hides a stray hit.
 _BELOW_RIM = 0.04  # of the level. Light on a coherent background has fringes that dip further.
+_HIDES_FRINGES = 0.1  # of the level. In more noise, only a doubled mean rules a bright field out.
+_BY_CHANCE = 3  # times the noise, by which some square's median stands out
+_ADDED = 0.5  # of the light above the rim's level. A lens has only gathered it from its surround.
 
 
 def stands_on_pedestal(planes: Sequence[Likelihood], least_rise: float) -> bool:
@@ -23,21 +26,28 @@ def stands_on_pedestal(planes: Sequence[Likelihood], least_rise: float) -> bool:
     An object in a bright field takes light away, or moves it, so some part is darker than the rim.
     In some plane, the light must rise above the level by `least_rise` times that level.
     """
-    rises = []
+    rises, added, above_rim = [], 0.0, 0.0
     for plane in planes:
         image = replace(plane, light=None).filled()
         if min(image.shape) < 4 * _SPOT_SIDE:
             return False
-        coarse = _rim(tiles(image, max(2, min(image.shape) // 16)).mean(axis=-1), 1)
+        means = tiles(image, max(2, min(image.shape) // 16)).mean(axis=-1)
+        coarse = _rim(means, 1)
         level = float(np.median(coarse))
         if not 0 < _LEVEL_RIM * level < coarse.min():
+            return False
+        noise = float(np.median(np.abs(np.diff(image[:_SPOT_SIDE]))))
+        if noise > _HIDES_FRINGES * level and means.mean() < 2 * level:
             return False
         fine = tiles(image, 2).mean(axis=-1)
         lowest, low = np.quantile(_rim(fine, max(1, min(fine.shape) // 16)), [0.02, 0.3])
         if np.quantile(fine, 0.001) < lowest - (low - lowest) - _BELOW_RIM * level:
             return False
-        rises.append(np.median(tiles(image, _SPOT_SIDE), axis=-1).max() / coarse.max() - 1)
-    return bool(max(rises) > least_rise)
+        peak = np.median(tiles(image, _SPOT_SIDE), axis=-1).max() - _BY_CHANCE * noise
+        rises.append(peak / coarse.max() - 1)
+        added += means.mean() - level
+        above_rim += np.maximum(means - coarse.max(), 0).mean()
+    return bool(max(rises) > least_rise and added > _ADDED * above_rim)
 
 
 def _rim(image: Array, width: int) -> Array:

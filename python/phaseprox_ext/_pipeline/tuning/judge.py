@@ -23,7 +23,7 @@ log = logging.getLogger("phaseprox_ext.tune")
 # These are factors over the least misfit.
 _HOPELESS = 3.0  # After the first iterations, such a candidate is dropped.
 _HOPELESS_IF_BOUNDED = 10.0  # The flat start is slow, but a bound brings it further than the rest.
-_ABSORBS = 1.1  # If no phase object fits better, the object absorbs, and it gets no bound.
+_ABSORBS = 1.2  # If no phase object fits better, the object absorbs, and it gets no bound.
 _SAME_FIT = 1.05  # Where `artefact_level` says nothing, the first row within this factor wins.
 
 _CLOSE_RIVAL = 2.0  # A candidate whose rating is so near to the winner's is about as credible.
