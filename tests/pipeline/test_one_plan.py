@@ -143,7 +143,7 @@ def test_a_start_beyond_pi_is_unwrapped(material, height):
 def test_stored_settings_give_the_same_wave_and_the_same_notes(tmp_path):
     one = replace(SETUP, distances=SETUP.distances[:1])
     first = pp.reconstruct(COUNTS[0] // 30, one)
-    assert "undetermined" in codes(first)
+    assert {"undetermined", "limited-phase"} & set(codes(first))
     pp.io.save(first, tmp_path / "a.h5")
     again = pp.reconstruct(COUNTS[0] // 30, one, **pp.io.load(tmp_path / "a.h5").settings)
     assert_array_equal(again.field, first.field)

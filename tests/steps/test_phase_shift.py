@@ -168,7 +168,7 @@ def test_a_lost_body_is_never_silent(planes, photons, options, cause):
     with pytest.warns(pp.ReconstructionWarning, match=cause):
         result = pp.reconstruct(light_counts(wave, photons, setup), setup, **options)
     assert phase_snr(CELL, result.unwrapped_phase) < 10
-    assert result.largest_feature < 100 * 2e-6
+    assert (result.largest_feature or 0) < 100 * 2e-6
 
 
 def test_the_summary_and_the_files_state_the_largest_feature(command):

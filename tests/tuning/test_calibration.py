@@ -137,9 +137,7 @@ def test_an_object_of_straight_lines_shows_no_shift(profile):
 
 def test_distances_far_off_are_not_blamed_on_a_shift():
     setup = pp.Setup(WAVELENGTH, PIXEL, np.multiply(DISTANCES, 0.1))
-    with pytest.warns(
-        pp.ReconstructionWarning, match="unexplained. (The planes do not|Nothing shows)"
-    ):
+    with pytest.warns(pp.ReconstructionWarning, match="unexplained. Distances that differ"):
         pp.reconstruct(noisy(CLEAN, 0.05), setup, iterations=1)
 
 

@@ -66,15 +66,24 @@ def test_one_hologram_of_cells_that_shows_only_their_edges_is_doubted():
     assert result.largest_feature is None
 
 
-def test_errors_of_the_model_that_leave_the_result_right_are_a_plain_note():
+def test_errors_of_the_model_that_leave_the_result_right_are_no_doubt():
     """The cells scatter a part of their light past the detector, which no phase object does."""
-    data = counts(np.exp((1j - 0.12) * CELLS), STACK)
-    result = pp.reconstruct(data, bench(STACK), object="phase")
+    distances = [1e-3, 2e-3]
+    data = counts(np.exp((1j - 0.12) * CELLS), distances)
+    result = pp.reconstruct(data, bench(distances), object="phase")
     assert result.cost[-1] > 10
-    assert twin.phase_snr(CELLS, result.unwrapped_phase) > 10
+    assert twin.phase_snr(CELLS, result.unwrapped_phase) > 20
+    assert not notes(result, doubt=True)
+
+
+def test_noise_that_neighbours_share_is_no_poor_fit():
+    clean = twin.holograms(np.exp(1j * discs((6, 9), 3, seed=1)), STACK, **LIGHT)
+    data = ndimage.gaussian_filter(
+        1.0 * np.random.default_rng(0).poisson(60 * clean), (0, 0.6, 0.6)
+    )
+    result = pp.reconstruct(data, bench(STACK), object="phase")
+    assert result.cost[-1] > 4
     assert "poor-fit" not in notes(result, doubt=True)
-    assert "model-error" in notes(result, doubt=False)
-    assert result.largest_feature is None
 
 
 @pytest.mark.parametrize(

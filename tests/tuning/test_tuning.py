@@ -104,6 +104,9 @@ def test_gratings_that_scatter_past_the_detector_dig_no_pits(options):
     result = pp.reconstruct(*on_the_sensor(phase + 1j * loss, [1e-3]), **options)
     assert result.unwrapped_phase.min() > -0.7
     assert twin.phase_snr(phase[FRAME], result.unwrapped_phase) > 12
+    if options:
+        assert ("model-error", False) in [(note.code, note.doubt) for note in result.notes]
+    assert result.largest_feature is None
 
 
 @pytest.mark.parametrize("seed", [1, 2])

@@ -14,7 +14,7 @@ from ...terms import need_whole_frame
 from ..options import Options
 from ..plan import Plan, run_plan
 from ..steps import Wave
-from ..tuning import make_plan, typical_part
+from ..tuning import make_plan, typical_cut
 
 _ITERATIONS = 16  # The fringes, which show the geometry, are fitted by then.
 _NOTABLE_SHIFT = 1.0  # pixels
@@ -39,7 +39,7 @@ class GeometryTests:
     """Repeats the beginning of a run on a typical part of the frame, with other geometries."""
 
     def __init__(self, wave: Wave, plan: Plan, options: Options) -> None:
-        self._planes = (wave if need_whole_frame(plan.priors) else typical_part(wave)).planes
+        self._planes = (wave if need_whole_frame(plan.priors) else typical_cut(wave)).planes
         self._images = wave.planes.common_part().images
         self._setup, self._asked = wave.planes.setup, options
         short = {"iterations": _ITERATIONS, "schedule": (), "flatten": False, "air": None}
@@ -79,7 +79,7 @@ class GeometryTests:
 
     @cached_property
     def _scales(self) -> list[Cause]:
-        # Without fringes, another distance only scales the phase. In a cone beam it has a new pixel.
+        # Without fringes, another distance only scales the phase. In a cone beam it zooms too.
         fringes = self._turns(np.abs(self._setup.distances)).max() > np.pi / 2
         if not fringes or np.ptp(self._setup.pixel_size):
             return []

@@ -17,8 +17,8 @@ from ..tuning import NOISE_SETTLED, SHORTEST_FULL_RUN
 from .causes import Cause, GeometryTests
 from .residual_images import NOISE_DOUBT, unexplained_fringes
 
-# Parts of the fringes' contrast that the model leaves, beyond their noise. Right results of measured
-# holograms leave up to a third.
+# Parts of the fringes' contrast that the model leaves, beyond their noise. Right results of
+# measured holograms leave up to a third.
 _SUSPECT = 0.15  # is enough to test the geometry
 _DISORDERED = 0.3  # is enough to test the order of the planes too
 _POOR = 0.4  # is doubted if no test can confirm the distances

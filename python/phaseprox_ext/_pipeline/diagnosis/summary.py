@@ -149,8 +149,8 @@ def _limit_note(limit: Limit, size: float | None) -> Note:
         text = f"The {limit.of} may be wrong by up to {limit.error:.0%} of its contrast"
         return doubt("undetermined", f"{text}: {cause}. {remedy}.")
     evidence = {
-        "absorbing": "The amplitude is that of an absorbing object in focus. Do not rely on the phase",
-        "one-sided": "The objects stand clear of their background, but a broad phase may be missing",
+        "absorbing": "The amplitude shows an absorbing object in focus. Do not rely on the phase",
+        "one-sided": "The objects stand clear of the air, but a broad phase may be missing",
         "detailed": "Most of this phase lies in finer detail, but its broad shape may be false",
     }[limit.refuted_by]
     return notice("limited-phase", f"{evidence}: {cause}.")

@@ -45,8 +45,8 @@ _TRUSTED = 12.5  # Results fall short of the prediction by 2 to 3 dB, and under 
 _AMPLITUDE_ALLOWANCE = 8.5  # what the priors on an amplitude gain
 # What a bound gains in a sparse field, if the phase object is presumed and if it is known.
 _PRESUMED_ALLOWANCE, _KNOWN_ALLOWANCE = 1.5, 6.5
-# The same for an object with the result's own spectrum. A one-sided result needs the first and one of
-# the next two, and the priors supply the rest. A phase inside a field stop needs the last.
+# The same for an object with the result's own spectrum. A one-sided result needs the first and
+# one of the next two, and the priors supply the rest. A phase inside a field stop needs the last.
 _IN_STEADY_LIGHT, _IN_FITTED_LIGHT, _AGAINST_A_RIVAL, _DETAILED = 5, 2, 9, 3
 
 
@@ -177,15 +177,11 @@ class _ExpectedErrors:
 
     def tells_widest(self, limit: Limit | None) -> bool:
         """Tell whether the low frequencies' noise is what limits the phase, as `widest` assumes."""
-        plan, rivalry = self._plan, self._plan.findings.disagreement
-        is_ambiguous = self._wave.planes.one_distance and plan.material.kind == "complex"
-        is_spot = not (self._wave.planes.bright_field or self._may_drift)
-        if (
-            not self._has_phase
-            or is_ambiguous
-            or is_spot
-            or (rivalry and rivalry.size > DETERMINED)
-        ):
+        planes, rivalry = self._wave.planes, self._plan.findings.disagreement
+        if not planes.bright_field:  # a focal spot is beyond the linear model
+            return self._may_drift and self._plan.material.kind != "amplitude"
+        is_ambiguous = planes.one_distance and self._plan.material.kind == "complex"
+        if not self._has_phase or is_ambiguous or (rivalry and rivalry.size > DETERMINED):
             return False
         if limit and limit.refuted_by in ("absorbing", "one-sided"):
             return False
@@ -242,8 +238,7 @@ class _ExpectedErrors:
             cause = "light"
         if absorbed.sum() > half:
             cause = "absorption"
-        is_ambiguous = assumed or (planes.one_distance and material.kind == "complex")
-        if is_ambiguous and of == "phase":
+        if assumed or (planes.one_distance and material.kind == "complex"):
             cause = "one plane"
         return Limit(min(10 ** (-decibels / 20), 1), cause, of)
 

@@ -20,7 +20,7 @@ from .mosaic import mosaic_gains
 from .pedestal import pedestal_of, stands_on_pedestal
 from .sensor import Sensor
 
-# Unasked, a level is taken for a pedestal only under light that rises so many times as far above it.
+# Unasked, a level counts as a pedestal only under light that rises by so many times that level.
 # Behind an objective, a bead is far likelier than a bright spot in a bright field.
 _RISE, _RISE_OF_A_BEAD = 1.0, 0.25
 

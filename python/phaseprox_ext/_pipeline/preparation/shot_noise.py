@@ -39,7 +39,7 @@ def with_shot_noise(planes: Sequence[Likelihood], options: Options) -> Options:
     signal, scatter = np.concatenate([_lit_scatter(plane, sigma) for plane in planes], axis=1)
     if len(signal) < _LEAST_LIT or np.median(scatter) < _MORE_NOISE * sigma:
         return options
-    # The variance is sigma^2 + signal / gain, and the scatter is over its estimate half of the time.
+    # The variance is sigma^2 + signal / gain, and half of the squared scatters lie above it.
     counts_per_electron = min(float(np.median((scatter**2 - sigma**2) / signal)), sigma / _CUT_OFF)
     gain = float(f"{1 / counts_per_electron:.3g}")
     return options.updated(noise=Camera(gain, float(f"{gain * sigma:.3g}")))

@@ -59,8 +59,8 @@ def prospect(free: Trial, evidence: float, lean: float) -> float:
 def lag(trial: Trial, finalists: Sequence[Trial]) -> float:
     """Return the penalty for fitting worse than comparable trials, which has no ceiling.
 
-    A run that has not yet found a real broad phase looks plain, and only its misfit tells. A complex
-    object fits one plane whatever is there, so it sets no standard for a phase object.
+    A run that has not yet found a real broad phase looks plain, and only its misfit tells. A
+    complex object fits one plane whatever is there, so it sets no standard for a phase object.
     """
     kind, one_distance = trial.candidate.material.kind, trial.planes.one_distance
     peers = (each for each in finalists if not one_distance or each.candidate.material.kind == kind)
