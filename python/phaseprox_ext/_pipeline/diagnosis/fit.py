@@ -21,8 +21,7 @@ from .residual_images import NOISE_DOUBT, unexplained_fringes
 # measured holograms leave up to a third.
 _SUSPECT = 0.15  # is enough to test the geometry
 _DISORDERED = 0.3  # is enough to test the order of the planes too
-_POOR = 0.4  # is doubted if no test can confirm the distances
-_GROSS = 0.45  # is always doubted
+_POOR = 0.4  # is always doubted
 _STEEP = 2.0  # radians a pixel. Such an edge scatters light beyond the grid's band.
 _UNFINISHED = ("callback", "direct")
 
@@ -70,13 +69,13 @@ def _on_suspect_fit(wave: Wave, plan: Plan, tests: GeometryTests, left: float) -
         return [doubt("poor-fit", f"{text} Likely cause: {_with_evidence(cause)}")]
 
     confirmed = tests.prefers_given_distances()
-    if confirmed and left <= _GROSS:
+    if confirmed and left <= _POOR:
         text += " That is usual for measured data, and other distances fit worse."
         return [notice("model-error", text)]
     if confirmed is None and left <= _POOR:
         return []
     if confirmed is False:
-        text += " Distances that differ by a fifth fit about as well, so check them (see `focus`)."
+        text += " Distances that differ by a fifth fit as well, so check them (see `focus`)."
     else:
         text += " No correction of the geometry that was tried helps, so look at the residual."
     if is_steep:
