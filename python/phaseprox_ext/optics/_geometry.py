@@ -105,7 +105,7 @@ class Geometry:
     blur: float | Sequence[float] | Literal["auto"] | None = None
     psf: PointSpread | None = None
     # If this stands for a point source: each plane's distances from it, of the object and detector.
-    _cone: Cone | None = field(default=None, repr=False, compare=False)
+    _source: Cone | float | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         distances = each_checked("distances", self.distances, finite)
@@ -198,27 +198,27 @@ def inverse_fresnel_numbers(setup: Geometry, pixel_size: float) -> Array:
 
 def point_source_distance(setup: Geometry) -> float | None:
     """Return the distance from the source to the object, if the setup stands for a cone beam."""
-    return None if setup._cone is None else min(setup._cone[0])
+    return min(setup._source[0]) if isinstance(setup._source, tuple) else setup._source
 
 
 def cone_of(setup: Geometry) -> Cone | None:
     """Return the cone beam that the setup stands for, unless its distances have been changed."""
-    if setup._cone is None or len(setup._cone[0]) != len(setup.distances):
+    if not isinstance(setup._source, tuple) or len(setup._source[0]) != len(setup.distances):
         return None
-    near, far = np.array(setup._cone)
-    return setup._cone if np.allclose((far - near) * near / far, setup.distances, 1e-9, 0) else None
+    near, far = np.array(setup._source)
+    return setup._source if np.allclose((far - near) * near / far, setup.distances, 1e-9, 0) else None
 
 
 def with_source_moved(setup: AnySetup, further: float) -> AnySetup:
     """Return a cone beam whose object lies so much further from the source in every plane."""
-    assert setup._cone is not None
-    old, far = np.array(setup._cone)
+    assert isinstance(setup._source, tuple)
+    old, far = np.array(setup._source)
     near = old + further
     return replace(
         setup,
         pixel_size=np.multiply(setup.pixel_size, near / old),
         distances=((far - near) * near / far).tolist(),
-        _cone=(tuple(near.tolist()), setup._cone[1]),
+        _source=(tuple(near.tolist()), setup._source[1]),
     )
 
 

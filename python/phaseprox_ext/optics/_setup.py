@@ -82,7 +82,7 @@ class Setup(Geometry):
             condenser_aperture: float | None = None,
             blur: Numbers | Literal["auto"] | None = None,
             psf: Array | PointSpread | None = None,
-            _cone: Cone | None = None,
+            _source: Cone | float | None = None,
         ) -> None: ...
 
     @classmethod
@@ -142,7 +142,7 @@ class Setup(Geometry):
         distances = (gaps / magnifications).tolist()
         options.setdefault("propagator", "fresnel")
         sources, detectors = (tuple(each.tolist()) for each in np.broadcast_arrays(near, far))
-        return cls(wavelength, pixel_sizes, distances, _cone=(sources, detectors), **options)
+        return cls(wavelength, pixel_sizes, distances, _source=(sources, detectors), **options)
 
     def propagators(self, shape: Sequence[int], *, threads: int | None = None) -> list[Propagator]:
         """Plan the propagation from the object to each plane, on a periodic grid.
