@@ -206,7 +206,9 @@ def cone_of(setup: Geometry) -> Cone | None:
     if not isinstance(setup._source, tuple) or len(setup._source[0]) != len(setup.distances):
         return None
     near, far = np.array(setup._source)
-    return setup._source if np.allclose((far - near) * near / far, setup.distances, 1e-9, 0) else None
+    return (
+        setup._source if np.allclose((far - near) * near / far, setup.distances, 1e-9, 0) else None
+    )
 
 
 def with_source_moved(setup: AnySetup, further: float) -> AnySetup:

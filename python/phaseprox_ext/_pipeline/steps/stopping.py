@@ -65,12 +65,12 @@ class StopCheck:
         return "iterations" if done >= stop.most else ""
 
     def _allowed_creep(self, costs: Sequence[float]) -> float:
-        """Allow the more change, the less it gains. On measured data it only grows a false phase."""
+        """Allow the more change, the less it moves the misfit. It may only grow a false phase."""
         stop, half = self._stop, self._stop.span // 2
         if stop.if_level == 1 or len(costs) < 3 * stop.span:
             return 0.0
         now, before = np.median(costs[-half:]), np.median(costs[-stop.span - half : -stop.span])
-        gain = (before - now) / max(now, 1e-30)
+        gain = abs(before - now) / max(now, 1e-30)
         return float(stop.least_change * _FALLING / max(gain, _FALLING / stop.if_level))
 
     def _change(self, field: Array) -> float:

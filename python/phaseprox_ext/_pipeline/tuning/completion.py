@@ -34,7 +34,7 @@ def completed(planes: Planes, options: Options, found: Weights, cap: int | None 
     # A schedule that the user named has its Newton steps, whatever the trial found.
     newton = newton_step(planes, problem.material, start) if schedule else candidate.newton
     opening = replace(candidate.opening, start=start.with_newton_step(newton))
-    stop = stop_rule(planes, options, opening, schedule)
+    stop = stop_rule(planes, problem.material, options, opening, schedule)
     stop = stop if cap is None else replace(stop, most=cap)
     coarse_stop = coarse_stop_rule(options, opening, schedule)
     method = Method(opening, splitting, stop, schedule, coarse_stop, newton)

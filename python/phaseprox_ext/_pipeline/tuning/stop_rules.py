@@ -5,7 +5,7 @@ import math
 from ..._base import InputError
 from ..._planes import Planes
 from ...optics import near_field
-from ...terms import has_value
+from ...terms import Material, has_value
 from ..options import Options, is_auto, plain
 from ..steps import Start, Stop
 from .schedule import SHORT_ROUND
@@ -33,7 +33,9 @@ def require_costs(planes: Planes, options: Options) -> None:
             )
 
 
-def stop_rule(planes: Planes, options: Options, opening: Opening, schedule: Schedule) -> Stop:
+def stop_rule(
+    planes: Planes, material: Material, options: Options, opening: Opening, schedule: Schedule
+) -> Stop:
     if isinstance(options.iterations, int):
         return Stop(options.iterations)
     if options.iterations == "morozov":
@@ -44,7 +46,11 @@ def stop_rule(planes: Planes, options: Options, opening: Opening, schedule: Sche
     if near_field(planes.setup) and plain(options) and not planes.user_terms:
         return Stop(_MOST_ITERATIONS, (_best_misfit(planes), "noise"), _STOP_SPAN, _LEAST_GAIN)
     if planes.bright_field or opening.zeroes_air:
-        creep = _AT_A_LEVEL_MISFIT if planes.bright_field else 1.0
+        # A free object fits one plane at once. The misfit does not show how its twin image fades.
+        misfit_tells = planes.bright_field and not (
+            planes.one_distance and material.kind == "complex"
+        )
+        creep = _AT_A_LEVEL_MISFIT if misfit_tells else 1.0
         return Stop(
             _MOST_WITH_PRIORS, span=_STOP_SPAN, least_change=_CHANGE_WITH_PRIORS, if_level=creep
         )
