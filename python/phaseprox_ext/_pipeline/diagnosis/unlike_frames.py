@@ -22,6 +22,7 @@ _LEAST_MODEL_ERROR = 0.1  # of the noise's misfit, which even the priors leave i
 # An excess of the misfit is notable at this part of the noise's plus that of the model's errors, or
 # at this part of the holograms' variance. Some of it must show as a likeness between neighbours.
 _OF_NOISE, _OF_ERRORS, _UNEXPLAINED, _STRUCTURED = 0.3, 0.6, 0.15, 0.25
+_HARMLESS = 0.003  # of the holograms' variance. In bright frames, sharp edges alone vary by that.
 _GROSS = 3.0  # times the expected misfit. So poor a fit needs no such evidence.
 
 
@@ -66,7 +67,7 @@ def _fits_worse(wave: Wave, misfit: float, findings: Findings) -> bool:
     expected = reference + growth * max(reference - 1, _LEAST_MODEL_ERROR)
     excess = misfit - expected
     notable = min(_OF_NOISE + _OF_ERRORS * (expected - 1), _UNEXPLAINED * (contrast - expected))
-    is_notable = excess > max(notable, 0)
+    is_notable = excess > max(notable, _HARMLESS * contrast)
     return misfit > _GROSS * expected or (is_notable and _structure(wave) > _STRUCTURED * excess)
 
 
