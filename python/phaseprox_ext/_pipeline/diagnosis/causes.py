@@ -14,7 +14,7 @@ from ...terms import need_whole_frame
 from ..options import Options
 from ..plan import Plan, run_plan
 from ..steps import Wave
-from ..tuning import make_plan, typical_cut
+from ..tuning import make_plan, object_only, trial_misfit, typical_cut
 
 _ITERATIONS = 16  # The fringes, which show the geometry, are fitted by then.
 _NOTABLE_SHIFT = 1.0  # pixels
@@ -27,6 +27,7 @@ _CONFIRMS = 0.7
 _CONFIRMS_A_CLEAR_SHIFT = 0.95  # A free object hides most of a shift, but the planes show it.
 _SECOND_CAUSE = 0.8  # what two corrections together must gain over the better one
 _PREFERRED = 1.15  # With the right distances, other scales fit at least so much worse.
+_NOTHING_EXPLAINED = 0.9  # of the misfit of a flat field
 _NOISE_LEFT = 0.7  # of the noise's misfit. Any geometry leaves that, so it is not compared.
 
 
@@ -148,10 +149,23 @@ class GeometryTests:
         return register(self._images, self._setup, **wanted, threads=self._planes.threads)
 
     def _tested(self, text: str, **changes: object) -> Cause:
-        other = self._run(replace(self._setup, **changes))  # type: ignore[arg-type]
-        before, after = (wave.misfits[-1].fitted for wave in (self.control, other))
+        before = self._given_misfit
+        after = self._misfit_with(replace(self._setup, **changes))  # type: ignore[arg-type]
         noise = _NOISE_LEFT * min(before, after, self._planes.expected_misfit)
         return Cause(text, (after - noise) / max(before - noise, 1e-30))
+
+    @cached_property
+    def _given_misfit(self) -> float:
+        return self._misfit_with(self._setup)
+
+    def _misfit_with(self, setup: Setup) -> float:
+        """Run the plan again. If its priors let it explain nothing at all, choose others."""
+        first, *_, last = (misfit.fitted for misfit in self.control.misfits)
+        is_blind = self._options.start == "flat" and last > _NOTHING_EXPLAINED * first
+        if is_blind and not self._planes.is_speckled:
+            planes = self._planes.with_setup(setup)
+            return trial_misfit(planes, object_only(self._asked)) * planes.expected_misfit
+        return (self.control if setup is self._setup else self._run(setup)).misfits[-1].fitted
 
     def _run(self, setup: Setup) -> Wave:
         planes = self._planes.with_setup(setup)

@@ -4,7 +4,7 @@ from .alignment import aligned, moved_to
 from .candidates import newton_step
 from .light_choice import in_its_beam, in_its_colours
 from .material import x_rays
-from .model_choice import fits_better, with_blur
+from .model_choice import fits_better, object_only, trial_misfit, with_blur
 from .plainness import DETERMINED, invisible_share, skewness
 from .planner import make_plan
 from .source_fit import source_error
