@@ -84,6 +84,16 @@ def test_nabu_accepts_the_configuration_and_finds_the_axis(command, frames, roi,
     assert "nabu cannot open" in command("batch", "scan.nx", *FLAGS, "-o", "run #2")[2]
 
 
+@pytest.mark.parametrize(("left", "right"), [(0, 118), (0, 119), (44, 128)])
+def test_nabu_finds_an_axis_far_from_the_middle_that_no_file_states(command, frames, left, right):
+    angles = {"sample__rotation_angle": (np.r_[0, 0, ANGLES[:19]], "degree")}
+    twin.nxtomo("scan.nx", frames[:21, :, left:right], [1, 1] + [0] * 19, **angles)
+    optics = ["--energy", "12.398", "--pixel-size", "100nm", "--distances", "1mm"]
+    assert command("batch", "scan.nx", *optics, *FLAGS, "-o", "out")[0] == 0
+    found = ProcessConfig("out/nabu.conf").dataset_info.rot_center
+    assert found == pytest.approx(76 - left, abs=0.5)
+
+
 def test_a_scan_without_a_field_of_view_opens_in_nabu_and_edits_are_kept(command, frames):
     angles = {"sample__rotation_angle": (np.r_[0, 0, ANGLES], "degree")}
     twin.nxtomo("scan.nx", frames, [1, 1] + [0] * len(ANGLES), **angles)

@@ -71,7 +71,8 @@ def test_overwriting_replaces_what_would_mislead_and_keeps_the_users_edits(comma
 def test_overwriting_from_python_leaves_no_stale_files(finished, format_3):
     config = Path("o/nabu.conf")
     if format_3:
-        config.write_text("# For nabu.\n\n" + config.read_text().partition("\n\n")[2])
+        body = config.read_text().partition("\n\n")[2].replace("growing-window", "sliding-window")
+        config.write_text("# For nabu.\n\n" + body.replace("; high_pass=5; low_pass=1", ""))
     pp.batch("v.npy", SETUP, "o", overwrite=True, **PLAIN)
     assert not {"nabu.conf", "phase.nx", "settings.toml"} & set(os.listdir("o"))
 

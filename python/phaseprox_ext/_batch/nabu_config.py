@@ -28,13 +28,15 @@ method = none
 
 [reconstruction]
 # Check the axis that nabu prints. A column's number here replaces its search.
-rotation_axis_position = sliding-window
+rotation_axis_position = {method}
 cor_options = {search}
 
 [output]
 location = {folder}
 """
-_OUR_SEARCHES = "(side='(center|from_file)'|side='(left|right)'; window_width=[0-9]+)"
+# What format 3, which has no checksum, put into the template.
+_FORMAT_3_METHOD = "sliding-window"
+_FORMAT_3_SEARCHES = "(side='(center|from_file)'|side='(left|right)'; window_width=[0-9]+)"
 
 
 def write_nabu_config(folder: Folder, scan: Description, columns: int) -> list[Note]:
@@ -47,7 +49,8 @@ def write_nabu_config(folder: Folder, scan: Description, columns: int) -> list[N
         return [notice("no-nabu-config", text)]
     if not folder.nabu_config.exists():
         paths = {"data": folder.nxtomo, "entry": ENTRY, "folder": folder.path}
-        text = _TEMPLATE.format(**paths, search=_axis_search(scan, columns), checksum="")
+        method, search = _axis_search(scan, columns)
+        text = _TEMPLATE.format(**paths, method=method, search=search, checksum="")
         write_text(folder.nabu_config, text.replace("fits: ", f"fits: {_checksum(text)}", 1))
     return []
 
@@ -67,7 +70,8 @@ def _is_unedited(text: str) -> bool:
     if stated := re.search(r"(?<=fits: )[0-9a-f]{8}", text):
         return stated[0] == _checksum(text.replace(stated[0], "", 1))
     # Format 3 has no checksum, so the lines after the comment must be ones that we write.
-    body = re.escape(_TEMPLATE.partition("\n\n")[2]).replace(r"\{search\}", _OUR_SEARCHES)
+    body = re.escape(_TEMPLATE.partition("\n\n")[2].replace("{method}", _FORMAT_3_METHOD))
+    body = body.replace(r"\{search\}", _FORMAT_3_SEARCHES)
     return bool(re.fullmatch(re.sub(r"\\{\w+\\}", ".*", body), text.partition("\n\n")[2]))
 
 
@@ -75,14 +79,22 @@ def _checksum(text: str) -> str:
     return f"{zlib.crc32(text.encode()):08x}"
 
 
-def _axis_search(scan: Description, columns: int) -> str:
-    """Tell nabu's sliding window where to look for the axis.
-
-    Left to itself with a stated position, it compares narrow strips, which may show only air.
-    """
+def _axis_search(scan: Description, columns: int) -> tuple[str, str]:
+    """Choose nabu's method for finding the axis, and its options."""
     stated = [np.asarray(scan.items[name].value) for name in AXIS_ACROSS if name in scan.items]
     offset = next((float(each.mean()) for each in stated if each.dtype.kind in "iuf"), 0.0)
-    if not abs(offset) > columns / 25:  # a search from the middle reaches a sixteenth of the width
-        return "side='from_file'" if is_half_acquisition(scan) else "side='center'"
-    half_the_overlap = max(round(columns / 2 - abs(offset)), 3)
-    return f"side='{'right' if offset > 0 else 'left'}'; window_width={half_the_overlap}"
+    if not is_half_acquisition(scan) and not abs(offset) > columns / 6:
+        # The filters remove the broad errors of a retrieved phase. The method `centered` is not
+        # used, since it fails if the sample leaves the frame.
+        options = "side='center'; high_pass=5; low_pass=1"
+        if columns % 2:  # nabu's growing window breaks on an odd width
+            return "sliding-window", f"{options}; window_width={max(columns // 4, 3)}"
+        return "growing-window", options  # They reach 3/16 and 1/4 of the width from the middle.
+    if not abs(offset) > columns / 25:
+        return "sliding-window", "side='from_file'"
+    # Left to itself with a stated position, this compares narrow strips, which may show only air.
+    side, half_the_overlap = (
+        "right" if offset > 0 else "left",
+        max(round(columns / 2 - abs(offset)), 3),
+    )
+    return "sliding-window", f"side='{side}'; window_width={half_the_overlap}"
