@@ -45,6 +45,7 @@ nav:
       - tutorials/lensless.md
       - tutorials/focus-stack.md
       - tutorials/tomography.md
+      - tutorials/holotomography.md
       - tutorials/operators.md
   - How to:
       - how-to/choose-a-method.md

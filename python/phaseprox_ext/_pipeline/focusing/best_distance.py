@@ -62,7 +62,8 @@ class Focus:
         The distances that were tried.
     sharpness : numpy.ndarray
         The score at each of them; higher is better. It is the log-likelihood of the rings in the
-        holograms' spectra, whose peak a strong object shifts off `distance`.
+        holograms' spectra, whose peak a strong object shifts off `distance`. Close to the focus
+        there are no rings, so the curve of a focus stack may have no peak.
     clear : bool
         Whether `distance` stands well out from all others.
 
