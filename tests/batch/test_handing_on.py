@@ -84,7 +84,7 @@ def test_nabu_accepts_the_configuration_and_finds_the_axis(command, frames, roi,
     assert "nabu cannot open" in command("batch", "scan.nx", *FLAGS, "-o", "run #2")[2]
 
 
-@pytest.mark.parametrize(("left", "right"), [(0, 118), (0, 119), (44, 128)])
+@pytest.mark.parametrize(("left", "right"), [(0, 118), (0, 121), (44, 128)])
 def test_nabu_finds_an_axis_far_from_the_middle_that_no_file_states(command, frames, left, right):
     angles = {"sample__rotation_angle": (np.r_[0, 0, ANGLES[:19]], "degree")}
     twin.nxtomo("scan.nx", frames[:21, :, left:right], [1, 1] + [0] * 19, **angles)

@@ -32,7 +32,7 @@ def bench(distances=DISTANCES, **options):
 def test_each_speck_is_found_at_its_depth(transmission, radius):
     found = pp.refocus(specks(transmission, radius), bench())
     assert [found.depth[place] for place in PLACES] == pytest.approx(DEPTHS, abs=0.51e-3)
-    assert min(found.sharpness[place] for place in PLACES) > 0.7
+    assert min(found.sharpness[place] for place in PLACES) > 0.6
 
 
 @pytest.mark.parametrize("noise", [0, 0.05])

@@ -83,13 +83,14 @@ def _axis_search(scan: Description, columns: int) -> tuple[str, str]:
     """Choose nabu's method for finding the axis, and its options."""
     stated = [np.asarray(scan.items[name].value) for name in AXIS_ACROSS if name in scan.items]
     offset = next((float(each.mean()) for each in stated if each.dtype.kind in "iuf"), 0.0)
-    if not is_half_acquisition(scan) and not abs(offset) > columns / 6:
-        # The filters remove the broad errors of a retrieved phase. The method `centered` is not
-        # used, since it fails if the sample leaves the frame.
-        options = "side='center'; high_pass=5; low_pass=1"
-        if columns % 2:  # nabu's growing window breaks on an odd width
-            return "sliding-window", f"{options}; window_width={max(columns // 4, 3)}"
-        return "growing-window", options  # They reach 3/16 and 1/4 of the width from the middle.
+    if not is_half_acquisition(scan) and not abs(offset) > columns / 8:
+        if columns % 2:
+            # On an odd width nabu's growing window raises an error, and its filters move the axis
+            # by half a pixel. This window reaches a sixth of the width from the middle.
+            return "sliding-window", f"side='center'; window_width={max(columns // 3, 3)}"
+        # This reaches a quarter, and unlike `centered` also if the sample leaves the frame. The
+        # filters remove the broad errors of a retrieved phase.
+        return "growing-window", "side='center'; high_pass=5; low_pass=1"
     if not abs(offset) > columns / 25:
         return "sliding-window", "side='from_file'"
     # Left to itself with a stated position, this compares narrow strips, which may show only air.
