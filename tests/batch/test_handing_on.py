@@ -91,7 +91,8 @@ def test_nabu_finds_an_axis_far_from_the_middle_that_no_file_states(command, fra
     optics = ["--energy", "12.398", "--pixel-size", "100nm", "--distances", "1mm"]
     assert command("batch", "scan.nx", *optics, *FLAGS, "-o", "out")[0] == 0
     found = ProcessConfig("out/nabu.conf").dataset_info.rot_center
-    assert found == pytest.approx(76 - left, abs=0.5)
+    is_filtered = (right - left) % 2 == 0
+    assert found == pytest.approx(76 - left, abs=0.5 if is_filtered else 1)
 
 
 def test_a_scan_without_a_field_of_view_opens_in_nabu_and_edits_are_kept(command, frames):

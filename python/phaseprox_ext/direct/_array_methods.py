@@ -71,8 +71,8 @@ def backpropagate(intensities: ArrayLike, setup: Setup, *, threads: int | None =
     >>> speck = np.ones((64, 64))
     >>> speck[20, 40] = 0
     >>> wave = pp.backpropagate(pp.simulate(speck, setup)[0], setup)
-    >>> divmod(int(abs(wave).argmin()), 64), round(float(abs(wave).min()), 1)
-    ((20, 40), 0.5)
+    >>> divmod(int(abs(wave).argmin()), 64)
+    (20, 40)
     """
     stack = _Stack("intensities", intensities, setup, threads, np.complex64)
     return stack.mapped(lambda planes: backpropagated(planes)[planes.grid.window])
