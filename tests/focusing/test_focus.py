@@ -43,6 +43,14 @@ def test_a_bead_is_not_taken_for_a_lens(exponent):
     assert found.distance == pytest.approx(9e-6, rel=0.03)
 
 
+def test_a_bead_whose_bright_spot_is_masked_is_still_fitted():
+    y, x = np.ogrid[-100:100, -100:100]
+    bead = np.exp(4j * np.sqrt(np.maximum(1 - (y**2 + x**2) / 20**2, 0)))
+    clean = holograms(bead, [8e-6], kind="angular-spectrum", wavelength=334e-9, pixel=48e-9)
+    found = pp.focus(noisy(clean, 0.02), pp.Setup(334e-9, 48e-9, [0]), mask=clean[0] < 2)
+    assert found.distance == pytest.approx(8e-6, rel=0.03)
+
+
 def test_a_round_speck_of_dust_is_not_taken_for_the_object():
     y, x = np.ogrid[-160:96, -160:96]
     dust = holograms(np.exp(1.5j * np.sqrt(np.maximum(1 - (y**2 + x**2) / 6**2, 0))), [4 * Z])

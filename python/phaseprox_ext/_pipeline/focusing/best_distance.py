@@ -36,7 +36,7 @@ LEAST_FOCUS_SIDE = 16  # pixels. Fewer give too few rings to fit.
 # These lengths are parts of the planes' mean distance.
 _RIVAL_GAP = 0.04  # A peak that is further off is another answer.
 _AGREED_GAP = 0.06  # Faint peaks of unlike tests lie this close by no chance.
-_LENS_GAP = 0.5  # So far a sphere may shift the rings' peak.
+_LENS_GAPS = (0.5, 0.2)  # So far a sphere may shift a faint peak of the rings, and a clear one.
 _END_GAP = 0.01  # So near to an end of the range, the optimum may lie beyond it.
 
 # In the rings' log-likelihood. A bead's shifted peak leads by 15.
@@ -92,13 +92,17 @@ def best_focus(
 ) -> Focus:
     """Search for the focus. Without a `search`, try all distances between the `limits`."""
     read = _spread(len(planes), _MOST_PLANES)
-    images = busiest_crop(lit_parts(planes, read), _FOCUS_WINDOW)
+    images = [planes.likelihoods[k].filled() for k in read]
+    # A bead's bright spot is often saturated, and what fills that gap must not be fitted.
+    images.append(planes.likelihoods[0].filled(math.nan))
+    lit = images if planes.bright_field else lit_parts(images)
+    *images, with_gaps = busiest_crop(lit, _FOCUS_WINDOW)
     if min(images[0].shape) < LEAST_FOCUS_SIDE:
         raise InputError(
             f"intensities has planes of the shape {planes.images[0].shape}; "
             f"expected at least {LEAST_FOCUS_SIDE} pixels a side to focus"
         )
-    tests = _Tests(planes, images, _part(setup, read))
+    tests = _Tests(planes, images, ~np.isnan(with_gaps), _part(setup, read))
     far, spacing = tests.rings.farthest, layout(np.zeros(1))
     usual = (-far - spacing.max() if len(read) > 1 else tests.rings.depth, far - spacing.min())
     low, high = np.clip(search or usual, *limits)
@@ -120,10 +124,15 @@ def best_focus(
 
 
 class _Tests:
-    """The tests of the focus. `images` are parts of some of the `planes`, and `setup` is theirs."""
+    """The tests of the focus.
 
-    def __init__(self, planes: Planes, images: Sequence[Array], setup: Setup) -> None:
-        self._images, self._setup = images, setup
+    `images` are parts of some of the `planes`, `setup` is theirs, and `measured` the first's mask.
+    """
+
+    def __init__(
+        self, planes: Planes, images: Sequence[Array], measured: Array, setup: Setup
+    ) -> None:
+        self._images, self._measured, self._setup = images, measured, setup
         self._one_scale = np.ptp(setup.pixel_size) == 0
         self._ringed = _spread(len(images), _RING_PLANES)
         self.rings = RingFit([images[k] for k in self._ringed], _part(setup, self._ringed))
@@ -205,7 +214,8 @@ class _Tests:
         setup, image = self._setup, self._images[0]
         if len(self._images) > 1:
             return place_among_planes(self._images, setup, scan, told) if self._one_scale else None
-        pixel, profile = float(np.min(setup.pixel_size)), radial_profile(image, self.rings.band)
+        pixel = float(np.min(setup.pixel_size))
+        profile = radial_profile(image, self._measured, self.rings.band)
         if (fitted := sphere_distance(profile, lines(setup, 0)[0][0] / pixel)) is None:
             return None
         # A scan of one plane has one sign. A distance beyond its ends gives an end.
@@ -213,12 +223,12 @@ class _Tests:
         place = float(np.interp(math.copysign(pixels * pixel, own.mean()), own, scan.places))
         # A sphere among other things may be a speck of dust in another plane.
         is_alone = profile.energy > _ALONE * image.size * (image.var() - self.rings.noise**2)
-        is_typical = rings.lead < _CLEAR_LEAD and abs(place - rings.place) < _LENS_GAP
+        is_typical = abs(place - rings.place) < _LENS_GAPS[rings.lead >= _CLEAR_LEAD]
         return Peak(place, lead) if is_alone or is_typical else None
 
 
 def _confirms(dip: Peak, rings: Peak) -> bool:
-    """Tell whether a dip belongs to the rings' peak. A lens that shifts the peak also blurs it."""
+    """Tell whether a dip belongs to the rings' peak. A clear peak yields only to a near dip."""
     gap = abs(dip.place - rings.place)
     if rings.lead >= _CLEAR_LEAD and gap > _RIVAL_GAP:
         return False

@@ -23,14 +23,15 @@ class RadialProfile:
     energy: float  # the sum of its squares over all pixels
 
 
-def radial_profile(image: Array, band: float) -> RadialProfile:
+def radial_profile(image: Array, measured: Array, band: float) -> RadialProfile:
     """Find the centre, and average around it. `band` is the signal's highest frequency."""
     reach = _REACH * max(image.shape)
     step = max(1.0, min(1 / (_SAMPLES_A_FRINGE * band), reach / _LEAST_RADII))
     row, column = _centre_of_fringes(image, step)
     y, x = np.ogrid[: image.shape[0], : image.shape[1]]
     radius = np.hypot(y - row, x - column)
-    inside = radius < min(_MOST_RADII * step, reach)
+    inside = measured & (radius < min(_MOST_RADII * step, reach))
+    inside[round(row), round(column)] |= not inside.any()  # so that a profile is never empty
     radius, contrast = radius[inside], image[inside] / image[inside].mean() - 1
 
     circle = (radius / step).astype(int)

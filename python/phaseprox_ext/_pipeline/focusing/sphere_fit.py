@@ -104,7 +104,7 @@ def _table() -> Array:
 def _coarse_search(profile: RadialProfile, wavelength: float) -> list[_Sphere]:
     """Compare the profile with the whole table at each distance, and return the best as starts."""
     radii, table, size = profile.radii, _table(), len(_ZONE_RADII)
-    zones = np.exp(np.arange(np.log(2 * radii[1]), np.log(radii[-1]), _DISTANCE_STEP / 2))
+    zones = np.exp(np.arange(np.log(3 * profile.step), np.log(radii[-1]), _DISTANCE_STEP / 2))
     distances = zones**2 / wavelength
     # Each circle goes to the table's radius that has the same difference of paths.
     paths = np.hypot(radii, distances[:, None]) - distances[:, None]
