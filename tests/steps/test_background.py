@@ -129,10 +129,10 @@ def test_a_cloud_goes_only_if_noise_or_the_light_could_have_made_it(sigma, dista
 
 
 @pytest.mark.may_doubt
-def test_the_largest_feature_allows_for_what_the_levelling_may_remove(cut_balls):
+def test_the_largest_feature_allows_for_what_the_levelling_may_remove():
+    counts = counts_of(0.15 * ball(70, 40, 18) + 0.1 * ball(50, 85, 14))
     plain, flattened = (
-        pp.reconstruct(0.1 * cut_balls[1] + 18e3, SETUP, flatten=each, **UNBOUNDED)
-        for each in (False, True)
+        pp.reconstruct(counts, SETUP, object="phase", flatten=each) for each in (False, True)
     )
     assert flattened.largest_feature < 0.7 * plain.largest_feature
 

@@ -25,6 +25,7 @@ _MOST_SWAPS = 4  # of neighbouring planes, beginning with those that match no ot
 # These are factors in the misfit. An unfinished run varies by a good part of the first.
 _CONFIRMS = 0.7
 _CONFIRMS_A_CLEAR_SHIFT = 0.95  # A free object hides most of a shift, but the planes show it.
+_BLIND = 1e-3  # A run that feels a shift less than this has found no object at all.
 _SECOND_CAUSE = 0.8  # what two corrections together must gain over the better one
 _PREFERRED = 1.15  # With the right distances, other scales fit at least so much worse.
 _NOISE_LEFT = 0.7  # of the noise's misfit. Any geometry leaves that, so it is not compared.
@@ -62,8 +63,16 @@ class GeometryTests:
             return None
         cause = self._tested(self._shift_text(found), offsets=found.offsets)
         moved[found.doubtful] = 0
-        enough = _CONFIRMS_A_CLEAR_SHIFT if moved.max() > _NOTABLE_SHIFT else _CONFIRMS
-        return cause if cause.misfit < enough else None
+        is_clear = moved.max() > _NOTABLE_SHIFT
+        if is_clear and abs(cause.misfit - 1) < _BLIND:
+            return cause._replace(misfit=1.0)  # only the planes' own match can tell
+        return (
+            cause if cause.misfit < (_CONFIRMS_A_CLEAR_SHIFT if is_clear else _CONFIRMS) else None
+        )
+
+    def unmatched(self) -> list[int]:
+        """List the planes that match no other at any shift."""
+        return self._shifted.unsure if len(self._planes) > 1 else []
 
     def best_cause(self, *, any_order: bool) -> Cause | None:
         """Return the correction that helps most, if any does so clearly."""

@@ -68,6 +68,10 @@ def _on_suspect_fit(wave: Wave, plan: Plan, tests: GeometryTests, left: float) -
     if cause := tests.best_cause(any_order=left > _DISORDERED):
         return [doubt("poor-fit", f"{text} Likely cause: {_with_evidence(cause)}")]
 
+    if unmatched := tests.unmatched():
+        text += f" Plane {unmatched[0] + 1} shows no clear match with the others, so check it."
+        return [doubt("poor-fit", text)]
+
     confirmed = tests.prefers_given_distances()
     if confirmed and left <= _POOR:
         text += " That is usual for measured data, and other distances fit worse."
@@ -84,6 +88,8 @@ def _on_suspect_fit(wave: Wave, plan: Plan, tests: GeometryTests, left: float) -
 
 
 def _with_evidence(cause: Cause) -> str:
+    if cause.misfit >= 1:
+        return f"{cause.text}. The planes match clearly better once that is undone."
     return (
         f"{cause.text}. In a short test, correcting that cut the misfit by {1 - cause.misfit:.0%}."
     )

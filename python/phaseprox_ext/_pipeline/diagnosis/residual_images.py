@@ -53,10 +53,11 @@ def unexplained_fringes(wave: Wave, material: Material) -> float:
     # Noise that neighbours share escapes the estimate, but shows in the quietest part of the image.
     white, quiet = (planes.relative_noise * upsample**2) ** 2, _quiet_variance(images[0])
     residual = images[len(planes)]
-    is_even = residual.var() < _LIKE_NOISE * _quiet_variance(residual)
+    quietly_left = _quiet_variance(residual)
+    is_even = residual.var() < _LIKE_NOISE * quietly_left
     if is_even and quiet < min(_LIKE_NOISE * residual.var(), images[0].var() / 2):
         return 0.0  # It is the same beside the objects as on them, so it is that noise.
-    noise = np.clip(quiet, white, NOISE_DOUBT * white) * weights.mean()
+    noise = np.clip(min(quiet, quietly_left), white, NOISE_DOUBT * white) * weights.mean()
     return float(np.sqrt(np.clip((left - noise) / max(fringes - noise, noise), 0, 1)))
 
 
