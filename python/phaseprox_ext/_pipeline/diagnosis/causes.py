@@ -72,7 +72,10 @@ class GeometryTests:
 
     def unmatched(self) -> list[int]:
         """List the planes that match no other at any shift."""
-        return self._shifted.unsure if len(self._planes) > 1 else []
+        distances = self._setup.distances
+        # A clear object has no contrast in focus, and the opposite contrast beyond it.
+        is_one_sided = min(distances) > 0 or max(distances) < 0
+        return self._shifted.unsure if len(distances) > 1 and is_one_sided else []
 
     def best_cause(self, *, any_order: bool) -> Cause | None:
         """Return the correction that helps most, if any does so clearly."""

@@ -45,9 +45,10 @@ _TRUSTED = 12.5  # Results fall short of the prediction by 2 to 3 dB, and under 
 _AMPLITUDE_ALLOWANCE = 8.5  # what the priors on an amplitude gain
 # What a bound gains in a sparse field, if the phase object is presumed and if it is known.
 _PRESUMED_ALLOWANCE, _KNOWN_ALLOWANCE = 1.5, 6.5
-# The same for an object with the result's own spectrum. A one-sided result needs the first and
-# one of the next two, and the priors supply the rest. A phase inside a field stop needs the last.
-_IN_STEADY_LIGHT, _IN_FITTED_LIGHT, _AGAINST_A_RIVAL, _DETAILED = 5, 2, 9, 3
+# The same for an object with the result's own spectrum. The priors supply the rest.
+_IN_STEADY_LIGHT, _WITHIN_A_BOUND = 5, 6  # A one-sided result needs one of these against the noise,
+_IN_FITTED_LIGHT, _AGAINST_A_RIVAL = 2, 9  # and one of these against noise and uneven light.
+_DETAILED = 3  # A phase inside a field stop needs this against a drift.
 
 
 class Limit(NamedTuple):
@@ -161,7 +162,9 @@ class _ExpectedErrors:
             return ""
         # A bound makes any phase one-sided, so the data must back this one too.
         least = _AGAINST_A_RIVAL if limit.cause == "rivals" else _IN_FITTED_LIGHT
-        is_backed = self._backing(self._steady_information) > _IN_STEADY_LIGHT
+        is_bounded = any(prior.phase_range for prior in plan.priors)
+        steady = _WITHIN_A_BOUND if is_bounded else _IN_STEADY_LIGHT
+        is_backed = self._backing(self._steady_information) > steady
         return "one-sided" if is_backed and self._backing(self._information) > least else ""
 
     def _backing(self, information: Array) -> float:
