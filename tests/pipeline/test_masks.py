@@ -155,3 +155,9 @@ def test_smoothness_ends_at_the_same_object_under_an_even_mask(priors):
     plain = pp.reconstruct(data, setup, **options)
     lit = pp.reconstruct(data, setup, illumination=np.ones((SIDE, SIDE)), **options)
     assert twin.snr(plain.field, lit.field) > twin.snr(TRUTH, lit.field) + 15
+
+
+def test_the_back_propagation_of_a_clear_object_undoes_the_masks():
+    options = {"start": "backpropagation", "priors": [], "iterations": 1, "alpha": 1e-9}
+    result = pp.reconstruct(images(GREY), SETUP, illumination=GREY, noise=pp.Poisson(), **options)
+    assert_allclose(result.field, 1, atol=1e-3)

@@ -26,6 +26,7 @@ class Experiment:
     propagation: Propagation
     detector: Detector
     notes: tuple[Note, ...]  # on the material and the geometry
+    given: tuple[str, ...]  # the options that the user has set, as they would be typed
 
     @classmethod
     def of(
@@ -46,6 +47,7 @@ class Experiment:
         if options.air is not None:
             box_slices(options.air, (rows, cols))
         options.check_planes(count)
+        given = tuple(options.given())
         options, on_light = with_instrument(options, setup, (rows, cols))
         iterates = not options.is_direct
 
@@ -66,7 +68,7 @@ class Experiment:
         detector = Detector.from_frames((count, rows, cols), options, flat, dark, mask)
         options = options_in(light_of(options, setup, (rows, cols), propagation, detector), options)
         notes = (*on_ratio, *on_light, *sampling_notes(setup, grid, options))
-        return cls(setup, (rows, cols), options, propagation, detector, notes)
+        return cls(setup, (rows, cols), options, propagation, detector, notes, given)
 
     @cached_property
     def light(self) -> Light:

@@ -5,6 +5,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike, DTypeLike
 
+from .._base import Array
 from ..optics import Setup
 from ..solvers import Callback
 from .options import (
@@ -54,8 +55,8 @@ def reconstruct(
     flat: ArrayLike | None = None,
     dark: ArrayLike | None = None,
     mask: ArrayLike | None = None,
-    illumination: IlluminationName | ArrayLike = "auto",
-    beam: ArrayLike | None = None,
+    illumination: IlluminationName | Array = "auto",
+    beam: Array | None = None,
     flux: Flux = "auto",
     air: Box = None,
     divided: bool | Auto = "auto",

@@ -111,7 +111,7 @@ class Reconstructor:
 
     def __repr__(self) -> str:
         """Show the geometry, and the options that differ from their defaults."""
-        arguments = [repr(self.setup), f"shape={self.shape}", *self._experiment.options.given()]
+        arguments = [repr(self.setup), f"shape={self.shape}", *self._experiment.given]
         return f"{type(self).__name__}({', '.join(arguments)})"
 
 

@@ -19,6 +19,8 @@ def measured_wave(planes: Planes, plane: int) -> Array:
 
 def backpropagated(planes: Planes) -> Array:
     """Return the mean of the planes' measured waves in the object plane, on the whole grid."""
+    if planes.is_speckled:
+        return _through_masks(planes)
     field = np.zeros(planes.grid.shape, planes.propagation.dtype)
     for plane in range(len(planes)):
         wave = measured_wave(planes, plane) / len(planes)
@@ -26,6 +28,17 @@ def backpropagated(planes: Planes) -> Array:
         for transfer in transfers(planes.setup, plane):
             field += planes.propagation.carry(transfer.gain * wave, transfer, Transfer())
     return field
+
+
+def _through_masks(planes: Planes) -> Array:
+    """Give each plane the phase of its mask's own wave, and take the masks' weighted mean."""
+    carry, masks = planes.propagation.carry, planes.incident_waves(None) or ()
+    field = np.zeros(planes.grid.shape, planes.propagation.dtype)
+    for plane, mask in enumerate(masks):
+        path = replace(transfers(planes.setup, plane)[0], gain=1.0)
+        wave = measured_wave(planes, plane) * np.exp(1j * np.angle(carry(mask, Transfer(), path)))
+        field += mask.conj() * carry(wave, path, Transfer())
+    return np.asarray(field / np.maximum(sum(np.abs(mask) ** 2 for mask in masks), 1e-6))
 
 
 def at_each_distance(planes: Planes, setup: Setup) -> Iterator[Array]:

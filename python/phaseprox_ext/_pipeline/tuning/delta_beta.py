@@ -54,11 +54,12 @@ def faint_absorption(wave: Wave) -> Absorption:
     It must explain the holograms better than uneven light does, which does not follow the phase.
     A flat vouches for the light, so there it need only explain more than chance would.
     """
-    likelihood = _AbsorptionLikelihood(wave)
+    has_flat = wave.planes.illumination.has_flat
+    likelihood = _AbsorptionLikelihood(wave, from_rim=has_flat)
     found = likelihood.peak(_FAINT)
     steady_light, smooth_light, any_light = likelihood.gains_of_light()
     matters = found.gain > _CLEAR and likelihood.matters(found.likeliest)
-    if matters and wave.planes.illumination.has_flat and found.gain > _BY_CHANCE * steady_light:
+    if matters and has_flat and found.gain > _BY_CHANCE * steady_light:
         return found
     if smooth_light > max(_CLEAR, found.gain):
         return Absorption()
@@ -72,10 +73,10 @@ def faint_absorption(wave: Wave) -> Absorption:
 class _AbsorptionLikelihood:
     """The linear model's likelihood of a wave's planes. Gains are over a pure phase object."""
 
-    def __init__(self, wave: Wave, absorption: float = 0.0) -> None:
+    def __init__(self, wave: Wave, absorption: float = 0.0, *, from_rim: bool = False) -> None:
         assert wave.phase is not None
         self._planes, grid = wave.planes, wave.planes.grid
-        residual = _residual_filter(wave, np.exp((1j + absorption) * wave.phase))
+        residual = _residual_filter(wave, np.exp((1j + absorption) * wave.phase), from_rim=from_rim)
         inside = wave.phase[grid.window]
         phase = residual.to_spectrum(grid.embed(inside - air_level(inside), 0))
         self._evidence = sampled(residual.without(-phase, absorption))
@@ -120,10 +121,11 @@ class _AbsorptionLikelihood:
         return -model.cost(spectrum)[0] * self._count
 
 
-def _residual_filter(wave: Wave, field: Array) -> WienerFilter:
+def _residual_filter(wave: Wave, field: Array, *, from_rim: bool) -> WienerFilter:
     """Make the filter of the wave's planes less the holograms of another field.
 
-    Their rim counts as no contrast. With the mean, an absorber would leave a step around the frame.
+    Contrast counts from their mean, which in an absorber leaves a step around the frame. In even
+    light it can count from their rim instead.
     """
     planes, level = wave.planes, wave.planes.setup.upsample**2
     models = planes.predicted(field.astype(wave.field.dtype))
@@ -131,6 +133,8 @@ def _residual_filter(wave: Wave, field: Array) -> WienerFilter:
         plane.with_added_signal(level - model * (mean / plane.mean(model)))
         for plane, mean, model in zip(planes.likelihoods, planes.means, models, strict=True)
     ]
+    if not from_rim:
+        return WienerFilter(planes.with_likelihoods(residuals), Material())
     residuals = [plane.with_added_signal(level - _rim(plane.filled())) for plane in residuals]
     borders = [np.zeros(planes.grid.shape, np.float32) for _ in residuals]
     return WienerFilter(planes.with_likelihoods(residuals), Material(), borders=borders)
