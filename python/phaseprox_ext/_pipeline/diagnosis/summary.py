@@ -13,7 +13,7 @@ from .beam_changes import beam_notes, may_exceed_air
 from .fit import fit_notes
 from .own_propagators import notes_on_own_propagators
 from .residual_images import NOISE_DOUBT
-from .trust import Limit, trust_in
+from .trust import Limit, looks_right, trust_in
 from .unlike_frames import unlike_frame_notes
 
 _STILL_FALLING = 1.1  # the misfit of a run's third quarter, over that of its last
@@ -111,7 +111,9 @@ def _only_creeps(wave: Wave, plan: Plan) -> bool:
     misfits = [misfit.fitted / planes.expected_misfit for misfit in wave.misfits]
     quarter = max(len(misfits) // 4, 1)
     earlier, latest = np.median(misfits[-2 * quarter :][:quarter]), np.median(misfits[-quarter:])
-    return bool(earlier < _STILL_FALLING * latest and (planes.bright_field or latest < NOISE_DOUBT))
+    if earlier > _STILL_FALLING * latest:
+        return False
+    return looks_right(wave, plan) if planes.bright_field else bool(latest < NOISE_DOUBT)
 
 
 def _limit_note(limit: Limit, size: float | None) -> Note:

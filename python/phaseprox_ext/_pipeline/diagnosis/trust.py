@@ -77,6 +77,13 @@ def trust_in(wave: Wave, plan: Plan) -> Trust:
     return Trust(size if errors.tells_widest(limit) else None, limit)
 
 
+def looks_right(wave: Wave, plan: Plan) -> bool:
+    """Tell whether a result in a bright field shows no sign of a false or a lost broad phase."""
+    if plan.material.kind == "amplitude":
+        return True
+    return bool(_ExpectedErrors(wave, plan).refutation(Limit(1, "broad")))
+
+
 class _ExpectedErrors:
     """The linear model's errors, in rings of spatial frequency."""
 
