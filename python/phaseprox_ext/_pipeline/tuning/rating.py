@@ -57,13 +57,15 @@ def prospect(free: Trial, evidence: float, lean: float) -> float:
 
 
 def lag(trial: Trial, finalists: Sequence[Trial]) -> float:
-    """Return the penalty for fitting worse than comparable trials, which has no ceiling.
+    """Return a phase object's penalty for fitting worse than its peers, which has no ceiling.
 
     A run that has not yet found a real broad phase looks plain, and only its misfit tells. A
-    complex object fits one plane whatever is there, so it sets no standard for a phase object.
+    complex object fits one plane whatever is there, so in one plane it is no peer.
     """
-    kind, one_distance = trial.candidate.material.kind, trial.planes.one_distance
-    peers = (each for each in finalists if not one_distance or each.candidate.material.kind == kind)
+    if not trial.candidate.material.is_phase:
+        return 0.0
+    one_distance = trial.planes.one_distance
+    peers = (each for each in finalists if each.candidate.material.is_phase or not one_distance)
     return _LAG * _log_ratio(trial.misfit.held_out, min(each.misfit.held_out for each in peers))
 
 
