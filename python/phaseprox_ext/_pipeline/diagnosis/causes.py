@@ -10,10 +10,10 @@ import numpy as np
 from ..._base import Array, length_text
 from ...optics import Setup, chi_per_metre
 from ...preprocess import Registration, register
-from ...terms import need_whole_frame
+from ...terms import Material, need_whole_frame
 from ..options import Options
 from ..plan import Plan, run_plan
-from ..steps import Wave
+from ..steps import Wave, misfit_of
 from ..tuning import make_plan, object_only, trial_misfit, typical_cut
 
 _ITERATIONS = 16  # The fringes, which show the geometry, are fitted by then.
@@ -172,12 +172,18 @@ class GeometryTests:
 
     def _misfit_with(self, setup: Setup) -> float:
         """Run the plan again. If its priors let it explain nothing at all, choose others."""
-        first, *_, last = (misfit.fitted for misfit in self.control.misfits)
-        is_blind = self._options.start == "flat" and last > _NOTHING_EXPLAINED * first
-        if is_blind and not self._planes.is_speckled:
+        if self._explains_nothing:
             planes = self._planes.with_setup(setup)
             return trial_misfit(planes, object_only(self._asked)) * planes.expected_misfit
         return (self.control if setup is self._setup else self._run(setup)).misfits[-1].fitted
+
+    @cached_property
+    def _explains_nothing(self) -> bool:
+        if self._options.start != "flat" or self._planes.is_speckled:
+            return False
+        wave = self.control
+        empty = Wave(wave.planes, np.full_like(wave.field, wave.field.mean()))
+        return wave.misfits[-1].fitted > _NOTHING_EXPLAINED * misfit_of(empty, Material())
 
     def _run(self, setup: Setup) -> Wave:
         planes = self._planes.with_setup(setup)
