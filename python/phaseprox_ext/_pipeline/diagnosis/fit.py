@@ -68,19 +68,15 @@ def _on_suspect_fit(wave: Wave, plan: Plan, tests: GeometryTests, left: float) -
     if cause := tests.best_cause(any_order=left > _DISORDERED):
         return [doubt("poor-fit", f"{text} Likely cause: {_with_evidence(cause)}")]
 
-    if unmatched := tests.unmatched():
-        text += f" Plane {unmatched[0] + 1} shows no clear match with the others, so check it."
-        return [doubt("poor-fit", text)]
-
-    confirmed = tests.prefers_given_distances()
-    if confirmed and left <= _POOR:
+    confirmed, unmatched = tests.prefers_given_distances(), tests.unmatched()
+    if confirmed is not False and left <= _POOR and not unmatched:
         text += " That is usual for measured data, and other distances fit worse."
-        return [notice("model-error", text)]
-    if confirmed is None and left <= _POOR:
-        return []
+        return [notice("model-error", text)] if confirmed else []
     if confirmed is False:
         text += " Distances that differ by a fifth fit as well, so check them (see `focus`)."
-    else:
+    if unmatched:
+        text += f" Plane {unmatched[0] + 1} shows no clear match with the others, so check it."
+    elif confirmed is not False:
         text += " No correction of the geometry that was tried helps, so look at the residual."
     if is_steep:
         text += " The phase has edges that are too steep for its pixels (try `upsample=2`)."
