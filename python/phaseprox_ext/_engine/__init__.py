@@ -5,8 +5,8 @@ passes over those waves, and allocates nothing. `tests/engine` checks the engine
 plain recursions.
 """
 
-from .fused_priors import QuadraticTerm, curvature_table, prior_terms
-from .fused_problem import FusedProblem, Reflection
+from .fused_priors import QuadraticTerm, curvature_table, is_one_kernel, prior_terms
+from .fused_problem import FusedProblem, Resumable
 from .fused_terms import FusedLikelihood, FusedTerm, Misfit
 from .python_terms import PythonPlane
 from .recursions import fused_iterates, score_field

@@ -38,6 +38,11 @@ def prior_terms(
     return terms + [PythonTerm(propagation, Transfer(), term, alpha) for term in priors.others]
 
 
+def is_one_kernel(priors: GatheredPriors, material: Material) -> bool:
+    """Tell whether `prior_terms` makes one fused term and nothing else."""
+    return len(_weights(priors, material)) == 1 and not priors.others
+
+
 def curvature_table(priors: GatheredPriors, alpha: float, binning: int) -> Array | None:
     """Return the quarter table c of the term c |spectrum|^2 / 2, if the priors have one."""
     grid = priors.grid

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
+
+import numpy as np
 
 from .. import _core
 from .._base import Array
-from ..optics import Buffer, Propagation
+from ..optics import Buffer, Propagation, Transfer
 from .fused_terms import FusedTerm
 
 Update, Watch = _core.Update, _core.Watch
@@ -52,9 +54,55 @@ class Reflection:
         self.term.row_pass(_core.Recursion(Update.reflect, score, self._pending_gain, keep, step))
         self._pending_gain = gain
 
-    def resume(self, earlier: "Reflection") -> None:
+    def resume(self, earlier: Self) -> None:
         self.term.resume(earlier.term)
         self._pending_gain = earlier._pending_gain
+
+
+class PriorWithQuadratic:
+    """The prox of a prior plus the quadratic in the spectrum, by Dykstra's algorithm.
+
+    That alternates the two proxes, and keeps the quadratic's pull as a dual variable. One turn
+    for each iteration is enough, since the next one goes on from it.
+    """
+
+    def __init__(self, problem: "FusedProblem") -> None:
+        (self.term,), (plane,), propagation = problem.priors, problem.planes, problem.propagation
+        self.term.allocate(Update.direct)
+        self._pull: Array | None = None
+        if problem.curvature is None:
+            self._to_object = problem.propagation_pass(plane.buffers, self.term.buffers)
+            self._to_plane = [problem.propagation_pass(self.term.buffers, plane.buffers)]
+            return
+        self._pull = propagation.new_waves(far=True, zero=True)[0]
+        pull, less_pull = (Buffer(self._pull, Transfer(far=True, gain=sign)) for sign in (1, -1))
+        self._to_object = problem.propagation_pass([*plane.buffers, less_pull], self.term.buffers)
+        sources, targets = [*self.term.buffers, pull], [*plane.buffers, pull]
+        self._to_plane = [
+            propagation.column_pass(sources, targets, problem.damping(1)),
+            propagation.column_pass([pull], [pull], problem.curvature.astype(propagation.real)),
+        ]
+
+    def answer(self) -> None:
+        """Replace the plane's wave by what it sees of this prox of that wave."""
+        self._to_object()
+        self.term.row_pass(_core.Recursion(Update.direct))
+        for run in self._to_plane:
+            run()
+
+    def resume(self, earlier: Self) -> None:
+        self.term.resume(earlier.term)
+        if self._pull is not None and earlier._pull is not None:
+            self._pull[...] = earlier._pull
+
+
+class Resumable(Protocol):
+    """A term with the variables that a recursion keeps for it."""
+
+    term: FusedTerm
+
+    def resume(self, earlier: Any) -> None:
+        """Go on from where its like in an earlier run stopped."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +116,7 @@ class FusedProblem:
     # What multiplies the object in each plane, unless that is 1. Then there is no `curvature`.
     incident_waves: Sequence[Array] | None = None
     exceeds_band: bool = False  # whether those waves may hold frequencies outside the band limit
-    reflections: list[Reflection] = field(default_factory=list)  # for a later run to resume
+    state: list[Resumable] = field(default_factory=list)  # of each term, for a later run
 
     @property
     def terms(self) -> tuple[FusedTerm, ...]:
@@ -87,11 +135,16 @@ class FusedProblem:
 
         The mean is taken in the spectrum, where the prox of the quadratic is a mere factor.
         """
-        gains, count = self.propagation.band, len(terms)
-        if self.curvature is not None:
-            damping = (count / (count + self.curvature)).astype(self.propagation.real)
-            gains = damping if gains is None else damping * gains
-        return self.propagation.column_pass(buffers_of(terms), targets, gains, 1 / count)
+        gains = self.damping(len(terms))
+        return self.propagation.column_pass(buffers_of(terms), targets, gains, 1 / len(terms))
+
+    def damping(self, count: int) -> Array | None:
+        """Return the factors of the band limit and the quadratic, on a mean of so many waves."""
+        band = self.propagation.band
+        if self.curvature is None:
+            return band
+        damping = (count / (count + self.curvature)).astype(self.propagation.real)
+        return damping if band is None else np.asarray(damping * band)
 
 
 def buffers_of(terms: Sequence[FusedTerm]) -> list[Buffer]:

@@ -12,7 +12,14 @@ from .. import _core
 from .._base import Array
 from ..optics import Buffer, Transfer
 from .consensus import consensus_of
-from .fused_problem import FusedProblem, Reflection, Relaxation, buffers_of
+from .fused_problem import (
+    FusedProblem,
+    PriorWithQuadratic,
+    Reflection,
+    Relaxation,
+    Resumable,
+    buffers_of,
+)
 from .fused_terms import FusedTerm
 
 Update, Watch = _core.Update, _core.Watch
@@ -25,9 +32,9 @@ def fused_iterates(
     relaxation: float,
     field: Array,
     lies_in: Transfer,
-    earlier: Sequence[Reflection] = (),
+    earlier: Sequence[Resumable] = (),
 ) -> Iterates:
-    """Start an algorithm from a field in the plane `lies_in`, or resume an `earlier` run of PPXA.
+    """Start an algorithm from a field in the plane `lies_in`, or resume an `earlier` run with priors.
 
     Douglas-Rachford and RAAR run in the product space, as PPXA does, unless there are just two
     terms.
@@ -37,25 +44,25 @@ def fused_iterates(
         if algorithm == "raar"
         else Relaxation.douglas_rachford(relaxation)
     )
-    if earlier:
-        return fused_ppxa(problem, None, update, earlier)
-    start = _loaded(problem, field, lies_in)
+    start = None if earlier else _loaded(problem, field, lies_in)
     if problem.incident_waves is not None:  # no unitary map leads from one plane to the next
-        return fused_ppxa(problem, start, update)
-    if algorithm == "gs":
+        return fused_ppxa(problem, start, update, earlier)
+    if start and algorithm == "gs":
         return fused_gerchberg_saxton(problem, start)
-    two_terms = len(buffers_of(problem.terms)) == len(problem.terms) == 2
-    if algorithm == "ppxa" or not two_terms or problem.curvature is not None:
-        return fused_ppxa(problem, start, update)
-    if problem.priors:
-        return fused_douglas_rachford_with_prior(problem, start, update)
-    return fused_douglas_rachford(problem, start, update)
+    if algorithm != "ppxa" and len(buffers_of(problem.terms)) == len(problem.terms) == 2:
+        if problem.priors:
+            return fused_douglas_rachford_with_prior(problem, start, update, earlier)
+        if start and problem.curvature is None:
+            return fused_douglas_rachford(problem, start, update)
+    return fused_ppxa(problem, start, update, earlier)
 
 
 def fused_douglas_rachford(problem: FusedProblem, start: Buffer, update: Relaxation) -> Iterates:
     """Run `douglas_rachford` between the planes A and B. The iterate is x = prox_A(y)."""
     a, b = problem.planes
-    y = _first_reflection(problem, start, update)
+    problem.propagation.column_pass([start], a.buffers)()
+    # In the unmeasured border x = y, so there y becomes v unless the step is relaxed.
+    y = Reflection(a, update, border=update.gain != 1)
     a_to_b = problem.propagation_pass(a.buffers, b.buffers)
     b_to_a = problem.propagation_pass(b.buffers, a.buffers)
     a_to_b()
@@ -71,31 +78,37 @@ def fused_douglas_rachford(problem: FusedProblem, start: Buffer, update: Relaxat
 
 
 def fused_douglas_rachford_with_prior(
-    problem: FusedProblem, start: Buffer, update: Relaxation
+    problem: FusedProblem,
+    start: Buffer | None,
+    update: Relaxation,
+    earlier: Sequence[Resumable] = (),
 ) -> Iterates:
     """Run `douglas_rachford` between a plane and a prior.
 
-    The iterate is the prior's prox, for which the prior holds exactly.
+    The iterate is the prior's prox, for which the prior holds exactly. As in PPXA, the unmeasured
+    border is not relaxed, except by RAAR, whose fixed points would change.
     """
-    (plane,), (prior,) = problem.planes, problem.priors
-    y = _first_reflection(problem, start, update)
-    to_object = problem.propagation_pass(plane.buffers, prior.buffers)
-    to_plane = problem.propagation_pass(prior.buffers, plane.buffers)
-    prior.allocate(Update.direct)
-    y.update_and_reflect()
+    (plane,), prior = problem.planes, PriorWithQuadratic(problem)
+    y = Reflection(plane, update, border=update.keep != 1)
+    problem.state.extend([prior, y])
+    if start is None:
+        _resume(problem, earlier)
+    else:
+        problem.propagation.column_pass([start], plane.buffers)()
+        y.update_and_reflect()
+    del start, earlier  # their memory
+
     while True:
-        to_object()
-        _prox_in_place(prior, score=Watch.nothing)
-        to_plane()
+        prior.answer()
         y.update_and_reflect(score=Watch.incoming)
-        yield prior.last_prox
+        yield prior.term.last_prox
 
 
 def fused_ppxa(
     problem: FusedProblem,
     start: Buffer | None,
     update: Relaxation,
-    earlier: Sequence[Reflection] = (),
+    earlier: Sequence[Resumable] = (),
 ) -> Iterates:
     """Run `ppxa`. The iterate is the first prior's prox, or with no prior the consensus x.
 
@@ -103,19 +116,19 @@ def fused_ppxa(
     its rows need no transforms. The fixed points are the same.
     """
     terms, consensus = problem.terms, consensus_of(problem)
-    problem.reflections.extend(Reflection(term, update) for term in terms)
+    reflections = [Reflection(term, update) for term in terms]
+    problem.state.extend(reflections)
     if start is None:
-        for y, former in zip(problem.reflections, earlier, strict=True):
-            y.resume(former)
+        _resume(problem, earlier)
     else:
         consensus.spread(start)
-        for y in problem.reflections:
+        for y in reflections:
             y.update_and_reflect()
     del start, earlier  # their memory
 
     while True:
         consensus.average()  # every term holds H x, with x the mean of H* (2 p - y)
-        for y in problem.reflections:
+        for y in reflections:
             y.update_and_reflect(score=Watch.incoming)  # every term holds its 2 p - y
         yield terms[0].last_prox if problem.priors else consensus.field
 
@@ -159,11 +172,9 @@ def _prox_in_place(term: FusedTerm, score: _core.Watch) -> None:
     term.row_pass(_core.Recursion(Update.direct, score))
 
 
-def _first_reflection(problem: FusedProblem, start: Buffer, update: Relaxation) -> Reflection:
-    plane = problem.planes[0]
-    problem.propagation.column_pass([start], plane.buffers)()
-    # In the unmeasured border x = y, so there y becomes v unless the step is relaxed.
-    return Reflection(plane, update, border=update.gain != 1)
+def _resume(problem: FusedProblem, earlier: Sequence[Resumable]) -> None:
+    for now, former in zip(problem.state, earlier, strict=True):
+        now.resume(former)
 
 
 def _loaded(problem: FusedProblem, field: Array, lies_in: Transfer) -> Buffer:

@@ -25,8 +25,8 @@ from ..optics import (
 from ..postprocess import unwrapped
 from .diagnosis import Diagnosis, contrast_of, is_unsettled
 from .experiment import Experiment
+from .findings import checksum
 from .options import Options
-from .plan import Plan
 from .stages import Solution
 from .steps import Thickness, Wave
 
@@ -211,7 +211,7 @@ def result_of(
     plan, wave, diagnosis = solution.plan, solution.wave, diagnosis or Diagnosis([], None)
     return Result(
         setup=wave.planes.setup,
-        settings=_settings(solution, plan, experiment.options),
+        settings=_settings(solution, diagnosis, experiment.options),
         cost=solution.cost,
         stopped=wave.stopped,
         notes=(*solution.frame.notes, *plan.notes, *experiment.notes, *diagnosis.notes),
@@ -236,9 +236,9 @@ def _in_unit_of_result(wave: Wave, options: Options) -> StoredWave:
     return StoredWave(field, shown.view, in_view, not planes.bright_field)
 
 
-def _settings(solution: Solution, plan: Plan, options: Options) -> dict[str, Any]:
+def _settings(solution: Solution, diagnosis: Diagnosis, options: Options) -> dict[str, Any]:
     """Write down as options what was done, so that they leave nothing to choose."""
-    wave, choices = solution.wave, plan.choices
+    wave, plan, choices = solution.wave, solution.plan, solution.plan.choices
     settings = options.updated(
         **solution.frame.corrections,
         **choices
@@ -251,12 +251,14 @@ def _settings(solution: Solution, plan: Plan, options: Options) -> dict[str, Any
     ).keywords()
     findings = plan.findings
     if not findings.from_settings:
+        is_confirmed = any(note.code == "model-error" for note in diagnosis.notes)
         findings = replace(
             findings,
             unsettled=is_unsettled(wave, plan, options),
             misfit=solution.misfit,
             contrast=None if solution.misfit is None else contrast_of(wave.planes),
             brightness=wave.planes.brightness,
+            confirmed_setup=checksum(wave.planes.setup) if is_confirmed else None,
         )
     if wave.stopped == "callback":  # so short a run cannot keep what the fallbacks promise
         findings = replace(findings, fallbacks=())

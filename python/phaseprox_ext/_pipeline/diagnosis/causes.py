@@ -14,7 +14,7 @@ from ...terms import Material, need_whole_frame
 from ..options import Options
 from ..plan import Plan, run_plan
 from ..steps import Wave, misfit_of
-from ..tuning import make_plan, object_only, trial_misfit, typical_cut
+from ..tuning import make_plan, object_only, pace, trial_misfit, typical_cut
 
 _ITERATIONS = 16  # The fringes, which show the geometry, are fitted by then.
 _NOTABLE_SHIFT = 1.0  # pixels
@@ -44,7 +44,8 @@ class GeometryTests:
         self._planes = (wave if need_whole_frame(plan.priors) else typical_cut(wave)).planes
         self._images = wave.planes.common_part().images
         self._setup, self._asked = wave.planes.setup, options
-        short = {"iterations": _ITERATIONS, "schedule": (), "flatten": False, "air": None}
+        count = _ITERATIONS // pace(plan.problem_for(wave.planes), plan.choices["algorithm"])
+        short = {"iterations": count, "schedule": (), "flatten": False, "air": None}
         # A wave that the user gave belongs to the given geometry, and to the whole frame.
         start = {"start": "flat"} if isinstance(plan.choices["start"], np.ndarray) else {}
         self._options = options.updated(**plan.choices | short | start, findings=None)

@@ -44,19 +44,29 @@ def _in_bright_field(wave: Wave, plan: Plan, options: Options, misfit: float) ->
     if not wave.misfits or not (is_finished or plan.findings.noise_shown is not None):
         return []
     tests = GeometryTests(wave, plan, options)
+    was_tested = plan.findings.confirm(planes.setup, misfit)
     misfit /= planes.expected_misfit
     shown = misfit if is_finished else min(misfit, plan.findings.noise_shown or 0)
     left = 0.0
     if shown > NOISE_SETTLED:
         left = unexplained_fringes(wave if is_finished else tests.control, plan.material)
-    if left > _SUSPECT:
+    if left > (_POOR if was_tested else _SUSPECT):
         return _on_suspect_fit(wave, plan, tests, left)
     # A free object takes up a shift between two planes, so the misfit need not show one.
     is_free = len(planes) == 2 and plan.material.kind == "complex"
-    in_trial = (plan.findings.noise_shown or 0) > NOISE_SETTLED
-    if (is_free or in_trial or shown > NOISE_SETTLED) and (cause := tests.shift()):
+    fits_poorly = max(plan.findings.noise_shown or 0, shown) > NOISE_SETTLED
+    if (is_free or (fits_poorly and not was_tested)) and (cause := tests.shift()):
         return [doubt("misaligned", f"The planes do not line up: {_with_evidence(cause)}")]
-    return []
+    return [_usual_errors(left)] if left > _SUSPECT else []
+
+
+def _left_text(left: float) -> str:
+    return f"The model leaves {left:.0%} of the fringes' contrast unexplained."
+
+
+def _usual_errors(left: float) -> Note:
+    text = f"{_left_text(left)} That is usual for measured data, and other distances fit worse."
+    return notice("model-error", text)
 
 
 def _on_suspect_fit(wave: Wave, plan: Plan, tests: GeometryTests, left: float) -> list[Note]:
@@ -64,14 +74,13 @@ def _on_suspect_fit(wave: Wave, plan: Plan, tests: GeometryTests, left: float) -
     is_steep = has_phase and steep_slope(wave.phase_in_window, 4) >= _STEEP
     if is_steep and plan.material.absorption:
         return []  # Absorption keeps the height of a body whose edges the grid cannot follow.
-    text = f"The model leaves {left:.0%} of the fringes' contrast unexplained."
+    text = _left_text(left)
     if cause := tests.best_cause(any_order=left > _DISORDERED):
         return [doubt("poor-fit", f"{text} Likely cause: {_with_evidence(cause)}")]
 
     confirmed, unmatched = tests.prefers_given_distances(), tests.unmatched()
     if confirmed is not False and left <= _POOR and not unmatched:
-        text += " That is usual for measured data, and other distances fit worse."
-        return [notice("model-error", text)] if confirmed else []
+        return [_usual_errors(left)] if confirmed else []
     if confirmed is False:
         text += " Distances that differ by a fifth fit as well, so check them (see `focus`)."
     if unmatched:

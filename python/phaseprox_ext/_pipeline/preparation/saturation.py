@@ -26,6 +26,7 @@ _LEAST_NOISE = 1e-3  # of the top. In an image without noise, a level top is onl
 # Those two are parts of the way from the image's median up to full scale.
 _PART_OF_RIM, _BRIGHT, _NEARLY_SATURATED = 0.25, 0.3, 0.7
 _SHORT = 0.05  # of the saturated pixels. If the model is too dark at more, the bounds matter.
+_NEGLIGIBLE = 1e-3  # of the holograms' variance. So little missing light is worth no second run.
 _NOISES = 2  # by which it must be too dark
 # The phase suffers if so much of a plane is saturated. So it does under a patch of so many pixels,
 # which matters unless all saturated ones hold less than this part of the plane's variance.
@@ -136,7 +137,7 @@ def with_bounds_met(planes: Planes, bounds: Mapping[int, Array], wave: Wave) -> 
     """Fill the saturated pixels in. Return None if the wave is bright enough there."""
     # Paganin's filter has no model of the fringes, and gets the bounds themselves.
     models = None if wave.thickness else wave.planes.predicted(wave.field)
-    likelihoods, short, count = list(planes.likelihoods), 0, 0
+    likelihoods, short, count, missing = list(planes.likelihoods), 0, 0, 0.0
     for k, bound in bounds.items():
         plane, where = likelihoods[k], np.isfinite(bound)
         least, model = np.nan_to_num(bound) * plane.mean_signal, np.zeros_like(bound)
@@ -145,7 +146,10 @@ def with_bounds_met(planes: Planes, bounds: Mapping[int, Array], wave: Wave) -> 
         slack = _NOISES * planes.relative_noise * plane.mean_signal
         short += int(np.count_nonzero((model < least - slack) & where))
         count += int(np.count_nonzero(where))
+        lack = np.maximum(least - model, 0)[where]
+        missing += float(np.sum(lack**2) / max(planes.images[k].var() * where.size, 1e-30))
         filled = plane.with_gaps_filled(np.maximum(model, least))
         usable = plane.measured | where
         likelihoods[k] = filled if usable.all() else filled.masked(usable)
-    return planes.with_likelihoods(likelihoods) if short > _SHORT * count else None
+    matters = short > _SHORT * count and missing > _NEGLIGIBLE * len(planes)
+    return planes.with_likelihoods(likelihoods) if matters else None

@@ -4,7 +4,7 @@ from .background import LEAST_BACKGROUND_SIDE, RemoveBackground, is_mostly_level
 from .broad_noise import RemoveBroadNoise
 from .engine_calls import misfit_of
 from .filter_starts import CtfStart, PaganinStart, TikhonovStart, start_from
-from .iterating import Iterate, Polish, Project, Splitting
+from .iterating import Algorithm, Iterate, Polish, Project, Splitting
 from .newton_step import NewtonStep
 from .refit import Refit
 from .rounds import Rounds

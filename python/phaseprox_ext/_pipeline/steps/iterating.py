@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import astuple, dataclass, replace
 from typing import Literal, TypeAlias
 
-from ..._base import Array, release_small_blocks
+from ..._base import Array, blend, release_small_blocks
 from ..._engine import Misfit, fused_iterates
 from ..._planes import Planes
 from ...optics import Transfer
@@ -48,6 +48,9 @@ class Iterate(Step):
     pause_after: int | None = None  # iterations, for other steps to follow before the run goes on
     unwraps: bool = False  # whether it unwraps the phase against that of its start
     resumable: bool = False  # whether the wave keeps the engine's state
+    # Long steps turn the phase of a hologram's darkest pixels back and forth. That swing is no part
+    # of the object, and the mean of two iterates in a row is free of it.
+    takes_mean: bool = False
 
     def apply(self, problem: Problem, state: State) -> None:
         start, state.first_prior = state.take_wave(), None
@@ -70,8 +73,11 @@ class Iterate(Step):
         check = StopCheck(self.stop, planes.grid.window)
         callback = state.callback if planes.binning == state.planes.binning else None
         fitted, held_out = planes.count, max(sum(plane.held_out for plane in planes.likelihoods), 1)
+        previous = None
         for done, read_iterate in enumerate(iterates, 1):
-            field = functools.cache(read_iterate)
+            field = latest = functools.cache(read_iterate)
+            if previous is not None:
+                field = functools.cache(functools.partial(_mean, latest, previous, planes.threads))
             total = total_misfit(fused, field)
             misfits.append(Misfit(total.fitted / fitted, total.held_out / held_out))
             costs.append(misfits[-1].fitted)
@@ -83,23 +89,22 @@ class Iterate(Step):
             if stopped or done == self.pause_after:
                 break
             if stand_ins and done % stand_ins.span == 0:
-                stand_ins.renew(field())
+                stand_ins.renew(latest())
             if colours and done % colours.span == 0:
-                colours.renew(field)
+                colours.renew(latest)
+            may_end_next = check.may_end(len(costs) + 1) or done + 1 == self.pause_after
+            previous = latest() if self.takes_mean and may_end_next else None
 
         history = History(misfits, stopped)
         tracked = colours.phase_of(field) if colours else None
         if self.resumable:
-            state.wave = Wave(planes, field(), tracked, history=history, state=fused.reflections)
+            state.wave = Wave(planes, field(), tracked, history=history, state=fused.state)
             return
         state.first_prior = fused.priors[0] if fused.priors else None
-        del (
-            iterates,
-            fused,
-            colours,
-        )  # the planes' buffers, unless the iterate is read from one of them
+        # This frees the planes' buffers, unless the iterate is read from one of them.
+        del iterates, fused, colours
         wave = Wave(planes, field(), history=history)
-        del read_iterate, field
+        del read_iterate, field, latest, previous
         phase = state.first_prior.phase() if state.first_prior else None
         guide = guide if phase is None else phase
         if self.unwraps and guide is not None and not problem.material.absorption:
@@ -150,6 +155,10 @@ class Project(Step):
 
     def __str__(self) -> str:
         return "Project on the constraints"
+
+
+def _mean(latest: Callable[[], Array], previous: Array, threads: int) -> Array:
+    return blend(previous, 0.5, latest(), 0.5, out=previous, threads=threads)
 
 
 def _callback_stops(

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -25,6 +26,10 @@ class Stop:
         """Judge a change. The bar doubles on the way to the cap, since creeping gains little."""
         return bool(self.least_change and change <= self.least_change * (1 + done / self.most))
 
+    def quickened(self, pace: int) -> Self:
+        """Return the same rule for iterations that each go so many times as far."""
+        return replace(self, most=self.most // pace, span=self.span // pace)
+
     def __str__(self) -> str:
         ends = [f"a misfit under {self.below[0]:.3g}"] if self.below[1] else []
         ends += [f"a gain under {self.least_gain:.0%}"] if self.least_gain else []
@@ -46,6 +51,11 @@ class StopCheck:
         self._stop = stop
         self._window = window
         self._last_sample: Array | None = None
+
+    def may_end(self, done: int) -> bool:
+        """Tell whether the field will be looked at after so many iterations."""
+        stop = self._stop
+        return done >= stop.most or bool(stop.least_change and done % stop.span == 0)
 
     def reason(self, costs: Sequence[float], field: Callable[[], Array]) -> str:
         """Say why the run should stop now, or return an empty string."""

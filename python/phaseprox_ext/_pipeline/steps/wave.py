@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import _core
 from ..._base import Array, polar
-from ..._engine import Misfit, Reflection
+from ..._engine import Misfit, Resumable
 from ..._planes import Planes
 from ...optics import Grid, Transfer, interpolated
 from ...postprocess import unwrapped
@@ -51,7 +51,7 @@ class Wave:
     phase: Array | None = None  # unwrapped
     lies_in: Transfer = Transfer()  # only a start can lie in a detector's plane
     history: History = History()
-    state: Sequence[Reflection] = ()  # from which PPXA can resume
+    state: Sequence[Resumable] = ()  # from which the iterations can resume
     thickness: Thickness | None = None  # Paganin's result, in the place of the field
 
     @property

@@ -9,6 +9,7 @@ from .plainness import DETERMINED, invisible_share, skewness
 from .planner import make_plan
 from .source_fit import source_error
 from .start_table import SHORTEST_FULL_RUN
+from .step_size import pace
 from .typical_part import typical_grid
 from .typical_part import typical_part as typical_cut  # its own name would hide the module
 from .weights import NOISE_SETTLED

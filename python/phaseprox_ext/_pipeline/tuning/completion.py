@@ -1,5 +1,6 @@
 """Turns a candidate with its weights into a plan."""
 
+import math
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -13,7 +14,14 @@ from ..steps import Splitting, Start
 from .candidates import Candidate, newton_step
 from .schedule import schedule_for
 from .step_lists import Method, iterative_steps, steps_for_box_of_air
-from .step_size import morozov_step, relaxation_with_priors, step_with_priors, step_without_weights
+from .step_size import (
+    algorithm_with_priors,
+    morozov_step,
+    pace,
+    relaxation_with_priors,
+    step_with_priors,
+    step_without_weights,
+)
 from .stop_rules import coarse_stop_rule, stop_rule
 from .weights import Weights
 
@@ -29,15 +37,19 @@ def completed(planes: Planes, options: Options, found: Weights, cap: int | None 
     splitting = _splitting(planes, options, found)
     first_misfit = max(found.first_misfit, found.excess)
     schedule, start = schedule_for(candidate, options, splitting.algorithm, first_misfit)
+    quicker = pace(problem, splitting.algorithm) if candidate.weighted else 1
+    if is_auto(options.schedule):
+        schedule = tuple((binning, math.ceil(count / quicker)) for binning, count in schedule)
     if schedule and is_auto(options.alpha) and not problem.material.absorption:
         splitting = replace(splitting, alpha=splitting.alpha * _STEP_IN_ROUNDS)
     # A schedule that the user named has its Newton steps, whatever the trial found.
     newton = newton_step(planes, problem.material, start) if schedule else candidate.newton
     opening = replace(candidate.opening, start=start.with_newton_step(newton))
     stop = stop_rule(planes, problem.material, options, opening, schedule)
+    stop = stop.quickened(quicker) if is_auto(options.iterations) else stop
     stop = stop if cap is None else replace(stop, most=cap)
     coarse_stop = coarse_stop_rule(options, opening, schedule)
-    method = Method(opening, splitting, stop, schedule, coarse_stop, newton)
+    method = Method(opening, splitting, stop, schedule, coarse_stop, newton, pace=quicker)
     method = replace(method, removes_background=_removes_background(candidate, options, method))
 
     choices = choices_of(problem, start) | asdict(splitting)
@@ -84,9 +96,10 @@ def _splitting(planes: Planes, options: Options, found: Weights) -> Splitting:
     algorithm, relaxation, alpha = options.algorithm, options.relaxation, options.alpha
     if is_auto(algorithm):
         algorithm = "ppxa" if weighted else _algorithm_without_weights(planes, relaxation)
+        algorithm = algorithm_with_priors(candidate.problem) if candidate.weighted else algorithm
     if is_auto(relaxation):
         relaxation = _RAAR_BETA if algorithm == "raar" else 1.0
-        if algorithm == "ppxa" and candidate.weighted:
+        if candidate.weighted and algorithm in ("ppxa", algorithm_with_priors(candidate.problem)):
             relaxation = relaxation_with_priors(candidate.first_wave.planes, material, found.excess)
     if alpha == "morozov":
         tried = Splitting(algorithm, relaxation=relaxation)

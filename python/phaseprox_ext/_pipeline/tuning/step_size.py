@@ -1,15 +1,16 @@
-"""The step alpha, in the unit of the data, and the relaxation."""
+"""The splitting: its algorithm, its step alpha in the unit of the data, and its relaxation."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
+from ..._engine import is_one_kernel
 from ..._planes import Planes
 from ...optics import near_field
 from ...terms import Material
 from ..problem import Problem
-from ..steps import Iterate, Splitting, Stop, Wave, run_steps
+from ..steps import Algorithm, Iterate, Splitting, Stop, Wave, run_steps
 
 # The normalised step p is alpha times the curvature of the data term. A plane's prox then goes the
 # part p / (1 + p) of the way to its data.
@@ -22,6 +23,26 @@ _UNWEIGHTED_TIMES_NOISE, _UNWEIGHTED_RANGE = 0.05, (0.1, 2.0)  # the same withou
 _FAR_FIELD_STEP = 30  # on the faint pixels, or else the run stays in its first minimum
 # The paper's step is halved from this one, until so many iterates stay above the noise.
 _MOROZOV_STEP, _MOROZOV_ITERATIONS = 4.0, 3
+
+
+def algorithm_with_priors(problem: Problem) -> Algorithm:
+    """Take Douglas-Rachford splitting for one wave and one prior, which need no consensus.
+
+    One material keeps PPXA, since its rounds are too short for the difference to count.
+    """
+    planes, material = problem.planes, problem.material
+    one_wave = sum(len(plane.path) for plane in planes) == 1 and planes.incident is None
+    two_terms = one_wave and is_one_kernel(problem.gathered_priors(), material)
+    return "dr" if two_terms and not (material.absorption or planes.user_terms) else "ppxa"
+
+
+def pace(problem: Problem, algorithm: str) -> int:
+    """Return how many iterations of PPXA one iteration is worth. All our counts are for PPXA.
+
+    PPXA moves the object by the mean of two terms' steps, and Douglas-Rachford splitting by their
+    sum, at the same cost.
+    """
+    return 2 if algorithm == algorithm_with_priors(problem) == "dr" else 1
 
 
 def step_with_priors(planes: Planes, material: Material, excess: float) -> float:

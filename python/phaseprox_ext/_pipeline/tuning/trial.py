@@ -30,7 +30,7 @@ from ..steps import (
 from .candidates import Candidate
 from .material import mostly_absorbs
 from .schedule import coarse_stages
-from .step_size import relaxation_with_priors, step_with_priors
+from .step_size import algorithm_with_priors, pace, relaxation_with_priors, step_with_priors
 from .typical_part import typical_part
 
 FIRST_ITERATIONS = 12  # from a start, or on a new grid
@@ -126,7 +126,9 @@ class Trial:
     def run_on(self) -> None:
         """Iterate for as long as the misfit falls fast."""
         for _ in range(_MORE_ROUNDS):
-            misfits = [misfit.held_out for misfit in self.wave.misfits[-FEW_ITERATIONS:]]
+            misfits = [
+                misfit.held_out for misfit in self.wave.misfits[-FEW_ITERATIONS // self._pace :]
+            ]
             if misfits[0] < _FALLING * misfits[-1]:
                 return
             self.advance(FIRST_WEIGHTS, MORE_ITERATIONS)
@@ -137,10 +139,12 @@ class Trial:
         alpha, relaxation = step_with_priors(*tuning), relaxation_with_priors(*tuning)
         priors = _for_a_trial(self.priors(place))
         priors = [prior for prior in priors if self._bounded or prior.phase_range is None]
-        iterate = Iterate(Splitting("ppxa", alpha, relaxation), Stop(iterations), resumable=True)
         problem = Problem(self.planes, self.candidate.material, priors)
+        splitting = Splitting(algorithm_with_priors(problem), alpha, relaxation)
+        self._pace = pace(problem, splitting.algorithm)
+        iterate = Iterate(splitting, Stop(iterations // self._pace), resumable=True)
         self.wave = run_steps(problem, [iterate], start=self.wave.as_start_for(self.planes))
-        latest = np.mean(self.wave.misfits[-2:], axis=0)
+        latest = np.mean(self.wave.misfits[-2 // self._pace :], axis=0)
         self.misfit = Misfit(*latest / self.start.planes.expected_misfit)
         log.debug("A trial run has the held-out misfit %.4g.", self.misfit.held_out)
         return self.misfit.held_out
