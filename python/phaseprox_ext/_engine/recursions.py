@@ -34,7 +34,7 @@ def fused_iterates(
     lies_in: Transfer,
     earlier: Sequence[Resumable] = (),
 ) -> Iterates:
-    """Start an algorithm from a field in the plane `lies_in`, or resume an `earlier` run with priors.
+    """Start an algorithm from a field in the plane `lies_in`, or resume an `earlier` run.
 
     Douglas-Rachford and RAAR run in the product space, as PPXA does, unless there are just two
     terms.

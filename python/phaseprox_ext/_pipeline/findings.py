@@ -63,7 +63,7 @@ class Findings:
     from_settings: bool = False  # whether they come from an earlier run, and maybe another frame
 
     def confirm(self, setup: Setup, misfit: float) -> bool:
-        """Tell whether the tests of an earlier frame's geometry hold for a frame with this misfit."""
+        """Tell whether an earlier frame's tests of the geometry hold for one with this misfit."""
         is_alike = self.misfit and 1 / _LIKE_MISFIT < misfit / self.misfit < _LIKE_MISFIT
         return bool(is_alike) and self.confirmed_setup == checksum(setup)
 
