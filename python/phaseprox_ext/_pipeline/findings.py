@@ -10,13 +10,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..direct import LinearStart
-from ..optics import Setup
 
 # Findings hold only as long as these options keep the values that they were found with. What tells
 # a good fit from a poor one does not depend on the steps' sizes and numbers.
 _MAIN_OPTIONS = ("object", "delta_beta", "priors", "algorithm", "start")
 METHOD_OPTIONS = (*_MAIN_OPTIONS, "alpha", "relaxation", "iterations", "schedule", "flatten")
-_LIKE_MISFIT = 1.15  # A geometry that has changed enough to matter moves the misfit by more.
 
 
 class Score(NamedTuple):
@@ -52,20 +50,16 @@ class Findings:
     absorption_doubt: float = 0.0  # the expected error of a presumed material's absorption
     disagreement: Disagreement | None = None  # None unless phases were compared
     fallbacks: tuple[Fallback, ...] = ()
-    # These five are of the run that they come from, for other frames to be compared with.
+    # These six are of the run that they come from, for other frames to be compared with.
     unsettled: bool = False  # whether it ended at its cap
     misfit: float | None = None  # at its end, if it had one
     contrast: float | None = None  # the holograms' variance over the noise's, if it had a misfit
     brightness: float | None = None  # the mean intensity, in the result's unit
-    confirmed_setup: int | None = None  # a checksum, if other geometries were tested and fit worse
+    sound_setup: int | None = None  # its checksum, if the fit was judged and raised no doubt
+    model_error: str = ""  # the plain note on that fit, if there was one
     # These two are not stored.
     scores: tuple[Score, ...] = ()
     from_settings: bool = False  # whether they come from an earlier run, and maybe another frame
-
-    def confirm(self, setup: Setup, misfit: float) -> bool:
-        """Tell whether an earlier frame's tests of the geometry hold for one with this misfit."""
-        is_alike = self.misfit and 1 / _LIKE_MISFIT < misfit / self.misfit < _LIKE_MISFIT
-        return bool(is_alike) and self.confirmed_setup == checksum(setup)
 
     def as_setting(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         """Return the value of the option `findings` that goes with the other `settings`."""

@@ -251,14 +251,16 @@ def _settings(solution: Solution, diagnosis: Diagnosis, options: Options) -> dic
     ).keywords()
     findings = plan.findings
     if not findings.from_settings:
-        is_confirmed = any(note.code == "model-error" for note in diagnosis.notes)
+        on_fit = diagnosis.on_fit
+        is_sound = on_fit is not None and not any(note.doubt for note in on_fit)
         findings = replace(
             findings,
             unsettled=is_unsettled(wave, plan, options),
             misfit=solution.misfit,
             contrast=None if solution.misfit is None else contrast_of(wave.planes),
             brightness=wave.planes.brightness,
-            confirmed_setup=checksum(wave.planes.setup) if is_confirmed else None,
+            sound_setup=checksum(wave.planes.setup) if is_sound else None,
+            model_error=str(on_fit[0]) if on_fit and is_sound else "",
         )
     if wave.stopped == "callback":  # so short a run cannot keep what the fallbacks promise
         findings = replace(findings, fallbacks=())

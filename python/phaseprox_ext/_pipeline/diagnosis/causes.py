@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base import Array, length_text
+from ..._planes import Planes
 from ...optics import Setup, chi_per_metre
 from ...preprocess import Registration, register
 from ...terms import Material, need_whole_frame
@@ -41,14 +42,22 @@ class GeometryTests:
     """Repeats the beginning of a run on a typical part of the frame, with other geometries."""
 
     def __init__(self, wave: Wave, plan: Plan, options: Options) -> None:
-        self._planes = (wave if need_whole_frame(plan.priors) else typical_cut(wave)).planes
-        self._images = wave.planes.common_part().images
-        self._setup, self._asked = wave.planes.setup, options
-        count = _ITERATIONS // pace(plan.problem_for(wave.planes), plan.choices["algorithm"])
+        self._wave, self._plan, self._asked = wave, plan, options
+        self._setup = wave.planes.setup
+
+    @cached_property
+    def _planes(self) -> Planes:
+        whole = need_whole_frame(self._plan.priors)
+        return (self._wave if whole else typical_cut(self._wave)).planes
+
+    @cached_property
+    def _options(self) -> Options:
+        choices, problem = self._plan.choices, self._plan.problem_for(self._wave.planes)
+        count = _ITERATIONS // pace(problem, choices["algorithm"])
         short = {"iterations": count, "schedule": (), "flatten": False, "air": None}
         # A wave that the user gave belongs to the given geometry, and to the whole frame.
-        start = {"start": "flat"} if isinstance(plan.choices["start"], np.ndarray) else {}
-        self._options = options.updated(**plan.choices | short | start, findings=None)
+        start = {"start": "flat"} if isinstance(choices["start"], np.ndarray) else {}
+        return self._asked.updated(**choices | short | start, findings=None)
 
     @cached_property
     def control(self) -> Wave:
@@ -57,7 +66,7 @@ class GeometryTests:
 
     def shift(self) -> Cause | None:
         """Return the planes' shifts, if undoing them helps."""
-        if len(self._planes) == 1 or self._asked.register:
+        if len(self._setup.distances) == 1 or self._asked.register:
             return None
         found = self._shifted
         moved = self._moved(found)
@@ -107,14 +116,16 @@ class GeometryTests:
         ]
 
     def _spacings(self) -> Iterator[Cause]:
-        if len(self._planes) > 1 and not self._asked.refine_distances:
+        if len(self._setup.distances) > 1 and not self._asked.refine_distances:
             found = self._registered(shifts=False, distances=True)
             if text := self._spacing_text(found):
                 yield self._tested(text, distances=found.distances)
 
     def _misplacements(self) -> Iterator[Cause]:
         """Try shifts and distances together, since either error can hide the other."""
-        if len(self._planes) > 1 and not (self._asked.register or self._asked.refine_distances):
+        if len(self._setup.distances) > 1 and not (
+            self._asked.register or self._asked.refine_distances
+        ):
             found = self._registered(shifts=True, distances=True)
             if (text := self._spacing_text(found)) and self._moved(found).max() > _NOTABLE_SHIFT:
                 text = f"{self._shift_text(found)}, and {text}"
@@ -159,7 +170,8 @@ class GeometryTests:
         return self._registered(shifts=True, distances=False)
 
     def _registered(self, **wanted: bool) -> Registration:
-        return register(self._images, self._setup, **wanted, threads=self._planes.threads)
+        planes = self._wave.planes
+        return register(planes.common_part().images, self._setup, **wanted, threads=planes.threads)
 
     def _tested(self, text: str, **changes: object) -> Cause:
         before = self._given_misfit

@@ -10,12 +10,14 @@ from ..._base import Note, doubt, notice
 from ..._planes import Planes
 from ...optics import near_field
 from ...postprocess import steep_slope
+from ..findings import Findings, checksum
 from ..options import Options
 from ..plan import Plan
 from ..steps import Wave, misfit_of
 from ..tuning import NOISE_SETTLED, SHORTEST_FULL_RUN
 from .causes import Cause, GeometryTests
 from .residual_images import NOISE_DOUBT, unexplained_fringes
+from .unlike_frames import contrast_of
 
 # Parts of the fringes' contrast that the model leaves, beyond their noise. Right results of
 # measured holograms leave up to a third.
@@ -23,6 +25,7 @@ _SUSPECT = 0.15  # is enough to test the geometry
 _DISORDERED = 0.3  # is enough to test the order of the planes too
 _POOR = 0.4  # is always doubted
 _STEEP = 2.0  # radians a pixel. Such an edge scatters light beyond the grid's band.
+_ALIKE = 1.15  # A geometry that has changed enough to matter moves the misfit by a larger factor.
 _UNFINISHED = ("callback", "direct")
 
 
@@ -40,33 +43,40 @@ def fit_notes(wave: Wave, plan: Plan, options: Options, misfit: float | None) ->
 
 
 def _in_bright_field(wave: Wave, plan: Plan, options: Options, misfit: float) -> list[Note]:
-    planes, is_finished = wave.planes, _misfit_tells(wave, plan)
-    if not wave.misfits or not (is_finished or plan.findings.noise_shown is not None):
+    planes, findings, is_finished = wave.planes, plan.findings, _misfit_tells(wave, plan)
+    if not wave.misfits or not (is_finished or findings.noise_shown is not None):
         return []
     tests = GeometryTests(wave, plan, options)
-    was_tested = plan.findings.confirm(planes.setup, misfit)
+    # A free object takes up a shift between two planes, so the misfit need not show one.
+    is_free = len(planes) == 2 and plan.material.kind == "complex"
+    if _fits_as_before(planes, findings, misfit):
+        earlier = [notice("model-error", findings.model_error)] if findings.model_error else []
+        return (_on_shift(tests) if is_free else []) or earlier
     misfit /= planes.expected_misfit
-    shown = misfit if is_finished else min(misfit, plan.findings.noise_shown or 0)
+    shown = misfit if is_finished else min(misfit, findings.noise_shown or 0)
     left = 0.0
     if shown > NOISE_SETTLED:
         left = unexplained_fringes(wave if is_finished else tests.control, plan.material)
-    if left > (_POOR if was_tested else _SUSPECT):
+    if left > _SUSPECT:
         return _on_suspect_fit(wave, plan, tests, left)
-    # A free object takes up a shift between two planes, so the misfit need not show one.
-    is_free = len(planes) == 2 and plan.material.kind == "complex"
-    fits_poorly = max(plan.findings.noise_shown or 0, shown) > NOISE_SETTLED
-    if (is_free or (fits_poorly and not was_tested)) and (cause := tests.shift()):
+    fits_poorly = max(findings.noise_shown or 0, shown) > NOISE_SETTLED
+    return _on_shift(tests) if is_free or fits_poorly else []
+
+
+def _fits_as_before(planes: Planes, findings: Findings, misfit: float) -> bool:
+    """Tell whether the tests on the frame that the settings come from hold for this one too."""
+    if findings.sound_setup != checksum(planes.setup) or not (
+        findings.misfit and findings.contrast
+    ):
+        return False
+    has_its_misfit = findings.misfit / _ALIKE < misfit < findings.misfit * _ALIKE
+    return has_its_misfit and contrast_of(planes) * _ALIKE > findings.contrast
+
+
+def _on_shift(tests: GeometryTests) -> list[Note]:
+    if cause := tests.shift():
         return [doubt("misaligned", f"The planes do not line up: {_with_evidence(cause)}")]
-    return [_usual_errors(left)] if left > _SUSPECT else []
-
-
-def _left_text(left: float) -> str:
-    return f"The model leaves {left:.0%} of the fringes' contrast unexplained."
-
-
-def _usual_errors(left: float) -> Note:
-    text = f"{_left_text(left)} That is usual for measured data, and other distances fit worse."
-    return notice("model-error", text)
+    return []
 
 
 def _on_suspect_fit(wave: Wave, plan: Plan, tests: GeometryTests, left: float) -> list[Note]:
@@ -74,13 +84,14 @@ def _on_suspect_fit(wave: Wave, plan: Plan, tests: GeometryTests, left: float) -
     is_steep = has_phase and steep_slope(wave.phase_in_window, 4) >= _STEEP
     if is_steep and plan.material.absorption:
         return []  # Absorption keeps the height of a body whose edges the grid cannot follow.
-    text = _left_text(left)
+    text = f"The model leaves {left:.0%} of the fringes' contrast unexplained."
     if cause := tests.best_cause(any_order=left > _DISORDERED):
         return [doubt("poor-fit", f"{text} Likely cause: {_with_evidence(cause)}")]
 
     confirmed, unmatched = tests.prefers_given_distances(), tests.unmatched()
     if confirmed is not False and left <= _POOR and not unmatched:
-        return [_usual_errors(left)] if confirmed else []
+        text += " That is usual for measured data, and other distances fit worse."
+        return [notice("model-error", text)] if confirmed else []
     if confirmed is False:
         text += " Distances that differ by a fifth fit as well, so check them (see `focus`)."
     if unmatched:

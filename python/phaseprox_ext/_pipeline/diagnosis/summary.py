@@ -23,6 +23,7 @@ _STILL_FALLING = 1.1  # the misfit of a run's third quarter, over that of its la
 class Diagnosis:
     notes: list[Note]  # on how the result may mislead
     largest_feature: float | None
+    on_fit: list[Note] | None = None  # those of the notes that judge the fit, if that was judged
 
 
 def diagnosis_of(wave: Wave, plan: Plan, options: Options, misfit: float | None) -> Diagnosis:
@@ -40,7 +41,7 @@ def diagnosis_of(wave: Wave, plan: Plan, options: Options, misfit: float | None)
     size = None if on_fit or _doubts(notes) else trust.largest_feature
     if trust.limit and not _doubts(on_fit):
         notes.append(_limit_note(trust.limit, size))
-    return Diagnosis(notes, size)
+    return Diagnosis(notes, size, on_fit)
 
 
 def screening_notes(wave: Wave, plan: Plan, options: Options, misfit: float | None) -> list[Note]:
