@@ -1,5 +1,8 @@
 """Turns the gathered priors into as few terms as the kernels need."""
 
+import numpy as np
+from numpy.typing import DTypeLike
+
 from .. import _core
 from .._base import Array
 from ..optics import Buffer, Propagation, Transfer
@@ -8,6 +11,7 @@ from .fused_terms import FusedTerm, ImageTerm
 from .python_terms import PythonTerm
 
 Coordinates = _core.Coordinates
+_RIGID = 1e18  # So large a curvature removes its frequency, and keeps all products finite.
 
 
 def prior_terms(
@@ -43,12 +47,19 @@ def is_one_kernel(priors: GatheredPriors, material: Material) -> bool:
     return len(_weights(priors, material)) == 1 and not priors.others
 
 
-def curvature_table(priors: GatheredPriors, alpha: float, binning: int) -> Array | None:
+def curvature_table(
+    priors: GatheredPriors, alpha: float, binning: int, real: DTypeLike
+) -> Array | None:
     """Return the quarter table c of the term c |spectrum|^2 / 2, if the priors have one."""
     grid = priors.grid
-    across, down = (f * grid.pixel_size / binning for f in grid.quarter_frequencies())
-    tables = [alpha * curvature(across, down) for curvature in priors.curvatures]
-    return sum(tables[1:], tables[0]) if tables else None
+    if not priors.curvatures:
+        return None
+    across, down = (
+        (f * grid.pixel_size / binning).astype(real) for f in grid.quarter_frequencies()
+    )
+    with np.errstate(over="ignore"):
+        table = float(alpha) * sum(curvature(across, down) for curvature in priors.curvatures)
+    return np.asarray(np.minimum(table, _RIGID), real)
 
 
 def _weights(priors: GatheredPriors, material: Material) -> dict[Coordinates, float]:
@@ -73,7 +84,7 @@ class QuadraticTerm(ImageTerm):
     def __init__(self, propagation: Propagation, curvature: Array | None) -> None:
         super().__init__(propagation, [Transfer()])
         self._plans = None
-        self._gains = None if curvature is None else (1 / (1 + curvature)).astype(propagation.real)
+        self._gains = None if curvature is None else 1 / (1 + curvature)
 
     def stay_in_real_space(self) -> bool:
         return False

@@ -80,7 +80,7 @@ class PriorWithQuadratic:
         sources, targets = [*self.term.buffers, pull], [*plane.buffers, pull]
         self._to_plane = [
             propagation.column_pass(sources, targets, problem.damping(1)),
-            propagation.column_pass([pull], [pull], problem.curvature.astype(propagation.real)),
+            propagation.column_pass([pull], [pull], problem.curvature),
         ]
 
     def answer(self) -> None:
@@ -143,7 +143,7 @@ class FusedProblem:
         band = self.propagation.band
         if self.curvature is None:
             return band
-        damping = (count / (count + self.curvature)).astype(self.propagation.real)
+        damping = count / (count + self.curvature)
         return damping if band is None else np.asarray(damping * band)
 
 

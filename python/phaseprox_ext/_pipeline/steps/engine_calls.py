@@ -28,7 +28,8 @@ def fused_problem(
 ) -> FusedProblem:
     """`alpha` is for the data as passed, and `phase` is the start's, unwrapped."""
     planes, for_solver = problem.planes, alpha / problem.planes.unit**2
-    curvature = curvature_table(problem.gathered_priors(), for_solver, planes.binning)
+    gathered, real = problem.gathered_priors(), planes.propagation.real
+    curvature = curvature_table(gathered, for_solver, planes.binning, real)
     priors, incident_waves = fused_priors(problem, for_solver, phase), planes.incident_waves(phase)
     # The term stays at the weight 0, since a trial goes on from there with another weight.
     is_smooth = any(prior.regularises == "smoothness" for prior in problem.priors)
