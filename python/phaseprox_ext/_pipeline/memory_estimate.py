@@ -9,11 +9,10 @@ from ..terms import local_forms
 from .options import Options, automatic, is_auto, plain, regularised
 from .tuning import typical_grid
 
-# A trial takes these bytes for a pixel of its grid in single precision: once, and for each wave.
-_TRIAL_BYTES, _TRIAL_BYTES_PER_WAVE = 60, 17
-_LIGHT_BYTES = (
-    40  # the wave on this grid and on coarser ones, its flat, and what misses the detector
-)
+# These are bytes for a pixel of the grid in single precision: once, and for each wave.
+_RUNNING_TRIAL_BYTES, _RESTING_TRIAL_BYTES = (90, 26), (8, 4)
+# For a lit plane: the wave on this grid and on coarser ones, its flat, and what is not detected.
+_LIGHT_BYTES = 40
 # The most trials that live at once: with the kind of object open, of a phase object, and else.
 _TRIALS_OF_ANY_OBJECT, _TRIALS_OF_A_PHASE, _OTHER_TRIALS = 10, 6, 3
 
@@ -32,9 +31,12 @@ def working_memory(setup: Setup, grid: Grid, options: Options) -> int:
         # A prior without a local form may keep the trials on the whole frame.
         is_local = len(local_forms(options.own_priors)) == len(options.own_priors)
         part = (typical_grid(setup, grid) if is_local else None) or grid
-        each = (_TRIAL_BYTES + _TRIAL_BYTES_PER_WAVE * waves) * math.prod(part.shape)
+        running, resting = (
+            (once + per_wave * waves) * math.prod(part.shape)
+            for once, per_wave in (_RUNNING_TRIAL_BYTES, _RESTING_TRIAL_BYTES)
+        )
         # The trials end before the run begins. Beside them live the planes and their starts.
-        single = max(single, single / 2 + trials * each)
+        single = max(single, single / 2 + running + trials * resting)
     return int(single * np.dtype(options.dtype).itemsize / 8)
 
 

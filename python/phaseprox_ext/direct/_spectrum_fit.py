@@ -145,5 +145,5 @@ class Evidence:
         by_order = by_shape * -spectrum.order * np.log1p(beyond)
         by_errors = (by_noise * part for part in (spectrum.floor, *power[-2:]))
         slopes = (by_phase, by_amplitude, by_corner, by_order, *by_errors)
-        value, *slope = (float(np.sum(self._shares * part)) for part in (each, *slopes))
-        return value, np.array(slope)
+        totals = np.einsum("ki,i->k", np.array([each, *slopes]), self._shares)
+        return float(totals[0]), totals[1:]

@@ -35,9 +35,9 @@ class Verdict(NamedTuple):
     scores: tuple[Score, ...]  # of all, in their first order
 
 
-def judge(trials: Sequence[Trial], *, chooses_bound: bool) -> Verdict:
+def judge(candidates: Sequence[Candidate], *, chooses_bound: bool) -> Verdict:
     """Drop the hopeless trials, let the others settle, branch off bounded ones, and rank all."""
-    hopeful = _settled(trials)
+    trials, hopeful = _settled(candidates)
     planes, problem = trials[0].planes, trials[0].candidate.problem
     has_bounds = planes.bright_field and any(prior.phase_range for prior in problem.priors)
     has_bounds = has_bounds and not (chooses_bound and bounds_are_idle(min(hopeful, key=_misfit)))
@@ -69,6 +69,7 @@ def judge(trials: Sequence[Trial], *, chooses_bound: bool) -> Verdict:
         for branch in branches:
             if _misfit(branch.bounded) > _HOPELESS_IF_BOUNDED * min(map(_misfit, free)):
                 branch.bounded.run_on()
+                branch.bounded.rest()
     finalists = _within(_HOPELESS_IF_BOUNDED, [*free, *(each.bounded for each in branches)])
     least = min(map(_misfit, finalists))
     ratings = {each: rating(each, least, has_phase=has_phase) for each in free if each in finalists}
@@ -88,14 +89,25 @@ def judge(trials: Sequence[Trial], *, chooses_bound: bool) -> Verdict:
 
 def best_fitting(candidates: Sequence[Candidate]) -> Trial:
     """Return the trial with the least misfit, which serves best to measure the geometry."""
-    return min(_settled(trials_of(candidates)), key=_misfit)
+    return min(_settled(candidates)[1], key=_misfit)
 
 
-def _settled(trials: Sequence[Trial]) -> list[Trial]:
-    hopeful = _within(_HOPELESS, trials)
+def _settled(candidates: Sequence[Candidate]) -> tuple[list[Trial], list[Trial]]:
+    """Return all trials, and the hopeful ones, which have settled. Only one is awake at a time."""
+    trials, least = [], math.inf
+    for trial in trials_of(candidates):
+        trials.append(trial)
+        least = min(least, trial.early_misfit)
+        # A Newton step loses the dual variables anyway, so it can wait for the other trials.
+        if trial.candidate.newton is None and trial.early_misfit <= _HOPELESS * least:
+            trial.settle()
+        trial.rest()
+    hopeful = [trial for trial in trials if trial.early_misfit <= _HOPELESS * least]
     for trial in hopeful:
-        trial.settle()
-    return hopeful
+        if not trial.is_settled:
+            trial.settle()
+            trial.rest()
+    return trials, hopeful
 
 
 def _with_a_sign(contenders: Sequence[Trial], hopeful: Sequence[Trial]) -> list[Branch]:

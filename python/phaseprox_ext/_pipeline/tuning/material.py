@@ -74,14 +74,14 @@ def _hardly_absorbs(planes: Planes) -> bool:
 
     Most samples hardly absorb hard X-rays, so there a weak amplitude counts as none.
     """
+    if len(planes) == 1 and not x_rays(planes):  # an absorption would pass for phase
+        return False
     wiener = filter_of(without_tilt(planes, least_tilt(planes, Material("phase"))), Material())
     spectrum, responses = fitted_spectra(wiener)[0], wiener.responses
     if x_rays(planes):
         # From one plane a free object shows little but its edges, so the doubt goes to the phase.
         weak = _WEAK_IN_SEVERAL_PLANES if len(planes) > 1 else _WEAK_IN_ONE_PLANE
         return spectrum.amplitude < weak * spectrum.phase
-    if len(planes.likelihoods) == 1:  # an absorption would pass for phase
-        return False
     power = responses.powers(spectrum)
     seen = (power.amplitude * responses.cc / power.noise, power.phase * responses.ss / power.noise)
     amplitude, phase = (4 * np.sum(ratio / (1 + ratio)) / wiener.redundancy for ratio in seen)

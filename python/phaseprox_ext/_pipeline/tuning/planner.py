@@ -28,7 +28,7 @@ from .model_choice import trial_misfit
 from .own_optics import starts_better_from_flat
 from .plainness import artefact_level, disagreement
 from .stop_rules import require_costs
-from .trial import Trial, trials_of
+from .trial import Trial
 from .typical_part import typical_part
 from .weights import Weights, search
 
@@ -72,7 +72,7 @@ def _best_plan(
     is_ours = near_field(planes.setup) and (is_auto(options.start) or is_auto(options.object))
     if not (first.open_weights or (first.weighted and (is_ours or len(candidates) > 1))):
         return completed(planes, options, Weights(first), cap), None
-    verdict = judge(trials_of(candidates), chooses_bound=automatic(options))
+    verdict = judge(candidates, chooses_bound=automatic(options))
     winner, rivalry = verdict.ranking[0], _disagreement(verdict)
     if direct := plan_if_too_steep(planes, options, winner.misfit.held_out):
         return direct, None

@@ -3,7 +3,7 @@
 import copy
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -77,8 +77,9 @@ class Trial:
         if len(kinds := candidate.open_weights) < 2:
             weights = _VARIATION_PATH if "variation" in kinds else _SMOOTHNESS_PATH
             self.path = tuple((weight, weight) for weight in weights)
-        self.advance(FIRST_WEIGHTS, FIRST_ITERATIONS)
-        self.first_misfit = self.wave.misfits[0].fitted / self.start.planes.expected_misfit
+        self.early_misfit = self.advance(FIRST_WEIGHTS, FIRST_ITERATIONS)
+        self.is_settled = False
+        self.first_misfit = self.wave.misfits[0].fitted / self._all_pixels.expected_misfit
         if (
             candidate.newton
             and not candidate.material.is_phase
@@ -86,6 +87,12 @@ class Trial:
         ):
             # It has no broad phase to lose, and Newton steps would give it a false one.
             self.candidate = replace(candidate, newton=None)
+
+    def rest(self) -> None:
+        """Keep only the object. The engine's state of every candidate would fill the memory."""
+        if self.wave.state:
+            wave = self.unwrapped()
+            self.wave = replace(wave, phase=wave.phase_on_grid.copy(), state=())
 
     @property
     def free(self) -> "Trial":
@@ -100,7 +107,7 @@ class Trial:
         """Go on with the next finer grid. Return False if there is none."""
         if not self._finer:
             return False
-        pairs = zip(self.planes.likelihoods, self.start.planes.likelihoods, strict=True)
+        pairs = zip(self.planes.likelihoods, self._all_pixels.likelihoods, strict=True)
         self._fine = self._fine.divided_by(now.gain / first.gain for now, first in pairs)
         self._move(self.unwrapped(), self._finer)
         self.advance(FIRST_WEIGHTS, FEW_ITERATIONS if self._finer else FIRST_ITERATIONS)
@@ -108,8 +115,9 @@ class Trial:
 
     def _move(self, wave: Wave, binnings: list[int]) -> None:
         binning, *self._finer = binnings
-        self.start = self.wave = moved(wave, binned(self._fine, binning))
-        self.planes = _held_out(self.start.planes)
+        self.wave = moved(wave, binned(self._fine, binning))
+        self._all_pixels, self._guide = self.wave.planes, self.wave.phase
+        self.planes = _held_out(self._all_pixels)
 
     def settle(self) -> None:
         """Go on, after a Newton step if any. Without it, a broad misfit would pass for noise."""
@@ -121,7 +129,9 @@ class Trial:
             problem = Problem(self.wave.planes, candidate.material)
             self.wave = run_steps(problem, steps, start=self.unwrapped())
             self.planes = self.wave.planes
+            self.wave = self.wave.as_start_for(self.planes)
         self.advance(FIRST_WEIGHTS, MORE_ITERATIONS)
+        self.is_settled = True
 
     def run_on(self) -> None:
         """Iterate for as long as the misfit falls fast."""
@@ -135,6 +145,8 @@ class Trial:
 
     def advance(self, place: int, iterations: int) -> float:
         """Run with the weights at this place on the path, and return the held-out misfit."""
+        if self.wave.misfits and not self.wave.state:  # It must first regain its dual variables.
+            iterations += MORE_ITERATIONS
         tuning = self._fine, self.candidate.material, self.excess
         alpha, relaxation = step_with_priors(*tuning), relaxation_with_priors(*tuning)
         priors = _for_a_trial(self.priors(place))
@@ -145,7 +157,7 @@ class Trial:
         iterate = Iterate(splitting, Stop(iterations // self._pace), resumable=True)
         self.wave = run_steps(problem, [iterate], start=self.wave.as_start_for(self.planes))
         latest = np.mean(self.wave.misfits[-2 // self._pace :], axis=0)
-        self.misfit = Misfit(*latest / self.start.planes.expected_misfit)
+        self.misfit = Misfit(*latest / self._all_pixels.expected_misfit)
         log.debug("A trial run has the held-out misfit %.4g.", self.misfit.held_out)
         return self.misfit.held_out
 
@@ -161,6 +173,7 @@ class Trial:
         branch._parent = self.free
         branch.name, branch._bounded = f"{self.name}, bounded", True
         branch.advance(FIRST_WEIGHTS, FIRST_ITERATIONS)
+        branch.rest()
         return branch
 
     def phase(self) -> Array:
@@ -168,11 +181,11 @@ class Trial:
         return self.unwrapped().phase_in_window
 
     def unwrapped(self) -> Wave:
+        if not self.wave.state:
+            return self.wave
         phase = self.wave.state[0].term.phase()
         if phase is None:
-            guide = (
-                np.zeros(self.planes.grid.shape) if self.start.phase is None else self.start.phase
-            )
+            guide = np.zeros(self.planes.grid.shape) if self._guide is None else self._guide
             phase = unwrapped_near(self.wave.field, guide, self.planes.propagation)
         return replace(self.wave, phase=phase)
 
@@ -212,18 +225,16 @@ def _for_a_trial(priors: Sequence[Prior]) -> list[Prior]:
     return [local or prior for prior, local in forms if local or prior.fixes_phase]
 
 
-def trials_of(candidates: Sequence[Candidate]) -> list[Trial]:
+def trials_of(candidates: Sequence[Candidate]) -> Iterator[Trial]:
     """Begin a trial of each candidate, all on the same part of the frame and on the same grid."""
     whole = need_whole_frame(candidates[0].priors)
-    trials, binnings = [], list[int]()
+    binnings: list[int] = []
     for candidate in candidates:
         start = candidate.first_wave if whole else typical_part(candidate.first_wave)
         if not binnings:
             binnings = _binnings(candidates, min(start.planes.shape))
-        if start is not candidate.first_wave:  # a whole wave for each would fill the memory
-            candidate.forget_wave()
-        trials.append(Trial(candidate, start, binnings))
-    return trials
+        candidate.forget_wave()  # its memory
+        yield Trial(candidate, start, binnings)
 
 
 def _binnings(candidates: Sequence[Candidate], side: int) -> list[int]:
