@@ -1,6 +1,6 @@
 """Batches from files to files.
 
-One has 60 frames of 2 x 1024 x 1024 at 30 iterations. The other runs Paganin's filter on 200 frames
+One has 300 frames of 2 x 1024 x 1024 at 30 iterations. The other runs Paganin's filter on 200 frames
 of 2048 x 2048.
 """
 
@@ -25,7 +25,7 @@ from resources import peak_bytes
 from samples import rod
 from timing import RATIOS, THREADS, at_most, faster, medians, table
 
-FRAMES, SCAN, ITERATIONS = 60, 200, 30
+FRAMES, SCAN, ITERATIONS = 300, 200, 30
 SAMPLE, PEER_SAMPLE = 20, 4  # frames of the loops to compare with, whose time is then scaled
 OPTIONS = {**PLAIN, "iterations": ITERATIONS}
 

@@ -46,10 +46,8 @@ def stop_rule(
     if near_field(planes.setup) and plain(options) and not planes.user_terms:
         return Stop(_MOST_ITERATIONS, (_best_misfit(planes), "noise"), _STOP_SPAN, _LEAST_GAIN)
     if planes.bright_field or opening.zeroes_air:
-        # A free object fits one plane at once. The misfit does not show how its twin image fades.
-        misfit_tells = planes.bright_field and not (
-            planes.one_distance and material.kind == "complex"
-        )
+        # In one plane, only a phase object's misfit shows how its twin image fades.
+        misfit_tells = planes.bright_field and (material.is_phase or not planes.one_distance)
         creep = _AT_A_LEVEL_MISFIT if misfit_tells else 1.0
         return Stop(
             _MOST_WITH_PRIORS, span=_STOP_SPAN, least_change=_CHANGE_WITH_PRIORS, if_level=creep

@@ -70,6 +70,8 @@ class Trial:
         self._fine = start.planes
         # Bounds on the phase would hide the low-frequency artefacts that the judge looks for.
         self._bounded = not start.planes.bright_field
+        self.wave: Wave
+        self._all_pixels: Planes  # of which `planes` holds some out
         self._move(start, binnings)
         self.excess = 1.0  # the variance that the weights assume, over the noise model's
         self.misfit = Misfit()  # over the noise's
