@@ -13,7 +13,6 @@ from ..options import Options, is_auto, plain
 from ..steps import Start
 from .candidates import Candidate
 from .step_lists import Schedule
-from .step_size import algorithm_with_priors
 
 _COARSE_STAGES = ((4, 100), (2, 40))  # binnings and iterations. 8 x 8 loses too much of any object.
 _COARSE_SIDE = 128  # pixels. A smaller grid saves nothing.
@@ -35,8 +34,7 @@ def schedule_for(
         return (), start
     if not is_auto(given) and not (is_auto(options.start) and len(given) == 1):
         return given, start
-    is_ours = algorithm in ("ppxa", algorithm_with_priors(candidate.problem))
-    short = _short_round(candidate, first_misfit) if is_ours else None
+    short = _short_round(candidate, first_misfit) if algorithm == "ppxa" else None
     if short and (is_auto(given) or given[0][1] < _LONG_ROUND):
         assert start.spectrum is not None
         start = replace(start, spectrum=replace(start.spectrum, denoising=_DENOISING))

@@ -26,22 +26,23 @@ _MOROZOV_STEP, _MOROZOV_ITERATIONS = 4.0, 3
 
 
 def algorithm_with_priors(problem: Problem) -> Algorithm:
-    """Take Douglas-Rachford splitting for one wave and one prior, which need no consensus."""
+    """Take Douglas-Rachford splitting for one wave and one prior, which need no consensus.
+
+    One material keeps PPXA, whose gentler steps follow the steep rim of a thick body better.
+    """
     planes, material = problem.planes, problem.material
     one_wave = sum(len(plane.path) for plane in planes) == 1 and planes.incident is None
     two_terms = one_wave and is_one_kernel(problem.gathered_priors(), material)
-    return "dr" if two_terms and not planes.user_terms else "ppxa"
+    return "dr" if two_terms and not (material.absorption or planes.user_terms) else "ppxa"
 
 
 def pace(problem: Problem, algorithm: str) -> int:
     """Return how many iterations of PPXA one iteration is worth. All our counts are for PPXA.
 
     PPXA moves the object by the mean of two terms' steps, and Douglas-Rachford splitting by their
-    sum, at the same cost. One material gains nothing, since its rounds must last until the dual
-    variables have settled.
+    sum, at the same cost.
     """
-    is_quick = algorithm == algorithm_with_priors(problem) == "dr"
-    return 2 if is_quick and not problem.material.absorption else 1
+    return 2 if algorithm == algorithm_with_priors(problem) == "dr" else 1
 
 
 def step_with_priors(planes: Planes, material: Material, excess: float) -> float:
