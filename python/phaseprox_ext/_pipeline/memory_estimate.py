@@ -10,7 +10,7 @@ from .options import Options, automatic, is_auto, plain, regularised
 from .tuning import typical_grid
 
 # These are bytes for a pixel of the grid in single precision: once, and for each wave.
-_RUNNING_TRIAL_BYTES, _RESTING_TRIAL_BYTES = (90, 26), (8, 4)
+_RUNNING_TRIAL_BYTES, _RESTING_TRIAL_BYTES = (110, 16), (10, 3)
 # For a lit plane: the wave on this grid and on coarser ones, its flat, and what is not detected.
 _LIGHT_BYTES = 40
 # The most trials that live at once: with the kind of object open, of a phase object, and else.

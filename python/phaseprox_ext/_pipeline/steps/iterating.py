@@ -92,8 +92,7 @@ class Iterate(Step):
                 stand_ins.renew(latest())
             if colours and done % colours.span == 0:
                 colours.renew(latest)
-            may_end_next = check.may_end(len(costs) + 1) or done + 1 == self.pause_after
-            previous = latest() if self.takes_mean and may_end_next else None
+            previous = latest() if self.takes_mean and check.may_end(len(costs) + 1) else None
 
         history = History(misfits, stopped)
         tracked = colours.phase_of(field) if colours else None

@@ -1,6 +1,5 @@
 """Turns a candidate with its weights into a plan."""
 
-import math
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -37,9 +36,12 @@ def completed(planes: Planes, options: Options, found: Weights, cap: int | None 
     splitting = _splitting(planes, options, found)
     first_misfit = max(found.first_misfit, found.excess)
     schedule, start = schedule_for(candidate, options, splitting.algorithm, first_misfit)
-    quicker = pace(problem, splitting.algorithm) if candidate.weighted else 1
-    if is_auto(options.schedule):
-        schedule = tuple((binning, math.ceil(count / quicker)) for binning, count in schedule)
+    # A round must last until its dual variables have settled, which no algorithm hastens.
+    quicker = 1
+    if candidate.weighted and not schedule:
+        if is_auto(options.algorithm):
+            splitting = replace(splitting, algorithm=algorithm_with_priors(problem))
+        quicker = pace(problem, splitting.algorithm)
     if schedule and is_auto(options.alpha) and not problem.material.absorption:
         splitting = replace(splitting, alpha=splitting.alpha * _STEP_IN_ROUNDS)
     # A schedule that the user named has its Newton steps, whatever the trial found.
@@ -96,7 +98,6 @@ def _splitting(planes: Planes, options: Options, found: Weights) -> Splitting:
     algorithm, relaxation, alpha = options.algorithm, options.relaxation, options.alpha
     if is_auto(algorithm):
         algorithm = "ppxa" if weighted else _algorithm_without_weights(planes, relaxation)
-        algorithm = algorithm_with_priors(candidate.problem) if candidate.weighted else algorithm
     if is_auto(relaxation):
         relaxation = _RAAR_BETA if algorithm == "raar" else 1.0
         if candidate.weighted and algorithm in ("ppxa", algorithm_with_priors(candidate.problem)):

@@ -28,7 +28,7 @@ _WITHOUT_BROAD_PHASE = 1.4  # A start that leaves it out looks plain, even where
 _FREE_OBJECT_IN_ONE_X_RAY = 6.0  # From one X-ray hologram, a complex object shows only its edges.
 
 _LEAN, _EVIDENCE = 5.8, 3.8  # what a bound gains from the `lean` and `evidence` of a `Branch`
-_PRICE = 4.0  # for the logarithm of the factor by which a bound raises the misfit
+_PRICE = 6.0  # for the logarithm of the factor by which a bound raises the misfit
 _SEPARATE_OBJECTS = 1.5  # the least skewness of objects in air, even without their broad phase
 _CLEARLY_BETTER = 1.1  # a factor in the misfit, for a model that fits to the noise
 

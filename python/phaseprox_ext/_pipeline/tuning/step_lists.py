@@ -81,7 +81,10 @@ def iterative_steps(problem: Problem, method: Method) -> list[Step]:
     stop, splitting, after = method.stop, method.splitting, _after_iterations(problem, method)
     polishes = method.removes_background and problem.material.kind == "phase"
     last = min(math.ceil(_POLISHING_ITERATIONS / method.pace), stop.most // 2) if polishes else 0
-    first = _iterate(problem, method, replace(stop, most=stop.most - last))
+    # The mean of two phase objects is none. Their iterates swing less, and are polished.
+    has_own_phase = problem.material.is_phase or any(p.acts_on_phase for p in problem.priors)
+    stop, takes_mean = replace(stop, most=stop.most - last), method.pace > 1 and not has_own_phase
+    first = Iterate(splitting, stop, unwraps=method.unwraps, takes_mean=takes_mean)
     if not last:
         return [*steps, first, *after]
     gentle = replace(splitting, alpha=_POLISHING_STEP * splitting.alpha)
@@ -114,13 +117,6 @@ def steps_for_box_of_air(problem: Problem, box: tuple[int | None, ...] | None) -
     return [zero] if only_weights else [zero, Project()]
 
 
-def _iterate(problem: Problem, method: Method, stop: Stop, length: int | None = None) -> Iterate:
-    # The mean of two phase objects is none. Theirs swing less, and are polished.
-    has_own_phase = problem.material.is_phase or any(p.acts_on_phase for p in problem.priors)
-    takes_mean = method.pace > 1 and not has_own_phase
-    return Iterate(method.splitting, stop, length, method.unwraps, takes_mean=takes_mean)
-
-
 def _first_steps(problem: Problem, method: Method) -> list[Step]:
     opening, start = method.opening, method.opening.start
     if len(method.schedule) > 1 and start.is_direct:
@@ -141,10 +137,10 @@ def _coarse_to_fine(problem: Problem, method: Method) -> list[Step]:
 
     def rounds(binning: int, stop: Stop, length: int) -> Rounds:
         # Only a whole round's change tells whether the object has settled.
-        iterate = _iterate(problem, method, replace(stop, least_change=0.0), length)
+        iterate = Iterate(method.splitting, replace(stop, least_change=0.0), length, unwraps=True)
         return Rounds(binning, [*before, iterate, *after], stop)
 
-    coarse_length = min(2 * length, _LONGEST_COARSE_ROUND // method.pace)
+    coarse_length = min(2 * length, _LONGEST_COARSE_ROUND)
     coarse = [
         rounds(binning, replace(method.coarse_stop, most=most), coarse_length)
         for binning, most in coarse_stages

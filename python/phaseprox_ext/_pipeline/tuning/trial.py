@@ -96,6 +96,11 @@ class Trial:
             wave = self.unwrapped()
             self.wave = replace(wave, phase=wave.phase_on_grid.copy(), state=())
 
+    def wake(self) -> None:
+        """Regain the dual variables after a rest, so that the next runs can be compared."""
+        if not self.wave.state:
+            self.advance(FIRST_WEIGHTS, MORE_ITERATIONS)
+
     @property
     def free(self) -> "Trial":
         """The trial as it was before any bound on its phase."""
@@ -143,18 +148,19 @@ class Trial:
             ]
             if misfits[0] < _FALLING * misfits[-1]:
                 return
+            self.wake()
             self.advance(FIRST_WEIGHTS, MORE_ITERATIONS)
 
     def advance(self, place: int, iterations: int) -> float:
         """Run with the weights at this place on the path, and return the held-out misfit."""
-        if self.wave.misfits and not self.wave.state:  # It must first regain its dual variables.
-            iterations += MORE_ITERATIONS
         tuning = self._fine, self.candidate.material, self.excess
         alpha, relaxation = step_with_priors(*tuning), relaxation_with_priors(*tuning)
         priors = _for_a_trial(self.priors(place))
         priors = [prior for prior in priors if self._bounded or prior.phase_range is None]
         problem = Problem(self.planes, self.candidate.material, priors)
-        splitting = Splitting(algorithm_with_priors(problem), alpha, relaxation)
+        # A phase object's short run mostly builds up dual variables, which no algorithm hastens.
+        algorithm = "ppxa" if problem.material.is_phase else algorithm_with_priors(problem)
+        splitting = Splitting(algorithm, alpha, relaxation)
         self._pace = pace(problem, splitting.algorithm)
         iterate = Iterate(splitting, Stop(iterations // self._pace), resumable=True)
         self.wave = run_steps(problem, [iterate], start=self.wave.as_start_for(self.planes))

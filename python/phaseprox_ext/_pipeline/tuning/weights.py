@@ -44,21 +44,23 @@ def search(trial: Trial) -> Weights:
 
 def _find_noise(trial: Trial) -> None:
     """Let the weights follow the misfit that the data really show."""
-    iterations = FEW_ITERATIONS
     for _ in range(_NOISE_ROUNDS):
         shown = trial.shown if trial.planes.bright_field else min(trial.shown, _DARK_FIELD_EXCESS)
         shown = shown if trial.planes.binning == 1 else min(shown, 1.0)
-        earlier, misfit, trial.excess = trial.excess, trial.misfit.held_out, shown
-        if 1 / NOISE_SETTLED < shown / earlier < NOISE_SETTLED:
+        if 1 / NOISE_SETTLED < shown / trial.excess < NOISE_SETTLED:
+            trial.excess = shown
             break
-        if trial.advance(FIRST_WEIGHTS, iterations) > _NOISE_FEEDBACK * misfit:
+        trial.wake()
+        earlier, misfit, trial.excess = trial.excess, trial.misfit.held_out, shown
+        if trial.advance(FIRST_WEIGHTS, FEW_ITERATIONS) > _NOISE_FEEDBACK * misfit:
             trial.excess = earlier
-            trial.advance(FIRST_WEIGHTS, iterations)
+            trial.advance(FIRST_WEIGHTS, FEW_ITERATIONS)
             break
 
 
 def _best_place(trial: Trial) -> tuple[int, float]:
     """Walk along the path while that gains. Return the place, and the variance shown there."""
+    trial.wake()
     best, least, shown = FIRST_WEIGHTS, trial.misfit.held_out, trial.shown
     heaviest = _HEAVIEST_FOR_A_PHASE if trial.candidate.material.is_phase else 0
     for direction in (-1, 1):
