@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,8 @@ def run(pictures: Path | None) -> None:
     table(
         (f"Peak memory beyond the input, {SIDE} x {SIDE}", "Bytes per grid pixel", "Target"), rows
     )
+    size = float(subprocess.check_output([sys.executable, __file__])) / 2**20
+    print(f"Choosing the settings for 2 x 512 x 512 takes {size:.0f} MiB (target: 150).")
     seconds = _start_up()
     print(f"A second run on 2 x 512 x 512 iterates after {seconds:.2f} s (target: 1 s).")
 
@@ -51,6 +54,17 @@ def _measure_memory(planes: int, mode: str) -> None:
     before = peak_bytes()
     solve(data.reshape(planes, SIDE, SIDE))
     print((peak_bytes() - before) / SIDE**2)
+
+
+def _measure_choosing() -> None:
+    setup = pp.Setup(532e-9, 2.2e-6, [0.8e-3, 1.1e-3])
+    chart = np.exp(1j - 1j * pp.usaf_chart((256, 256)))
+    data = np.tile(pp.simulate(chart, setup, noise=pp.Poisson(), photons=1e3), (1, 2, 2))
+    with warnings.catch_warnings(action="ignore"):
+        pp.reconstruct(data[:, :32, :32], setup)  # loads the libraries
+        before = peak_bytes()
+        pp.reconstruct(data, setup, threads=THREADS)
+    print(peak_bytes() - before)
 
 
 def _start_up() -> float:
@@ -76,4 +90,7 @@ def _start_up() -> float:
 
 
 if __name__ == "__main__":
-    _measure_memory(int(sys.argv[1]), sys.argv[2])
+    if sys.argv[1:]:
+        _measure_memory(int(sys.argv[1]), sys.argv[2])
+    else:
+        _measure_choosing()

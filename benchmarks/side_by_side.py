@@ -72,7 +72,7 @@ def one_material() -> list[list[str]]:
     )
     method = '`algorithm="paganin"`'
     return [
-        at_most(what("Defaults", "known", dB["default"]), t["default"], t["peer"], 5),
+        at_most(what("Defaults", "known", dB["default"]), t["default"], t["peer"], 4),
         faster(what(method, "known", dB["known"]), t["known"], t["peer"], None),
         faster(what(method, "chosen", dB["chosen"]), t["chosen"], t["peer"], 2),
     ]

@@ -86,3 +86,17 @@ def test_priors_that_the_engine_applies_in_its_own_way_have_the_same_minimiser(p
     piston = np.exp(1j * np.angle(np.vdot(field, plain)))
     assert_allclose(field * piston, plain, atol=0.01)
     assert abs(plain - pp.ppxa(terms, START, alpha=0.01, iterations=400)).max() > 0.1
+
+
+@pytest.mark.may_doubt
+@RELAXATIONS
+@pytest.mark.parametrize("prior", [shrink, pp.TotalVariation(3.0)])
+def test_douglas_rachford_with_a_prior_and_a_quadratic_finds_their_minimiser(prior, relaxation):
+    (plane,), fused = problem([5e-4], pp.Gaussian(0.2))
+    smoothness = pp.Smoothness(20.0, 0.1, 1.0)
+    plain = pp.ppxa([plane, prior, smoothness], START, alpha=0.003, iterations=1500)
+    steps = {"alpha": 0.003, "iterations": 500, "relaxation": relaxation, "object": "complex"}
+    field = fused(algorithm="dr", priors=[prior, smoothness], **steps)
+    piston = np.exp(1j * np.angle(np.vdot(field, plain)))
+    assert_allclose(field * piston, plain, atol=2e-3)
+    assert abs(plain - pp.ppxa([plane, prior], START, alpha=0.003, iterations=500)).max() > 0.03

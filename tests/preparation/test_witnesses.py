@@ -84,6 +84,17 @@ def error(result):
     return np.std(result.unwrapped_phase - BALL)
 
 
+def test_a_few_saturated_pixels_are_worth_no_second_run():
+    counts, level = clipped(0.0006)
+    steps = []
+    options = {"flat": level, "delta_beta": 100, "saturation": 4095}
+    result = pp.reconstruct(
+        counts, X_RAYS, **options, callback=lambda now: steps.append(now.iteration)
+    )
+    assert "masked-pixels" in [note.code for note in result.notes]
+    assert steps.count(1) == 1
+
+
 @pytest.mark.may_doubt
 @pytest.mark.parametrize("algorithm", ["paganin", "auto"])
 def test_a_saturated_fringe_is_a_bound_and_not_a_gap(algorithm):

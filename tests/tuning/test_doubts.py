@@ -8,6 +8,7 @@ from scipy import fft, ndimage
 
 import phaseprox_ext as pp
 import twin
+from phaseprox_ext._pipeline.diagnosis import causes
 
 LIGHT = {"wavelength": 532e-9, "pixel": 2e-6}
 SIDE = 160
@@ -74,6 +75,32 @@ def test_errors_of_the_model_that_leave_the_result_right_are_no_doubt():
     assert result.cost[-1] > 10
     assert twin.phase_snr(CELLS, result.unwrapped_phase) > 20
     assert not notes(result, doubt=True)
+
+
+def test_known_settings_spare_the_tests_of_the_same_geometry_but_not_of_another(monkeypatch):
+    distances, scale = [1e-3, 2e-3], 1.25
+    data = counts(np.exp((1j - 0.2) * CELLS), distances)
+    first = pp.reconstruct(data, bench(distances), object="phase")
+    assert "model-error" in notes(first, doubt=False)
+    wrong = pp.reconstruct(data, bench(np.multiply(distances, scale)), **first.settings)
+    assert "too long" in notes(wrong, doubt=True)["poor-fit"]
+    monkeypatch.setattr(
+        causes.GeometryTests, "best_cause", lambda *_, **__: pytest.fail("tested again")
+    )
+    second = pp.reconstruct(data, bench(distances), **first.settings)
+    assert notes(second, doubt=False)["model-error"] == notes(first, doubt=False)["model-error"]
+
+
+def test_a_run_from_a_flat_start_is_not_taken_for_one_that_found_nothing(monkeypatch):
+    """Its first iterate fits best, since the priors have not yet had their say."""
+    monkeypatch.setattr(causes, "trial_misfit", lambda *_: pytest.fail("chose other priors"))
+    dust = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=CELLS.shape), 1.5)
+    shading = 0.25 * np.sin(np.arange(SIDE) / 14)
+    data = counts(np.exp(1j * CELLS + 0.2 * dust + shading), [2e-3])
+    options = {"start": "flat", "algorithm": "ppxa", "priors": ["auto", pp.PhaseBounds(low=0)]}
+    result = pp.reconstruct(data, bench([2e-3]), object="phase", envelope=None, **options)
+    assert result.cost[0] < result.cost[15]
+    assert "model-error" in notes(result, doubt=False)
 
 
 def test_noise_that_neighbours_share_is_no_poor_fit():

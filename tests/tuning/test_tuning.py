@@ -109,7 +109,7 @@ def test_gratings_that_scatter_past_the_detector_dig_no_pits(options):
     assert result.largest_feature is None
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [1, 2, 5, 6])
 def test_one_plane_of_a_weak_tissue_is_no_worse_than_the_best_ctf(seed):
     (y, x), phase = np.ogrid[:320, :320], np.zeros((320, 320))
     for down, across, radius in np.random.default_rng(seed).uniform(
