@@ -1,7 +1,7 @@
 """Batches from files to files.
 
-One has 300 frames of 2 x 1024 x 1024 at 30 iterations. The other runs Paganin's filter on 200 frames
-of 2048 x 2048.
+One has 300 frames of 2 x 1024 x 1024 at 30 iterations. The other runs Paganin's filter on 200
+frames of 2048 x 2048.
 """
 
 import contextlib
