@@ -53,6 +53,13 @@ def test_each_better_model_of_the_beam_gives_a_better_phase(retrieved):
     assert divided.illumination is None
 
 
+def test_even_faint_stripes_are_modelled():
+    beam = twin.stripes(0.05)
+    counts, options = twin.cone_scene(32, beam=beam)[0], TOLD | {"flat": flats_of(beam)}
+    ours = pp.reconstruct(counts, SETUP, **options)
+    assert score(ours) > score(pp.reconstruct(counts, SETUP, illumination="divide", **options)) + 1
+
+
 def test_the_retrieved_phase_is_the_beams_where_the_sample_shows_it(retrieved):
     found, true = (np.angle(wave) for wave in (retrieved.settings["beam"][0], ON_DETECTOR))
     fine = [(each - ndimage.gaussian_filter(each, 3))[24:72, 24:72] for each in (true, found)]

@@ -15,9 +15,8 @@ from .beam_retrieval import FRINGE_FREQUENCY, retrieved_beam
 from .material import x_rays
 from .model_choice import object_only, trial_misfit
 
-_STRUCTURED = (
-    0.03  # A beam whose modulus changes by less from an edge to its fringes can be divided out.
-)
+# A beam whose modulus changes by less from an edge to its fringes can be divided out.
+_STRUCTURED = 0.01
 _WORTH_IT = 1.05  # the factor in the misfit for which a beam is worth the slower iterations
 _REFUSED = 1.1  # the factor in the misfit by which data refuse the law of dispersion
 _LAWS = {"optical": "as one over the wavelength", "xray": "in proportion to the wavelength"}
@@ -66,10 +65,14 @@ def _calls_for_a_wave(planes: Planes, modulus: Array) -> bool:
         return False
     pixel_size = float(np.min(planes.setup.pixel_size))
     spread = FRINGE_FREQUENCY * np.abs(inverse_fresnel_numbers(planes.setup, pixel_size)).min()
-    lag = max(1, min(round(spread), min(modulus.shape[1:]) // 4))
-    steps = modulus[0, lag:] - modulus[0, :-lag], modulus[0, :, lag:] - modulus[0, :, :-lag]
-    change = max((float(each.std()) for each in steps if each.size), default=0.0)
-    return bool(change * min(spread, 1) > _STRUCTURED)
+    lag = max(2, min(round(spread), min(modulus.shape[1:]) // 4))
+    # Noise and the pixels' gains differ as much between neighbours as over any other lag.
+    variances = [
+        np.var(image[lag:] - image[:-lag]) - np.var(image[1:] - image[:-1])
+        for image in (modulus[0], modulus[0].T)
+        if len(image) > lag
+    ]
+    return bool(np.sqrt(max([0, *variances])) * min(spread, 1) > _STRUCTURED)
 
 
 def in_its_colours(frame: Frame, options: Options) -> Frame:
