@@ -48,7 +48,10 @@ SWITCHES: dict[str, tuple[dict[str, Any], str]] = {
         {"_WEAK_IN_ONE_PLANE": 0, "_WEAK_IN_SEVERAL_PLANES": 0, "_ABSORBING_MODES": 0},
         "'object': 'phase'.*untold",
     ),
-    "The sign of the phase": ({"_LEAN": 0, "_EVIDENCE": 0, "_PRICE": 0}, "PhaseBounds"),
+    "The sign of the phase": (
+        {"_LEAN": 0, "_EVIDENCE": 0, "_PRICE": 0, "_REWARD": 0},
+        "PhaseBounds",
+    ),
     "The lag behind comparable trials": ({"_LAG": 0}, "'object': '(phase|complex)'"),
     "No bound on a texture": ({"_SEPARATE_OBJECTS": 1e-9}, "'object': 'phase'"),
     "A bound for one material": ({"_FREE_OF_COST": 0}, "'object': 'homogeneous'"),

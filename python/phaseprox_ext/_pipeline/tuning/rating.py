@@ -28,7 +28,9 @@ _WITHOUT_BROAD_PHASE = 1.4  # A start that leaves it out looks plain, even where
 _FREE_OBJECT_IN_ONE_X_RAY = 6.0  # From one X-ray hologram, a complex object shows only its edges.
 
 _LEAN, _EVIDENCE = 5.8, 3.8  # what a bound gains from the `lean` and `evidence` of a `Branch`
-_PRICE = 6.0  # for the logarithm of the factor by which a bound raises the misfit
+# These are for the logarithm of the factor by which a bound raises the misfit, or lowers it. A
+# higher reward would favour a poor start, which has the most to gain.
+_PRICE, _REWARD = 6.0, 4.0
 _SEPARATE_OBJECTS = 1.5  # the least skewness of objects in air, even without their broad phase
 _CLEARLY_BETTER = 1.1  # a factor in the misfit, for a model that fits to the noise
 
@@ -41,7 +43,8 @@ def rating(trial: Trial, least_misfit: float, *, has_phase: bool) -> float:
 def bounded_rating(branch: Branch, least_misfit: float) -> float:
     """Rate a bounded trial. A bound hides artefacts, so those of its free phase count."""
     bounded, free = branch.bounded, branch.bounded.free
-    price = _PRICE * _log_ratio(bounded.misfit.held_out, free.misfit.held_out)
+    rise = _log_ratio(bounded.misfit.held_out, free.misfit.held_out)
+    price = rise * (_PRICE if rise > 0 else _REWARD)
     beforehand = prospect(free, branch.evidence, branch.lean)
     return _for_the_fit(bounded, least_misfit) + price + beforehand
 
