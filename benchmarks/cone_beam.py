@@ -76,7 +76,7 @@ def against_peer(scene: Scene, settings: dict[str, object]) -> list[list[str]]:
         "known": known(scene, settings),
         "peer": lambda: np.asarray(solve(planes, constraints=bound))[cut:-cut, cut:-cut],
     }
-    t, dB = timed(scene, work, rounds=3)
+    t, dB = timed(scene, work, rounds=1, warm=False)  # HoToPy takes minutes
     what = f"{scene.name}, settings known ({dB['known']}), against HoToPy's Tikhonov ({dB['peer']})"
     return [faster(what, t["known"], t["peer"], None)]
 
@@ -89,7 +89,7 @@ def iteration(scene: Scene, settings: dict[str, object]) -> list[str]:
         for name, more in (("lit", {}), ("plain", plain))
         for count in (2, 22)
     }
-    t = medians(work, rounds=5)
+    t = medians(work, rounds=3, warm=False)
     lit, bare = ((t[f"{name} 22"] - t[f"{name} 2"]) / 20 for name in ("lit", "plain"))
     return at_most("An iteration in the beam, against one in a plane wave", lit, bare, 1.3)
 

@@ -17,7 +17,9 @@ NUMBER, RATIO = 0.3, 500  # the rod's Fresnel number, and its delta / beta
 Times = dict[str, float]
 
 
-def timed(scene: Scene, work: dict[str, Work], rounds: int) -> tuple[Times, dict[str, str]]:
+def timed(
+    scene: Scene, work: dict[str, Work], rounds: int, *, warm: bool = True
+) -> tuple[Times, dict[str, str]]:
     """Return the median seconds, and the worst score of the timed runs."""
     truth, errors = scene.phase[::2, ::2], {name: [] for name in work}
     latest: dict[str, np.ndarray] = {}
@@ -30,7 +32,9 @@ def timed(scene: Scene, work: dict[str, Work], rounds: int) -> tuple[Times, dict
             name, phase = latest.popitem()
             errors[name].append((phase[::2, ::2] - truth).var())
 
-    times = medians({name: functools.partial(run, name) for name in work}, rounds, before=score)
+    times = medians(
+        {name: functools.partial(run, name) for name in work}, rounds, warm=warm, before=score
+    )
     score()
     return times, {
         name: f"{10 * np.log10(truth.var() / max(errors[name])):.1f} dB" for name in work
