@@ -78,17 +78,15 @@ def test_errors_of_the_model_that_leave_the_result_right_are_no_doubt():
 
 
 def test_known_settings_spare_the_tests_of_the_same_geometry_but_not_of_another(monkeypatch):
-    distances, scale = [1e-3, 2e-3], 1.25
+    distances, tested = [1e-3, 2e-3], []
     data = counts(np.exp((1j - 0.2) * CELLS), distances)
-    first = pp.reconstruct(data, bench(distances), object="phase")
-    assert "model-error" in notes(first, doubt=False)
-    wrong = pp.reconstruct(data, bench(np.multiply(distances, scale)), **first.settings)
-    assert "too long" in notes(wrong, doubt=True)["poor-fit"]
-    monkeypatch.setattr(
-        causes.GeometryTests, "best_cause", lambda *_, **__: pytest.fail("tested again")
-    )
+    first = pp.reconstruct(data, bench(distances), object="phase", start="flat", iterations=60)
+    monkeypatch.setattr(causes.GeometryTests, "best_cause", lambda *_, **__: tested.append(1))
     second = pp.reconstruct(data, bench(distances), **first.settings)
     assert notes(second, doubt=False)["model-error"] == notes(first, doubt=False)["model-error"]
+    assert not tested
+    pp.reconstruct(data, bench(np.multiply(distances, 1.01)), **first.settings)
+    assert tested
 
 
 def test_a_run_from_a_flat_start_is_not_taken_for_one_that_found_nothing(monkeypatch):
