@@ -94,6 +94,7 @@ def test_a_beam_that_drifts_is_still_followed(retrieved):
     options = {"flat": flats, "delta_beta": 200, "beam": retrieved.settings["beam"]}
     followed, still = (pp.reconstruct(counts, SETUP, flat_modes=n, **options) for n in ("auto", 0))
     assert score(followed) > max(score(still), 27)
+    assert followed.cost[-1] < still.cost[-1]
 
 
 def test_a_pattern_of_the_detector_is_divided_out_as_before():
