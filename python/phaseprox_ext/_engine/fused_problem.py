@@ -62,29 +62,32 @@ class Reflection:
 class PriorWithQuadratic:
     """The prox of a prior plus the quadratic in the spectrum, by Dykstra's algorithm.
 
-    That alternates the two proxes, and keeps the quadratic's pull as a dual variable. One turn
+    That alternates the two proxes, and keeps the quadratic's dual variable as a spectrum. One turn
     for each iteration is enough, since the next one goes on from it.
     """
 
     def __init__(self, problem: "FusedProblem") -> None:
         (self.term,), (plane,), propagation = problem.priors, problem.planes, problem.propagation
         self.term.allocate(Update.direct)
-        self._pull: Array | None = None
+        self._dual: Array | None = None
         if problem.curvature is None:
             self._to_object = problem.propagation_pass(plane.buffers, self.term.buffers)
             self._to_plane = [problem.propagation_pass(self.term.buffers, plane.buffers)]
             return
-        self._pull = propagation.new_waves(far=True, zero=True)[0]
-        pull, less_pull = (Buffer(self._pull, Transfer(far=True, gain=sign)) for sign in (1, -1))
-        self._to_object = problem.propagation_pass([*plane.buffers, less_pull], self.term.buffers)
-        sources, targets = [*self.term.buffers, pull], [*plane.buffers, pull]
+        self._dual = propagation.new_waves(far=True, zero=True)[0]
+        dual = Buffer(self._dual, Transfer(far=True))
+        minus_dual = Buffer(self._dual, Transfer(far=True, gain=-1))
+        # The prior's prox x is taken of the plane's wave minus the dual. The plane then gets
+        # s = (x + dual) / (1 + curvature), and the dual becomes the curvature times s.
+        self._to_object = problem.propagation_pass([*plane.buffers, minus_dual], self.term.buffers)
+        sources, targets = [*self.term.buffers, dual], [*plane.buffers, dual]
         self._to_plane = [
             propagation.column_pass(sources, targets, problem.damping(1)),
-            propagation.column_pass([pull], [pull], problem.curvature),
+            propagation.column_pass([dual], [dual], problem.curvature),
         ]
 
     def answer(self) -> None:
-        """Replace the plane's wave by what it sees of this prox of that wave."""
+        """Take the plane's wave to the object, apply this prox, and take the result back."""
         self._to_object()
         self.term.row_pass(_core.Recursion(Update.direct))
         for run in self._to_plane:
@@ -92,8 +95,8 @@ class PriorWithQuadratic:
 
     def resume(self, earlier: Self) -> None:
         self.term.resume(earlier.term)
-        if self._pull is not None and earlier._pull is not None:
-            self._pull[...] = earlier._pull
+        if self._dual is not None and earlier._dual is not None:
+            self._dual[...] = earlier._dual
 
 
 class Resumable(Protocol):
@@ -102,7 +105,7 @@ class Resumable(Protocol):
     term: FusedTerm
 
     def resume(self, earlier: Any) -> None:
-        """Go on from where its like in an earlier run stopped."""
+        """Go on from where the same term of an earlier run stopped."""
 
 
 @dataclass(frozen=True)

@@ -51,6 +51,10 @@ class GeometryTests:
         return (self._wave if whole else typical_cut(self._wave)).planes
 
     @cached_property
+    def _images(self) -> list[Array]:
+        return self._wave.planes.common_part().images
+
+    @cached_property
     def _options(self) -> Options:
         choices, problem = self._plan.choices, self._plan.problem_for(self._wave.planes)
         count = _ITERATIONS // pace(problem, choices["algorithm"])
@@ -170,8 +174,7 @@ class GeometryTests:
         return self._registered(shifts=True, distances=False)
 
     def _registered(self, **wanted: bool) -> Registration:
-        planes = self._wave.planes
-        return register(planes.common_part().images, self._setup, **wanted, threads=planes.threads)
+        return register(self._images, self._setup, **wanted, threads=self._wave.planes.threads)
 
     def _tested(self, text: str, **changes: object) -> Cause:
         before = self._given_misfit

@@ -53,9 +53,11 @@ class StopCheck:
         self._last_sample: Array | None = None
 
     def may_end(self, done: int) -> bool:
-        """Tell whether the field will be looked at after so many iterations."""
-        stop = self._stop
-        return done >= stop.most or bool(stop.least_change and done % stop.span == 0)
+        """Tell whether the cap or the field's change may end the run after so many iterations."""
+        return done >= self._stop.most or self._looks_at_field(done)
+
+    def _looks_at_field(self, done: int) -> bool:
+        return bool(self._stop.least_change and done % self._stop.span == 0)
 
     def reason(self, costs: Sequence[float], field: Callable[[], Array]) -> str:
         """Say why the run should stop now, or return an empty string."""
@@ -67,15 +69,17 @@ class StopCheck:
             lately, before = min(costs[-stop.span :]), min(costs[: -stop.span])
             if lately > (1 - stop.least_gain) * before:
                 return "converged"
-        looks_now = stop.least_change and done % stop.span == 0
-        if looks_now:
+        if self._looks_at_field(done):
             change = self._change(field())
             if stop.has_settled(change, done) or change <= self._allowed_creep(costs):
                 return "converged"
         return "iterations" if done >= stop.most else ""
 
     def _allowed_creep(self, costs: Sequence[float]) -> float:
-        """Allow the more change, the less it moves the misfit. It may only grow a false phase."""
+        """Return the change under which the run stops. It grows as the misfit levels off.
+
+        A change that no longer lowers the misfit gains little, and often grows a false broad phase.
+        """
         stop, half = self._stop, self._stop.span // 2
         if stop.if_level == 1 or len(costs) < 3 * stop.span:
             return 0.0

@@ -65,7 +65,7 @@ class Method:
     coarse_stop: Stop = Stop(1)  # may end a coarse grid before its iterations
     newton: NewtonStep | None = None  # It follows each round.
     removes_background: bool = False
-    pace: int = 1  # the iterations of PPXA that one is worth
+    pace: int = 1  # how many iterations of PPXA go as far as one of this splitting
 
     @property
     def unwraps(self) -> bool:
@@ -81,9 +81,10 @@ def iterative_steps(problem: Problem, method: Method) -> list[Step]:
     stop, splitting, after = method.stop, method.splitting, _after_iterations(problem, method)
     polishes = method.removes_background and problem.material.kind == "phase"
     last = min(math.ceil(_POLISHING_ITERATIONS / method.pace), stop.most // 2) if polishes else 0
-    # The mean of two phase objects is none. Their iterates swing less, and are polished.
+    # The mean of two phase objects is not a phase object, so those are polished instead.
     has_own_phase = problem.material.is_phase or any(p.acts_on_phase for p in problem.priors)
-    stop, takes_mean = replace(stop, most=stop.most - last), method.pace > 1 and not has_own_phase
+    takes_mean = method.pace > 1 and not has_own_phase
+    stop = replace(stop, most=stop.most - last)
     first = Iterate(splitting, stop, unwraps=method.unwraps, takes_mean=takes_mean)
     if not last:
         return [*steps, first, *after]

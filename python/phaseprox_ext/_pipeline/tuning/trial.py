@@ -136,17 +136,14 @@ class Trial:
             problem = Problem(self.wave.planes, candidate.material)
             self.wave = run_steps(problem, steps, start=self.unwrapped())
             self.planes = self.wave.planes
-            self.wave = self.wave.as_start_for(self.planes)
         self.advance(FIRST_WEIGHTS, MORE_ITERATIONS)
         self.is_settled = True
 
     def run_on(self) -> None:
         """Iterate for as long as the misfit falls fast."""
         for _ in range(_MORE_ROUNDS):
-            misfits = [
-                misfit.held_out for misfit in self.wave.misfits[-FEW_ITERATIONS // self._pace :]
-            ]
-            if misfits[0] < _FALLING * misfits[-1]:
+            misfits = self._last_misfits(FEW_ITERATIONS)
+            if misfits[0].held_out < _FALLING * misfits[-1].held_out:
                 return
             self.wake()
             self.advance(FIRST_WEIGHTS, MORE_ITERATIONS)
@@ -164,10 +161,14 @@ class Trial:
         self._pace = pace(problem, splitting.algorithm)
         iterate = Iterate(splitting, Stop(iterations // self._pace), resumable=True)
         self.wave = run_steps(problem, [iterate], start=self.wave.as_start_for(self.planes))
-        latest = np.mean(self.wave.misfits[-2 // self._pace :], axis=0)
+        latest = np.mean(self._last_misfits(2), axis=0)
         self.misfit = Misfit(*latest / self._all_pixels.expected_misfit)
         log.debug("A trial run has the held-out misfit %.4g.", self.misfit.held_out)
         return self.misfit.held_out
+
+    def _last_misfits(self, iterations: int) -> Sequence[Misfit]:
+        """Return the misfits of the last iterations, which are counted as for PPXA."""
+        return self.wave.misfits[-(iterations // self._pace) :]
 
     def within(self, bounds: list[Prior]) -> Self:
         """Branch off a trial with the air at the phase 0, and with these bounds too."""
