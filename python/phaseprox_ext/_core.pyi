@@ -138,6 +138,7 @@ def coupling(
     sources: Sequence[Link],
     targets: Sequence[Link],
     filter: _Array | None,
+    last_filter: _Array | None = None,
 ) -> Callable[[int], None]: ...
 
 class LitWave:

@@ -124,9 +124,13 @@ class ObjectTerm(ImageTerm):
         if phase is not None:
             self._kernel.reset(phase, propagation.threads)
 
+    def allocate(self, update: _core.Update, *, border: bool = False) -> None:
+        if update != _core.Update.direct:  # or else the kernel works in place
+            self._state = self.propagation.new_waves(zero=True)
+
     def _run_kernel(self, recursion: _core.Recursion) -> None:
-        assert self._state is not None
-        wave, state = self._waves[0], self._state[0]
+        wave = self._waves[0]
+        state = wave if self._state is None else self._state[0]
         plans, threads = self._plans, self.propagation.threads
         self._kernel.sweep(self._prior, wave, state, plans, recursion, self._support, threads)
 

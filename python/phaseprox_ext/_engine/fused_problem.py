@@ -72,7 +72,7 @@ class PriorWithQuadratic:
         self._dual: Array | None = None
         if problem.curvature is None:
             self._to_object = problem.propagation_pass(plane.buffers, self.term.buffers)
-            self._to_plane = [problem.propagation_pass(self.term.buffers, plane.buffers)]
+            self._to_plane = problem.propagation_pass(self.term.buffers, plane.buffers)
             return
         self._dual = propagation.new_waves(far=True, zero=True)[0]
         dual = Buffer(self._dual, Transfer(far=True))
@@ -81,17 +81,15 @@ class PriorWithQuadratic:
         # s = (x + dual) / (1 + curvature), and the dual becomes the curvature times s.
         self._to_object = problem.propagation_pass([*plane.buffers, minus_dual], self.term.buffers)
         sources, targets = [*self.term.buffers, dual], [*plane.buffers, dual]
-        self._to_plane = [
-            propagation.column_pass(sources, targets, problem.damping(1)),
-            propagation.column_pass([dual], [dual], problem.curvature),
-        ]
+        self._to_plane = propagation.column_pass(
+            sources, targets, problem.damping(1), last_gains=problem.curvature
+        )
 
     def answer(self) -> None:
         """Take the plane's wave to the object, apply this prox, and take the result back."""
         self._to_object()
         self.term.row_pass(_core.Recursion(Update.direct))
-        for run in self._to_plane:
-            run()
+        self._to_plane()
 
     def resume(self, earlier: Self) -> None:
         self.term.resume(earlier.term)

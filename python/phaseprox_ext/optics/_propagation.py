@@ -160,10 +160,12 @@ class Propagation:
         targets: Sequence[Buffer],
         gains: Array | None = None,
         weight: float = 1.0,
+        last_gains: Array | None = None,
     ) -> Callable[[], None]:
         """Return a function that sums the sources in the object plane, and fills the targets.
 
-        The sum is multiplied by `weight`, and its spectrum by the quarter table `gains`.
+        The sum is multiplied by `weight`, and its spectrum by the quarter table `gains`. The last
+        of several targets gets `last_gains` on top of those.
         """
         if len(sources) == len(targets) == 1:
             direct = targets[0].transfer.after_undoing(sources[0].transfer)
@@ -172,7 +174,7 @@ class Propagation:
                 targets = [Buffer(targets[0].wave, direct)]
         starts = [self._link(buffer, weight, source=True) for buffer in sources]
         ends = [self._link(buffer, 1.0, source=False) for buffer in targets]
-        run = _core.coupling(self.grid.shape, self._column_plans, starts, ends, gains)
+        run = _core.coupling(self.grid.shape, self._column_plans, starts, ends, gains, last_gains)
         return lambda: run(self.threads)
 
     def carry(

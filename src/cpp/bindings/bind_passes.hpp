@@ -52,16 +52,19 @@ std::vector<Link<T>> links(const std::vector<LinkArrays>& given, Index rows, Ind
 
 inline py::cpp_function coupling(std::pair<Index, Index> shape, const LinePlans& fft,
                                  const std::vector<LinkArrays>& sources,
-                                 const std::vector<LinkArrays>& targets, const MaybeArray& filter) {
+                                 const std::vector<LinkArrays>& targets, const MaybeArray& filter,
+                                 const MaybeArray& last_filter) {
   require(!sources.empty() && !targets.empty(), "a coupling", "needs sources and targets");
   return with_precision(fft.forward->dtype(), [&](auto real) {
     using T = decltype(real);
     const auto [rows, cols] = shape;
     Coupling<T> job{rows, cols, line_fft<T>(fft, rows)};
-    job.filter = table<T>(filter, "filter", (rows / 2 + 1) * (cols / 2 + 1));
+    const Index quarter = (rows / 2 + 1) * (cols / 2 + 1);
+    job.filter = table<T>(filter, "filter", quarter);
+    job.last_filter = table<T>(last_filter, "last_filter", quarter);
     return py::cpp_function(
         [job, from = links<T>(sources, rows, cols), to = links<T>(targets, rows, cols),
-         alive = std::make_tuple(fft, sources, targets, filter)](int threads) {
+         alive = std::make_tuple(fft, sources, targets, filter, last_filter)](int threads) {
           Coupling<T> linked = job;
           linked.sources = from.data();
           linked.source_count = static_cast<Index>(from.size());
@@ -253,7 +256,8 @@ inline void bind_passes(py::module_& module) {
       .def_readonly("watch", &Recursion::watch)
       .def_readonly("keep", &Recursion::keep)
       .def_readonly("step", &Recursion::step);
-  module.def("coupling", &coupling, "shape"_a, "fft"_a, "sources"_a, "targets"_a, "filter"_a);
+  module.def("coupling", &coupling, "shape"_a, "fft"_a, "sources"_a, "targets"_a, "filter"_a,
+             "last_filter"_a = py::none());
   module.def("weighted_mean", &weighted_mean, "shape"_a, "fft"_a, "sources"_a, "targets"_a,
              "scale"_a);
   module.def("sweeper", &sweeper, "waves"_a, "state"_a, "fft"_a, "corner"_a, "bin"_a, "readings"_a);

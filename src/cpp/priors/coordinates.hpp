@@ -69,7 +69,7 @@ void from_coordinates(const ObjectPrior& whole_prior, const ObjectMemory<T>& who
       x.re = amplitude_in_bounds(x.re);
     } else {
       const Pack<T> phase = min(max(x.re, prior.min_phase), prior.max_phase);
-      store(memory.phase + at, phase);
+      store(memory.phase + at, phase, n);
       x = phasor(phase * (0.5 / pi));
       if (prior.coordinates == Coordinates::polar) {
         x = x * amplitude_in_bounds((load_complex(in + i, n) * conj(x)).re);

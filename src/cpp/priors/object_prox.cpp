@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <memory>
 #include <stdexcept>
+#include <utility>
 
 #include "runtime/parallel.hpp"
 
@@ -117,31 +118,55 @@ void ObjectProx<T>::apply(const ObjectPrior& prior, const View<const std::comple
     line[-1] = line[0];
     line[cols_] = line[cols_ - 1];
   }
-  parallel_for(rows_, pixels, threads, [&] {
-    return [&, scratch = thread_scratch<T>(transform_lines + 2, line_length)](Index row) {
+  const auto open_rows = [&](Index first, Index last, const Scratch<T>& scratch) {
+    for (Index row = first; row < std::min(last, rows_); ++row) {
       before(row, scratch);
       kernel.to_coordinates(prior, kept, row, x.values + row * x.pitch);
-    };
-  });
-
-  // Even bands, then odd ones: block coordinate descent, in an order that no thread count changes.
-  const Index bands = (rows_ + denoised_rows - 1) / denoised_rows;
-  for (Index parity = 0; prior.variation > 0 && parity < 2; ++parity) {
-    parallel_for((bands + 1 - parity) / 2, pixels, threads, [&] {
-      return [&, scratch = thread_scratch<T>(transform_lines + 4, cols_)](Index task) {
-        const Index first = (2 * task + parity) * denoised_rows;
-        kernel.denoise_band(prior, kept, first, std::min(first + denoised_rows, rows_), scratch);
-      };
-    });
-  }
-
-  parallel_for(rows_, pixels, threads, [&] {
-    return [&, scratch = thread_scratch<T>(transform_lines + 2, line_length)](Index row) {
+    }
+  };
+  const auto denoise = [&](Index first, const Scratch<T>& scratch) {
+    if (prior.variation <= 0 || first >= rows_) return;
+    kernel.denoise_band(prior, kept, first, std::min(first + denoised_rows, rows_), scratch);
+  };
+  const auto close_rows = [&](Index first, Index last, const Scratch<T>& scratch) {
+    for (Index row = first; row < std::min(last, rows_); ++row) {
       const std::uint8_t* inside = support.values ? support.values + row * support.pitch : nullptr;
       kernel.from_coordinates(prior, kept, row, x.values + row * x.pitch, inside,
                               out.values + row * out.pitch);
       after(row, scratch);
-    };
+    }
+  };
+
+  // The bands come in pairs, and each odd band is denoised after the even ones on both its sides.
+  // That is block coordinate descent, in an order that no thread count changes. A thread works its
+  // way down a stretch of pairs, so that it opens, denoises and closes a row while that is in
+  // cache. The last odd band of a stretch is a seam, which must wait for the stretch below it.
+  constexpr Index pair_rows = 2 * denoised_rows;
+  const Index pairs = (rows_ + pair_rows - 1) / pair_rows;
+  const Index stretches = std::min<Index>(pairs, Index{2} * usable_threads(threads));
+  const auto for_stretches = [&](const auto& body) {
+    parallel_for(stretches, pixels, threads, [&] {
+      const Index length = std::max(line_length, cols_);
+      return [&, scratch = thread_scratch<T>(transform_lines + 4, length)](Index k) {
+        body(k * pairs / stretches * pair_rows, (k + 1) * pairs / stretches * pair_rows, scratch);
+      };
+    });
+  };
+  for_stretches([&](Index top, Index bottom, const Scratch<T>& scratch) {
+    Index opened = top;
+    Index closed = top == 0 ? 0 : top + 1;  // its first row depends on the seam above
+    for (Index even = top; even < bottom; even += pair_rows) {
+      const Index odd = even + denoised_rows;
+      open_rows(std::exchange(opened, odd + 1), odd + 1, scratch);
+      denoise(even, scratch);
+      if (even > top) denoise(even - denoised_rows, scratch);
+      close_rows(std::exchange(closed, odd), odd, scratch);
+    }
+    open_rows(opened, bottom, scratch);
+  });
+  for_stretches([&](Index /*top*/, Index bottom, const Scratch<T>& scratch) {
+    denoise(bottom - denoised_rows, scratch);
+    close_rows(bottom - denoised_rows, bottom + 1, scratch);
   });
 }
 

@@ -34,13 +34,16 @@ class Strip {
         const Ahead next = k < last ? ahead(sources[k + 1], 0, col) : ahead(sources[0], 1, col);
         collect(sources[k], col, k == 0, next);
         if (k < last) continue;
-        if (coupling_.filter != nullptr) filter(col);
+        filter(coupling_.filter, col);
         deliver(targets[0], col);
       }
     }
     move_strip<false>(targets[0]);
     for (Index k = 1; k < coupling_.target_count; ++k) {
-      for (Index col = 0; col < cols_; ++col) deliver(targets[k], col);
+      for (Index col = 0; col < cols_; ++col) {
+        if (k + 1 == coupling_.target_count) filter(coupling_.last_filter, col);
+        deliver(targets[k], col);
+      }
       move_strip<false>(targets[k]);
     }
   }
@@ -129,10 +132,10 @@ class Strip {
     });
   }
 
-  void filter(Index col) const {
+  void filter(const T* table, Index col) const {
+    if (table == nullptr) return;
     T* gains = split(2 * width + 1).re;
-    std::memcpy(gains, coupling_.filter + folded(col) * half_,
-                static_cast<std::size_t>(half_) * sizeof(T));
+    std::memcpy(gains, table + folded(col) * half_, static_cast<std::size_t>(half_) * sizeof(T));
     unfold(gains);
     const Split total = spectrum(col);
     for (Index i = 0; i < rows_; i += lanes<T>) total.set(i, total.get(i) * load(gains + i));

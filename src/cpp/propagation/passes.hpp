@@ -82,7 +82,8 @@ struct Coupling {
   Index source_count = 0;
   const Link<T>* targets = nullptr;
   Index target_count = 0;
-  const T* filter = nullptr;  // [|kx|, |ky|]
+  const T* filter = nullptr;       // [|kx|, |ky|]
+  const T* last_filter = nullptr;  // the same, and on top of it, for the last of several targets
 };
 
 // A term's wave in the object plane, where it is the object times `illumination`.
