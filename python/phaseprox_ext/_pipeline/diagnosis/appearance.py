@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._base import Array
+from ..._base import Array, quick_quantile
 from ...preprocess import busiest_crop, tiles
 from ..steps import Wave
 from ..tuning import skewness
@@ -23,12 +23,12 @@ def absorbs_in_focus(wave: Wave) -> bool:
     planes = wave.planes
     field = wave.field[planes.narrowest_grid.window]
     amplitude, field = busiest_crop([np.abs(field), field], _SIDE)
-    darkest, usual = np.quantile(amplitude, [0.001, 0.5])
+    darkest, usual = (quick_quantile(amplitude, part) for part in (0.001, 0.5))
     if darkest > _DARK * usual or skewness(amplitude) >= 0:  # a clear object has bright foci
         return False
     field = field * np.exp(-1j * np.angle(field.mean()))
-    chi = np.pi * np.abs(planes.inverse_fresnel_numbers).max() * _frequency(field.shape) ** 2
-    along, across = (np.sum(fft.dctn(part)[chi > 1] ** 2) for part in (field.real, field.imag))
+    in_fringes = np.pi * np.abs(planes.inverse_fresnel_numbers).max() * _frequency2(field.shape) > 1
+    along, across = (np.sum(fft.dctn(part)[in_fringes] ** 2) for part in (field.real, field.imag))
     return bool(along > _MORE_AMPLITUDE * across)
 
 
@@ -55,9 +55,9 @@ def own_spectrum(wave: Wave) -> tuple[Array, Array]:
         lit = amplitude >= 0.5 * np.median(amplitude[amplitude >= amplitude.mean()])
         phase = np.where(lit, phase, phase[lit].mean())
     power = (binning * fft.dctn(phase - phase.mean(), norm="ortho")) ** 2
-    return (_frequency(phase.shape) / binning) ** 2, power
+    return _frequency2(phase.shape) / binning**2, power
 
 
-def _frequency(shape: tuple[int, ...]) -> Array:
-    """Return the frequencies of a cosine transform, in cycles per pixel."""
-    return np.asarray(np.hypot(*np.ix_(*(np.arange(n) / (2 * n) for n in shape))))
+def _frequency2(shape: tuple[int, ...]) -> Array:
+    """Return the squared frequencies of a cosine transform, in cycles per pixel."""
+    return np.asarray(np.add.outer(*((np.arange(n) / (2 * n)) ** 2 for n in shape)))
