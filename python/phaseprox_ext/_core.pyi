@@ -93,6 +93,7 @@ class Update(Enum):
     direct = 0
     reflect = 1
     shadow = 2
+    look = 3
 
 class Watch(Enum):
     nothing = 0
@@ -107,6 +108,7 @@ class Recursion:
         gain: float = 1.0,
         keep: float = 1.0,
         step: float = -1.0,
+        first: bool = False,
     ) -> None: ...
     @property
     def update(self) -> Update: ...

@@ -18,6 +18,9 @@ class Consensus(Protocol):
     def average(self) -> None:
         """Replace every term's wave by the one that it sees of the consensus."""
 
+    def average_for_priors(self) -> None:
+        """Do the same for the priors alone. The planes' waves are lost."""
+
     def field(self) -> Array:
         """Return the last consensus. It is kept only if there is no prior."""
 
@@ -47,6 +50,9 @@ class SpectralMean:
             targets = [*buffers_of(problem.terms), *self._spectrum]
             self._average = problem.consensus_pass(problem.terms, targets)
         self._average()
+
+    def average_for_priors(self) -> None:
+        self._problem.consensus_pass(self._problem.terms, buffers_of(self._problem.priors))()
 
     def field(self) -> Array:
         x = self._problem.propagation.new_buffer(Transfer())
@@ -100,11 +106,14 @@ class WeightedMean:
             propagate()
 
     def average(self) -> None:
+        self.average_for_priors()
+        for propagate in self._forward:
+            propagate()
+
+    def average_for_priors(self) -> None:
         for propagate in self._backward:
             propagate()
         self._mean(self._propagation.threads)
-        for propagate in self._forward:
-            propagate()
 
     def field(self) -> Array:
         return np.array(self._object)

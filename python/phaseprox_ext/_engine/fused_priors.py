@@ -126,7 +126,7 @@ class ObjectTerm(ImageTerm):
 
     def allocate(self, update: _core.Update, *, border: bool = False) -> None:
         if update != _core.Update.direct:  # or else the kernel works in place
-            self._state = self.propagation.new_waves(zero=True)
+            self._state = self.propagation.new_waves()
 
     def _run_kernel(self, recursion: _core.Recursion) -> None:
         wave = self._waves[0]

@@ -41,7 +41,7 @@ class Reflection:
     def __init__(self, term: FusedTerm, relaxation: Relaxation, *, border: bool = False) -> None:
         self.term = term
         self._relaxation = relaxation
-        self._pending_gain = 1.0  # the state starts at 0, so the first wave becomes y
+        self._pending_gain: float | None = None  # until the first wave has become y
         term.allocate(Update.reflect, border=border)
 
     def update_and_reflect(self, score: _core.Watch = Watch.nothing) -> None:
@@ -51,7 +51,8 @@ class Reflection:
         keep y + step x as the state. `score` says whether the misfit is that of v or of x.
         """
         keep, step, gain = self._relaxation
-        self.term.row_pass(_core.Recursion(Update.reflect, score, self._pending_gain, keep, step))
+        pending, is_first = self._pending_gain or 0.0, self._pending_gain is None
+        self.term.row_pass(_core.Recursion(Update.reflect, score, pending, keep, step, is_first))
         self._pending_gain = gain
 
     def resume(self, earlier: Self) -> None:

@@ -140,7 +140,7 @@ class FusedLikelihood(FusedTerm):
         grid = self.propagation.grid
         if update != Update.direct:
             shape, count = grid.shape if border else grid.view, len(self.buffers)
-            self._state = self.propagation.new_waves(count, far=self._far, shape=shape, zero=True)
+            self._state = self.propagation.new_waves(count, far=self._far, shape=shape)
             self._state_window = np.s_[:, :] if border else grid.window
         self._kernel = _core.sweeper(
             self._waves, self._state, self._plans, grid.corner, self._binning, self._readings
@@ -166,7 +166,7 @@ class ImageTerm(FusedTerm):
     def _prox(self, y: Array, out: Array) -> None: ...
 
     def allocate(self, update: _core.Update, *, border: bool = False) -> None:
-        self._state = self.propagation.new_waves(far=self._far, zero=True)
+        self._state = self.propagation.new_waves(far=self._far)
         self._open, self._close = _core.whole_term(self._waves[0], self._state[0], self._plans)
 
     def _run_kernel(self, recursion: _core.Recursion) -> None:

@@ -1,7 +1,7 @@
 """The recursions as sequences of fused passes. Every pass works in place on the terms' waves.
 
 Each recursion yields once for each iteration: a function that reads the iterate in the object
-plane. By then every plane has scored that iterate.
+plane. By then every plane has scored that iterate, or in a round of PPXA the one before.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -33,11 +33,12 @@ def fused_iterates(
     field: Array,
     lies_in: Transfer,
     earlier: Sequence[Resumable] = (),
+    round_length: int | None = None,
 ) -> Iterates:
     """Start an algorithm from a field in the plane `lies_in`, or resume an `earlier` run.
 
     Douglas-Rachford and RAAR run in the product space, as PPXA does, unless there are just two
-    terms.
+    terms. With a `round_length`, the caller takes at most so many iterates.
     """
     update = (
         Relaxation.raar(relaxation)
@@ -45,6 +46,8 @@ def fused_iterates(
         else Relaxation.douglas_rachford(relaxation)
     )
     start = None if earlier else _loaded(problem, field, lies_in)
+    if round_length and start and problem.priors and algorithm == "ppxa":
+        return fused_ppxa_round(problem, start, update, round_length)
     if problem.incident_waves is not None:  # no unitary map leads from one plane to the next
         return fused_ppxa(problem, start, update, earlier)
     if start and algorithm == "gs":
@@ -133,6 +136,31 @@ def fused_ppxa(
         yield terms[0].last_prox if problem.priors else consensus.field
 
 
+def fused_ppxa_round(
+    problem: FusedProblem, start: Buffer, update: Relaxation, length: int
+) -> Iterates:
+    """Give the first iterates of `fused_ppxa` with priors, for less work.
+
+    The iterate is a prior's prox, so the last consensus need not travel to the planes. In a short
+    round that is a good part of the work. Each iteration therefore scores the wave it begins with.
+    """
+    consensus = consensus_of(problem)
+    priors = [Reflection(term, update) for term in problem.priors]
+    planes = [Reflection(term, update) for term in problem.planes]
+    consensus.spread(start)
+    del start  # its memory
+    for y in priors:
+        y.update_and_reflect()
+
+    for average in [consensus.average] * (length - 1) + [consensus.average_for_priors]:
+        for y in planes:
+            y.update_and_reflect(score=Watch.incoming)
+        average()
+        for y in priors:
+            y.update_and_reflect()
+        yield problem.priors[0].last_prox
+
+
 def fused_gerchberg_saxton(problem: FusedProblem, start: Buffer) -> Iterates:
     """Apply the proxes in turn: x <- prox_A(H* prox_B(H x)), and so on around all the terms.
 
@@ -164,7 +192,7 @@ def score_field(problem: FusedProblem, field: Array) -> None:
     consensus_of(problem).spread(_loaded(problem, field, Transfer()))
     for plane in problem.planes:
         plane.allocate(Update.direct)
-        _prox_in_place(plane, score=Watch.incoming)
+        plane.row_pass(_core.Recursion(Update.look, Watch.incoming))
 
 
 def _prox_in_place(term: FusedTerm, score: _core.Watch) -> None:

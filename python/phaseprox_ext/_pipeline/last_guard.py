@@ -6,7 +6,7 @@ from .._base import doubt
 from .._planes import Planes
 from .findings import METHOD_OPTIONS
 from .options import OPTIONS, Options
-from .plan import Plan, run_plan
+from .plan import Plan, run_plan, with_final_misfit
 from .steps import Wave, misfit_of
 from .tuning import make_plan
 
@@ -24,9 +24,9 @@ def guarded(planes: Planes, plan: Plan, options: Options, wave: Wave) -> tuple[P
             continue
         left_open = {name: OPTIONS[name].default for name in (*METHOD_OPTIONS, "findings")}
         other_plan = make_plan(planes, options.updated(**left_open | choices))
-        other = run_plan(planes, other_plan)
+        other = with_final_misfit(run_plan(planes, other_plan), other_plan)
         least = max(misfit_of(other, other_plan.material), planes.expected_misfit)
-        if (ratio := misfit_of(wave, plan.material) / least) > _CLEARLY_WORSE:
+        if (ratio := ended / least) > _CLEARLY_WORSE:
             text = (
                 f"The chosen run ended with {ratio:.2g} times the misfit of {name}, so this is the "
                 "result of that. The model may not suit these data."

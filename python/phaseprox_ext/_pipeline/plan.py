@@ -1,12 +1,11 @@
 """What tuning returns: a list of steps, which serves any frame of the same experiment."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from .._base import Array, Note
+from .._base import Note
+from .._engine import Misfit
 from .._planes import Planes
 from ..optics import Setup
 from ..solvers import Callback
@@ -52,14 +51,14 @@ def run_plan(planes: Planes, plan: Plan, callback: Callback | None = None) -> Wa
     return wave.stopped_by("direct") if plan.is_direct else wave
 
 
-def cost_history(wave: Wave, plan: Plan) -> Array:
-    """Return each iteration's mean misfit, with that of the finished wave as the last.
+def with_final_misfit(wave: Wave, plan: Plan) -> Wave:
+    """Put the misfit of the finished wave in the place of the last iteration's.
 
-    With priors, the iterations score their consensus, which the wave only approaches. Other steps
-    may have followed too.
+    With priors, the iterations score their consensus, which the wave only approaches. In rounds
+    they score the consensus that they begin with. Other steps may have followed too.
     """
-    costs, choices = np.array([misfit.fitted for misfit in wave.misfits]), plan.choices
-    constrained = plan.priors or plan.material.kind != "complex"
-    if costs.size and (constrained or choices["schedule"] or choices["flatten"]):
-        costs[-1] = misfit_of(wave, plan.material)
-    return costs
+    constrained, choices = plan.priors or plan.material.kind != "complex", plan.choices
+    if not (wave.misfits and (constrained or choices["schedule"] or choices["flatten"])):
+        return wave
+    misfits = [*wave.misfits[:-1], Misfit(misfit_of(wave, plan.material))]
+    return replace(wave, history=wave.history._replace(misfits=misfits))

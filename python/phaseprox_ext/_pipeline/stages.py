@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Array, InputError, Note, length_text, notice, real_images
@@ -13,7 +14,7 @@ from .diagnosis import Diagnosis, diagnosis_of, screening_notes
 from .experiment import Experiment
 from .last_guard import guarded
 from .options import Options
-from .plan import Plan, cost_history, run_plan
+from .plan import Plan, run_plan, with_final_misfit
 from .preparation import (
     Exposed,
     Frame,
@@ -43,7 +44,11 @@ class Solution:
     frame: Frame  # with any outliers masked that only the residual showed
     plan: Plan  # that was carried out in the end
     wave: Wave
-    cost: Array  # the mean misfit of each iteration
+
+    @property
+    def cost(self) -> Array:
+        """The mean misfit of each iteration."""
+        return np.array([misfit.fitted for misfit in self.wave.misfits])
 
     @property
     def misfit(self) -> float | None:
@@ -112,12 +117,12 @@ def solve(frame: Frame, plan: Plan, options: Options, callback: Callback | None 
         if cleaner := amended(frame, wave):
             del wave  # its memory
             frame, wave = cleaner, run_plan(cleaner.planes, plan, callback)
-    plan, wave = guarded(frame.planes, plan, options, wave)
+    plan, wave = guarded(frame.planes, plan, options, with_final_misfit(wave, plan))
     _log["solve"].info("Stopped after %d iterations (%s).", len(wave.misfits), wave.stopped)
     if not plan.is_direct and _log["solve"].isEnabledFor(logging.DEBUG):
         objective = plan.problem_for(wave.planes).value(wave.field, wave.phase)
         _log["solve"].debug("The objective has the value %.6g.", objective)
-    return Solution(frame, plan, wave, cost_history(wave, plan))
+    return Solution(frame, plan, wave)
 
 
 def diagnose(solution: Solution, options: Options) -> Diagnosis:

@@ -190,7 +190,9 @@ inline py::cpp_function sweeper(const py::array& waves, const MaybeArray& state,
     return py::cpp_function(
         [job, alive = std::make_tuple(waves, state, fft, given)](
             const Model& model, const Recursion& recursion, int threads) {
-          require(recursion.update == Update::direct || job.state.count > 0, "state", "is missing");
+          const bool stateless =
+              recursion.update == Update::direct || recursion.update == Update::look;
+          require(stateless || job.state.count > 0, "state", "is missing");
           const Misfit misfit = sweep(job, model, recursion, threads);
           return std::make_pair(misfit.fitted, misfit.held_out);
         },
@@ -244,14 +246,16 @@ inline void bind_passes(py::module_& module) {
   py::enum_<Update>(module, "Update")
       .value("direct", Update::direct)
       .value("reflect", Update::reflect)
-      .value("shadow", Update::shadow);
+      .value("shadow", Update::shadow)
+      .value("look", Update::look);
   py::enum_<Watch>(module, "Watch")
       .value("nothing", Watch::nothing)
       .value("incoming", Watch::incoming)
       .value("outgoing", Watch::outgoing);
   py::class_<Recursion>(module, "Recursion")
-      .def(py::init<Update, Watch, double, double, double>(), "update"_a,
-           "watch"_a = Watch::nothing, "gain"_a = 1.0, "keep"_a = 1.0, "step"_a = -1.0)
+      .def(py::init<Update, Watch, double, double, double, bool>(), "update"_a,
+           "watch"_a = Watch::nothing, "gain"_a = 1.0, "keep"_a = 1.0, "step"_a = -1.0,
+           "first"_a = false)
       .def_readonly("update", &Recursion::update)
       .def_readonly("watch", &Recursion::watch)
       .def_readonly("keep", &Recursion::keep)

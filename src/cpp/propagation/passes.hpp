@@ -114,6 +114,7 @@ enum class Update : std::uint8_t {
   // As `direct`, while s follows the y of the one reflecting term that feeds this one, so that this
   // plane knows that term's p = (v + s) / 2, and can score it without another propagation.
   shadow,
+  look,  // a plane only scores v, and its wave is lost
 };
 
 enum class Watch : std::uint8_t { nothing, incoming, outgoing };
@@ -124,6 +125,7 @@ struct Recursion {
   double gain = 1;
   double keep = 1;
   double step = -1;
+  bool first = false;  // a reflection then takes y = v, and does not read the state
 };
 
 // What a detector read, in its own unit: data = gain light intensity + background, but for noise.

@@ -67,6 +67,7 @@ class Band {
     for (Index line = 0; line < lines_; ++line) {
       transform<to_space>(detector_.fft, wave(line), incoming(line), cols_, scratch_);
     }
+    if (recursion_.update == Update::look) return watched(Watch::incoming, incoming(0));
     const Misfit misfit = recursion_.update == Update::reflect ? reflected() : passed();
     for (Index line = 0; line < lines_; ++line) {
       transform<to_frequency>(detector_.fft, incoming(line), wave(line), cols_, scratch_);
@@ -86,8 +87,10 @@ class Band {
     Misfit misfit = watched(Watch::incoming, incoming(0));
     for (Index line = 0; line < lines_; ++line) {
       Line y = incoming(line);
-      mix(T(1), state(line), static_cast<T>(recursion_.gain), y + state_left_, y + state_left_,
-          state_cols_);
+      if (!recursion_.first) {
+        mix(T(1), state(line), static_cast<T>(recursion_.gain), y + state_left_, y + state_left_,
+            state_cols_);
+      }
       copy_line(y + state_left_, outgoing(line) + state_left_, left - state_left_);
       copy_line(y + right, outgoing(line) + right, state_right - right);
     }
@@ -221,7 +224,7 @@ void open_row(const WholeTerm<T>& term, const Recursion& recursion, Index row,
   std::complex<T>* spare = line_of(scratch, 1);  // the wave outlives the transform
   copy_line(row_of(term.wave, row), spare, cols);
   transform<to_space>(term.fft, spare, v, cols, scratch);
-  if (recursion.update == Update::reflect) {
+  if (recursion.update == Update::reflect && !recursion.first) {
     mix(T(1), state, static_cast<T>(recursion.gain), v, state, cols);
   } else {
     copy_line(v, state, cols);

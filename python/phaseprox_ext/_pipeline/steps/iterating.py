@@ -64,7 +64,7 @@ class Iterate(Step):
         fused = fused_problem(as_fitted, alpha, start.phase, resumable=self.resumable)
         colours = Colours(planes, fused, start.phase) if planes.phase_scales else None
         iterates = fused_iterates(
-            fused, algorithm, relaxation, start.field, start.lies_in, start.state
+            fused, algorithm, relaxation, start.field, start.lies_in, start.state, self.pause_after
         )
         guide, misfits = start.phase if self.unwraps else None, list(start.misfits)
         del start  # its memory
