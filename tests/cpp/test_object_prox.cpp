@@ -25,18 +25,18 @@ TEMPLATE_TEST_CASE("total variation moves each side of a step by its weight over
                    float, double) {
   using C = std::complex<TestType>;
   const bool vertical = GENERATE(false, true);
-  const Index rows = vertical ? 3 : 20;
-  const Index cols = vertical ? 20 : 3;
-  const auto first_side = [&](Index k) { return (vertical ? k % cols : k / cols) < 5; };
+  const Index rows = vertical ? 3 : 40;  // more than one pair of bands
+  const Index cols = vertical ? 40 : 3;
+  const auto first_side = [&](Index k) { return (vertical ? k % cols : k / cols) < 15; };
   const C direction(0.6, 0.8);
   std::vector<C> x;
-  for (Index k = 0; k < 60; ++k) x.push_back(first_side(k) ? direction : C(0));
+  for (Index k = 0; k < 120; ++k) x.push_back(first_side(k) ? direction : C(0));
   ObjectPrior prior;
   prior.variation = 0.5;
   ObjectProx<TestType> prox(rows, cols, Coordinates::cartesian);
-  const auto out = applied(prox, prior, x, cols, 600);
-  for (Index k = 0; k < 60; ++k) {
-    const TestType height = first_side(k) ? 1 - 0.5 / 5 : 0.5 / 15;
+  const auto out = applied(prox, prior, x, cols, 3000);
+  for (Index k = 0; k < 120; ++k) {
+    const TestType height = first_side(k) ? 1 - 0.5 / 15 : 0.5 / 25;
     REQUIRE(std::abs(out[k] - direction * height) < 1e-4);
   }
 }
@@ -90,4 +90,26 @@ TEMPLATE_TEST_CASE("a patch that has slipped by a turn rejoins a steep ramp", ""
   for (Index k = 0; k < rows * cols; ++k) {
     REQUIRE(phase.values[k / cols * phase.pitch + k % cols] == Approx(ramp(k)).epsilon(1e-5));
   }
+}
+
+TEMPLATE_TEST_CASE("a tall image has the same prox however its rows are shared out", "", float,
+                   double) {
+  using C = std::complex<TestType>;
+  const Index rows = GENERATE(33, 64, 145, 600);
+  const Index cols = GENERATE(30, 94);  // these leave the fewest spare values between the rows
+  ObjectPrior prior;
+  prior.coordinates = GENERATE(Coordinates::cartesian, Coordinates::polar);
+  prior.variation = 0.3;
+  const std::vector<C> x = reference::Random().field<TestType>(rows * cols);
+  const auto with_threads = [&](int threads) {
+    ObjectProx<TestType> prox(rows, cols, prior.coordinates);
+    std::vector<C> out = x;
+    for (int call = 0; call < 3; ++call) {
+      prox.apply(prior, {out.data(), rows, cols, cols}, {}, {out.data(), rows, cols, cols},
+                 threads);
+    }
+    return out;
+  };
+  const std::vector<C> alone = with_threads(1);
+  for (const int threads : {2, 3, 16}) CHECK(with_threads(threads) == alone);
 }

@@ -137,7 +137,8 @@ TEMPLATE_TEST_CASE("a sweep reflects in the window and scores held-out pixels ap
   }
 
   Wave<TestType> wave(image, rows, cols);
-  std::vector<std::complex<TestType>> state(rows * cols);
+  const bool first = GENERATE(false, true);  // a first reflection must not read the state
+  std::vector<std::complex<TestType>> state(rows * cols, first ? 7 : 0);
   const bool whole = GENERATE(false, true);
   const Detector<TestType> detector{{wave.view, 1},
                                     {{state.data(), whole ? rows : 6, whole ? cols : 42, cols}, 1},
@@ -155,7 +156,13 @@ TEMPLATE_TEST_CASE("a sweep reflects in the window and scores held-out pixels ap
                                      1,
                                      false,
                                      true}};
-  const Misfit misfit = sweep(detector, model, {Update::reflect, Watch::incoming}, 2);
+  Wave<TestType> copy(image, rows, cols);
+  Detector<TestType> onlooker = detector;
+  onlooker.waves.first = copy.view;
+  const Misfit seen = sweep(onlooker, model, {Update::look, Watch::incoming}, 2);
+  const Misfit misfit =
+      sweep(detector, model, {Update::reflect, Watch::incoming, 1, 1, -1, first}, 2);
+  CHECK(seen.fitted == misfit.fitted);
   CHECK(wave.distance_to(expected) < 10 * reference::tolerance<TestType>);
   CHECK(misfit.fitted == Approx(truth.fitted).epsilon(reference::tolerance<TestType>));
   CHECK(misfit.held_out == Approx(truth.held_out).epsilon(reference::tolerance<TestType>));

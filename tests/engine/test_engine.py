@@ -78,6 +78,27 @@ def test_with_a_prior_the_engine_returns_that_priors_last_prox(prior, algorithm)
     assert_allclose(fused(algorithm=algorithm, priors=[prior]), answers[-1], atol=1e-7)
 
 
+@pytest.mark.may_doubt
+@pytest.mark.parametrize("mask", [None, np.exp(1j * twin.random_field(TRUTH.shape, seed=2).real)])
+def test_a_round_gives_the_iterates_of_a_plain_run_and_scores_them_one_later(mask):
+    _, fused = problem([3e-4, 7e-4], pp.Gaussian(0.2))
+    light = {} if mask is None else {"illumination": np.array([mask, mask])}
+
+    def run(schedule):
+        fields, costs = [], []
+
+        def record(progress):
+            fields.append(progress.field), costs.append(progress.cost)
+
+        options = {"algorithm": "ppxa", "priors": [pp.TotalVariation(3.0)], "callback": record}
+        fused(**options, **light, schedule=schedule)
+        return fields, costs
+
+    (fields, costs), (plain_fields, plain_costs) = run([(1, STEPS["iterations"])]), run(())
+    assert_allclose(fields, plain_fields, atol=1e-10)
+    assert_allclose(costs[1:], plain_costs[:-1])
+
+
 @pytest.mark.parametrize("prior", [pp.TotalVariation(3.0), pp.Smoothness(2.0, 0.02, 0.5)])
 def test_priors_that_the_engine_applies_in_its_own_way_have_the_same_minimiser(prior):
     terms, fused = problem([3e-4, 7e-4], pp.Gaussian(0.2))

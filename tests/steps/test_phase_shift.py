@@ -148,7 +148,7 @@ def test_the_largest_feature_is_where_noise_takes_over():
         data = x_ray_counts(np.exp(1j * phase), [1e-4 / number], photons)
         options = {"object": "phase", "noise": pp.Poisson(), "start": "ctf", "flatten": False}
         result = pp.reconstruct(data, x_ray_setup([1e-4 / number]), **options)
-        variance = result.cost[-2] / photons  # as the iterations show it
+        variance = max(result.cost[-1], 1) / photons  # as the result shows it
         frequency = number * np.sqrt(variance / (4 * np.pi)) / (result.unwrapped_phase.std() / 3)
         assert result.largest_feature == pytest.approx(1e-7 / (2 * frequency), rel=0.15)
 

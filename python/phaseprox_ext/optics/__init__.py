@@ -20,7 +20,7 @@ from ._geometry import (
 from ._grid import Grid, paths_of
 from ._interpolation import block_mean, cubic_taps, enlarged, halved, interpolated
 from ._materials import delta_beta_of_formula
-from ._padding import LEAST_BORDER, border_for, grid_for, reach, solver_grid, wrap_around
+from ._padding import LEAST_BORDER, grid_for, reach, solver_grid, wrap_around
 from ._point_spread import PointSpread
 from ._propagation import Buffer, Propagation, apply_unitary, shared_propagation
 from ._propagators import PlanePropagator

@@ -41,7 +41,8 @@ def solver_grid(setup: Geometry, detector: Shape, *, timed: bool) -> Grid:
 
     def cheap_length(window: int, length: int) -> int:
         if window >= max(_LARGE_WINDOW, 2 * reach(setup)):
-            length = window + border_for(setup, _LARGE_WINDOW_BAND)
+            border = math.ceil(_LARGE_WINDOW_BAND * reach(setup) + _room_for_offsets(setup))
+            length = window + max(border, LEAST_BORDER)
         if not timed:
             return fast_length(length)
         from .._fft import cheapest_length  # the operators alone must not load pyFFTW
@@ -50,11 +51,6 @@ def solver_grid(setup: Geometry, detector: Shape, *, timed: bool) -> Grid:
 
     rows, cols = map(cheap_length, grid.view, grid.shape)
     return grid_for(setup, detector, (rows, cols))
-
-
-def border_for(setup: Geometry, share: float) -> int:
-    """Return the pixels of a border that holds this share of the light's reach."""
-    return max(math.ceil(share * reach(setup) + _room_for_offsets(setup)), LEAST_BORDER)
 
 
 def reach(setup: Geometry) -> float:

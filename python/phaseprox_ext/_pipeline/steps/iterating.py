@@ -84,8 +84,6 @@ class Iterate(Step):
             log.debug("Iteration %d has the misfit %.4g.", len(costs), costs[-1])
             if callback and _callback_stops(callback, planes, state.most, costs, field):
                 stopped = "callback"
-            elif self.stop.gives_up(misfits):
-                stopped = "hopeless"
             else:
                 stopped = check.reason(costs, field)
             if stopped or done == self.pause_after:

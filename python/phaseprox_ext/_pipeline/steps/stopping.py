@@ -8,7 +8,6 @@ from typing import Self
 import numpy as np
 
 from ..._base import Array
-from ..._engine import Misfit
 
 _FALLING = 0.03  # A misfit that falls by this part in a span is not yet level.
 
@@ -22,20 +21,10 @@ class Stop:
     least_change: float = 0.0  # stop if the field changes by less than this part of its contrast
     if_level: float = 1.0  # times that change, once the misfit has ceased to fall
     first_round: float = 1.0  # times that change, for the round that takes up a coarser grid
-    hopeless: float = math.inf  # a trial gives up if it heads for a larger held-out misfit
 
     def has_settled(self, change: float, done: int) -> bool:
         """Judge a change. The bar doubles on the way to the cap, since creeping gains little."""
         return bool(self.least_change and change <= self.least_change * (1 + done / self.most))
-
-    def gives_up(self, misfits: Sequence[Misfit]) -> bool:
-        """Look ahead after a third of the run, as if the misfit went on falling as it has."""
-        done = len(misfits)
-        if done != self.most // 3 or done < 2:
-            return False
-        now, halfway = misfits[-1].held_out, misfits[done // 2 - 1].held_out
-        fall = min(now / max(halfway, 1e-30), 1)  # in a sixth of the run
-        return now * fall**4 > self.hopeless
 
     def quickened(self, pace: int) -> Self:
         """Return the same rule for iterations that each go so many times as far."""

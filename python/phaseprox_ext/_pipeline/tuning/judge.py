@@ -16,11 +16,12 @@ from .sign import (
     within_given_bounds,
     without_negative_matter,
 )
-from .trial import HOPELESS, Trial, trials_of
+from .trial import Trial, trials_of
 
 log = logging.getLogger("phaseprox_ext.tune")
 
 # These are factors over the least misfit.
+_HOPELESS = 3.0  # After the first iterations, such a candidate is dropped.
 _HOPELESS_IF_BOUNDED = 10.0  # The flat start is slow, but a bound brings it further than the rest.
 _ABSORBS = 1.2  # If no phase object fits better, the object absorbs, and it gets no bound.
 _SAME_FIT = 1.05  # Where `artefact_level` says nothing, the first row within this factor wins.
@@ -98,10 +99,10 @@ def _settled(candidates: Sequence[Candidate]) -> tuple[list[Trial], list[Trial]]
         trials.append(trial)
         least = min(least, trial.early_misfit)
         # A Newton step loses the dual variables anyway, so it can wait for the other trials.
-        if trial.candidate.newton is None and trial.early_misfit <= HOPELESS * least:
+        if trial.candidate.newton is None and trial.early_misfit <= _HOPELESS * least:
             trial.settle()
         trial.rest()
-    hopeful = [trial for trial in trials if trial.early_misfit <= HOPELESS * least]
+    hopeful = [trial for trial in trials if trial.early_misfit <= _HOPELESS * least]
     for trial in hopeful:
         if not trial.is_settled:
             trial.settle()

@@ -36,7 +36,6 @@ from .typical_part import typical_part
 FIRST_ITERATIONS = 12  # from a start, or on a new grid
 MORE_ITERATIONS = 8  # after a Newton step, or with other weights
 FEW_ITERATIONS = 6  # after a small change
-HOPELESS = 3.0  # times the least misfit. After its first iterations, such a trial is dropped.
 _FALLING = 1.3  # A misfit that fell by this factor in a few iterations is not final,
 _MORE_ROUNDS = 3  # and gets up to so many more runs.
 
@@ -64,10 +63,7 @@ log = logging.getLogger("phaseprox_ext.tune")
 class Trial:
     """Each `advance` is a run that goes on from the last, with other weights or planes."""
 
-    def __init__(
-        self, candidate: Candidate, start: Wave, binnings: list[int], hopeless: float
-    ) -> None:
-        """Run the first iterations, but only a few if they head for a `hopeless` misfit."""
+    def __init__(self, candidate: Candidate, start: Wave, binnings: list[int]) -> None:
         self.candidate = candidate
         self.name = candidate.name
         self._parent: Trial | None = None
@@ -83,7 +79,7 @@ class Trial:
         if len(kinds := candidate.open_weights) < 2:
             weights = _VARIATION_PATH if "variation" in kinds else _SMOOTHNESS_PATH
             self.path = tuple((weight, weight) for weight in weights)
-        self.early_misfit = self.advance(FIRST_WEIGHTS, FIRST_ITERATIONS, hopeless)
+        self.early_misfit = self.advance(FIRST_WEIGHTS, FIRST_ITERATIONS)
         self.is_settled = False
         self.first_misfit = self.wave.misfits[0].fitted / self._all_pixels.expected_misfit
         if (
@@ -152,7 +148,7 @@ class Trial:
             self.wake()
             self.advance(FIRST_WEIGHTS, MORE_ITERATIONS)
 
-    def advance(self, place: int, iterations: int, hopeless: float = math.inf) -> float:
+    def advance(self, place: int, iterations: int) -> float:
         """Run with the weights at this place on the path, and return the held-out misfit."""
         tuning = self._fine, self.candidate.material, self.excess
         alpha, relaxation = step_with_priors(*tuning), relaxation_with_priors(*tuning)
@@ -163,8 +159,7 @@ class Trial:
         algorithm = "ppxa" if problem.material.is_phase else algorithm_with_priors(problem)
         splitting = Splitting(algorithm, alpha, relaxation)
         self._pace = pace(problem, splitting.algorithm)
-        stop = Stop(iterations // self._pace, hopeless=hopeless * self._all_pixels.expected_misfit)
-        iterate = Iterate(splitting, stop, resumable=True)
+        iterate = Iterate(splitting, Stop(iterations // self._pace), resumable=True)
         self.wave = run_steps(problem, [iterate], start=self.wave.as_start_for(self.planes))
         latest = np.mean(self._last_misfits(2), axis=0)
         self.misfit = Misfit(*latest / self._all_pixels.expected_misfit)
@@ -240,23 +235,15 @@ def _for_a_trial(priors: Sequence[Prior]) -> list[Prior]:
 
 
 def trials_of(candidates: Sequence[Candidate]) -> Iterator[Trial]:
-    """Begin a trial of each candidate, all on the same part of the frame and on the same grid.
-
-    One that cannot catch up with an earlier trial ends early, unless it has the flat start, which a
-    bound may yet bring far.
-    """
+    """Begin a trial of each candidate, all on the same part of the frame and on the same grid."""
     whole = need_whole_frame(candidates[0].priors)
     binnings: list[int] = []
-    least = math.inf
     for candidate in candidates:
         start = candidate.first_wave if whole else typical_part(candidate.first_wave)
         if not binnings:
             binnings = _binnings(candidates, min(start.planes.shape))
         candidate.forget_wave()  # its memory
-        hopeless = math.inf if candidate.start.method == "flat" else HOPELESS * least
-        trial = Trial(candidate, start, binnings, hopeless)
-        least = min(least, trial.early_misfit)
-        yield trial
+        yield Trial(candidate, start, binnings)
 
 
 def _binnings(candidates: Sequence[Candidate], side: int) -> list[int]:

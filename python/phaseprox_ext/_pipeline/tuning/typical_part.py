@@ -1,4 +1,4 @@
-"""A typical part of a frame, with a narrow border, on which to try settings."""
+"""A typical part of a large frame, on which to try settings."""
 
 import math
 from dataclasses import replace
@@ -7,29 +7,23 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._base import Array, Shape, fast_length
-from ...optics import LEAST_BORDER, Grid, Setup, border_for, grid_for, reach
+from ...optics import LEAST_BORDER, Grid, Setup, grid_for, reach
 from ...preprocess import tiles
 from ..preparation import fills_detector
 from ..steps import Wave
 
 _TRIAL_SIDE = 640  # pixels. The held-out pixels of such a square give the misfit to under 1 %.
-# Only the finest fringes wrap around a border of this part of the light's reach. They are faint and
-# concern only the rim, so they would mar a result, but they seldom change which trial is best.
-_BORDER = 0.5
-_WORTH_A_CUT = 0.85  # of the whole grid's pixels
 
 
 def typical_grid(setup: Setup, whole: Grid) -> Grid | None:
     """Return the grid of a part that is large enough for trials, unless that saves little."""
-    # Most fringes of the objects inside must fall inside.
-    side = max(_TRIAL_SIDE, 3 * (math.ceil(reach(setup)) + LEAST_BORDER))
-    border = border_for(setup, _BORDER)
-    height, width = (fast_length(min(n, side) + border) for n in whole.view)
-    if height * width > _WORTH_A_CUT * math.prod(whole.shape):
-        return None
-    sides = zip(whole.view, (height, width), strict=True)
-    rows, cols = (max(min(n, length - border) // setup.upsample, 1) for n, length in sides)
-    return grid_for(replace(setup, padding="auto"), (rows, cols), (height, width))
+    # Most fringes of the objects inside must fall inside, and with its border the part should just
+    # fill a fast transform.
+    spread = math.ceil(reach(setup)) + LEAST_BORDER
+    side = (fast_length(max(_TRIAL_SIDE, 3 * spread) + spread) - spread) // setup.upsample
+    rows, cols = (min(side, n // setup.upsample) for n in whole.view)
+    grid = grid_for(replace(setup, padding="auto"), (rows, cols))
+    return grid if 2 * math.prod(grid.shape) <= math.prod(whole.shape) else None
 
 
 def typical_part(wave: Wave) -> Wave:
