@@ -9,11 +9,13 @@ from types import SimpleNamespace
 import numpy as np
 import pyfftw
 import pytest
+import threadpoolctl
 from numpy.testing import assert_allclose, assert_array_equal
 
 import phaseprox_ext as pp
 import twin
 from phaseprox_ext import _core
+from phaseprox_ext._base import one_blas_thread
 from phaseprox_ext._base.system import cpu_quota
 from phaseprox_ext._base.threads import thread_budget
 from phaseprox_ext._fft import fft_plans as plans
@@ -257,3 +259,17 @@ def test_a_system_without_affinity_cgroups_and_locks_runs_a_batch(tmp_path):
         print(round(float(pp.io.load(report.result, 1).amplitude.mean()), 2))
     """
     assert twin.python(code).split() == ["True", "True", "2.0"]
+
+
+def test_blas_gets_its_threads_back_after_two_of_ours_have_overlapped():
+    def counts():
+        pools = threadpoolctl.threadpool_info()
+        return {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"}
+
+    with threadpoolctl.threadpool_limits(2, "blas"), ThreadPoolExecutor(1) as other:
+        theirs = one_blas_thread()
+        with one_blas_thread():
+            other.submit(theirs.__enter__).result()
+            assert counts() == {1}
+        other.submit(theirs.__exit__, None, None, None).result()
+        assert counts() == {2}

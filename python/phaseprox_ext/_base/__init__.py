@@ -1,5 +1,6 @@
 """What every other package builds on: checks, notes, threads, memory and image arithmetic."""
 
+from .blas import one_blas_thread
 from .checks import (
     Array,
     Check,

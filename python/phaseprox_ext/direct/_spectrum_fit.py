@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Array
+from .._base import Array, one_blas_thread
 from .._planes import Planes
 from ..terms import Material
 from ._power_spectrum import LinearStart, Responses
@@ -71,9 +71,10 @@ def fit(
         return value / scale, slope / scale
 
     precision = {"maxiter": 100, "maxcor": 20, "ftol": 1e-10, "gtol": 1e-8}
-    best = optimize.minimize(
-        scaled_cost, guess, jac=True, method="L-BFGS-B", bounds=bounds, options=precision
-    ).x
+    with one_blas_thread():
+        best = optimize.minimize(
+            scaled_cost, guess, jac=True, method="L-BFGS-B", bounds=bounds, options=precision
+        ).x
     return spectrum(best, 3)  # so that the last bits of the data do not change the choice
 
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Array, InputError, all_finite, real_images, thread_budget
+from .._base import Array, InputError, all_finite, one_blas_thread, real_images, thread_budget
 from .._planes import at_finest_pixel
 from ..optics import RealTransforms, Setup, checked_setup, chi_per_metre, near_field
 from ..terms import GaussianLikelihood
@@ -280,7 +280,8 @@ def _correlation(spectra: Spectra, cross: Array, rows: Array, cols: Array) -> Ar
     down = np.exp(2j * np.pi * np.outer(rows, spectra.down)).astype(np.complex64)
     across = np.exp(2j * np.pi * np.outer(spectra.across, cols)).astype(np.complex64)
     across[1:] *= 2  # for the half of the spectrum that is not stored
-    return np.asarray((down @ cross @ across).real)
+    with one_blas_thread():
+        return np.asarray((down @ cross @ across).real)
 
 
 def _clearest_peak(spectra: Spectra, crosses: Iterable[Array]) -> tuple[tuple[float, float], float]:
