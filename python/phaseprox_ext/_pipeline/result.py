@@ -65,8 +65,8 @@ class Result:
         flat, dark and mask, ``reconstruct(data, result.setup, **result.settings)`` repeats the run.
     cost : numpy.ndarray
         Each iteration's mean misfit per measured pixel: chi-squared, or the Poisson deviance.
-        In the rounds of a schedule, it is taken as the iteration begins. The last entry is that of
-        `field` itself.
+        In rounds of PPXA with priors, it is taken as the iteration begins. The last entry is that
+        of `field` itself.
     stopped : str
         Why the run ended: "iterations", "converged", "noise", "morozov", "callback" or "direct".
     notes : tuple of Note
