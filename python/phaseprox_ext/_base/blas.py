@@ -16,7 +16,10 @@ _owner = threading.Lock()
 
 @contextlib.contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Limit BLAS, unless another thread has. That one would pass its limit on as the original."""
+    """Limit BLAS to one thread, and restore its number of threads afterwards.
+
+    Only one caller at a time does so. A second would find the limit in force, and restore that.
+    """
     with contextlib.ExitStack() as undo:
         if _owner.acquire(blocking=False):
             undo.callback(_owner.release)
@@ -26,7 +29,10 @@ def one_blas_thread() -> Iterator[None]:
 
 @functools.lru_cache(maxsize=1)
 def _controller(imported_modules: int) -> Any:
-    """Find the loaded libraries. That is slow, and only another import can bring a new one."""
+    """Find the loaded BLAS libraries, which is slow.
+
+    Only an import can load another, so the number of imported modules is the key of the cache.
+    """
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()

@@ -51,8 +51,11 @@ class Reflection:
         keep y + step x as the state. `score` says whether the misfit is that of v or of x.
         """
         keep, step, gain = self._relaxation
-        pending, is_first = self._pending_gain or 0.0, self._pending_gain is None
-        self.term.row_pass(_core.Recursion(Update.reflect, score, pending, keep, step, is_first))
+        if self._pending_gain is None:
+            recursion = _core.Recursion(Update.reflect, score, keep=keep, step=step, first=True)
+        else:
+            recursion = _core.Recursion(Update.reflect, score, self._pending_gain, keep, step)
+        self.term.row_pass(recursion)
         self._pending_gain = gain
 
     def resume(self, earlier: Self) -> None:

@@ -152,10 +152,13 @@ def fused_ppxa_round(
     for y in priors:
         y.update_and_reflect()
 
-    for average in [consensus.average] * (length - 1) + [consensus.average_for_priors]:
+    for iteration in range(1, length + 1):
         for y in planes:
             y.update_and_reflect(score=Watch.incoming)
-        average()
+        if iteration < length:
+            consensus.average()
+        else:
+            consensus.average_for_priors()
         for y in priors:
             y.update_and_reflect()
         yield problem.priors[0].last_prox

@@ -25,8 +25,11 @@ def guarded(planes: Planes, plan: Plan, options: Options, wave: Wave) -> tuple[P
         left_open = {name: OPTIONS[name].default for name in (*METHOD_OPTIONS, "findings")}
         other_plan = make_plan(planes, options.updated(**left_open | choices))
         other = with_final_misfit(run_plan(planes, other_plan), other_plan)
-        least = max(misfit_of(other, other_plan.material), planes.expected_misfit)
-        if (ratio := ended / least) > _CLEARLY_WORSE:
+        # A direct method has no iterations, and so no misfit yet.
+        reached = (
+            other.misfits[-1].fitted if other.misfits else misfit_of(other, other_plan.material)
+        )
+        if (ratio := ended / max(reached, planes.expected_misfit)) > _CLEARLY_WORSE:
             text = (
                 f"The chosen run ended with {ratio:.2g} times the misfit of {name}, so this is the "
                 "result of that. The model may not suit these data."

@@ -27,8 +27,8 @@ def absorbs_in_focus(wave: Wave) -> bool:
     if darkest > _DARK * usual or skewness(amplitude) >= 0:  # a clear object has bright foci
         return False
     field = field * np.exp(-1j * np.angle(field.mean()))
-    in_fringes = np.pi * np.abs(planes.inverse_fresnel_numbers).max() * _frequency2(field.shape) > 1
-    along, across = (np.sum(fft.dctn(part)[in_fringes] ** 2) for part in (field.real, field.imag))
+    chi = np.pi * np.abs(planes.inverse_fresnel_numbers).max() * _frequency2(field.shape)
+    along, across = (np.sum(fft.dctn(part)[chi > 1] ** 2) for part in (field.real, field.imag))
     return bool(along > _MORE_AMPLITUDE * across)
 
 

@@ -50,7 +50,7 @@ def invisible_share(phase: Array) -> float:
 
 def skewness(values: Array) -> float:
     scaled = (values - values.mean()) / max(float(values.std()), 1e-12)
-    return float(np.mean(scaled * scaled * scaled))  # NumPy's third power takes ten times as long
+    return float(np.mean(scaled * scaled * scaled))  # NumPy's third power is far slower
 
 
 def disagreement(phase: Array, rivals: Sequence[Array], pixel_size: float) -> Disagreement:
